@@ -1,0 +1,1 @@
+"""Region scans and discovery bounds with familywise error control."""

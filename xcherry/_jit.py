@@ -1,0 +1,27 @@
+"""The one place that sets numba's options."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def _compile(function: F, **extra: Any) -> F:
+    # Serial on purpose: numba's parallel=True can abort the process under dask's threads.
+    options = {"nogil": True, "error_model": "numpy", **extra}
+    try:
+        return cast(F, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # neither the install nor the user's cache folder can be written
+        return cast(F, numba.njit(**options)(function))
+
+
+def kernel(function: F) -> F:
+    """Compile on first call, without the GIL, and keep the machine code on disk."""
+    return _compile(function)
+
+
+def vector_kernel(function: F) -> F:
+    """A kernel whose sums may be reordered, so that they use SIMD. NaN and inf keep their rules."""
+    return _compile(function, fastmath={"reassoc", "contract", "nsz"})

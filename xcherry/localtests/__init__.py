@@ -1,0 +1,1 @@
+"""Local tests: the p-value of one set of positions."""

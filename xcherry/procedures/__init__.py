@@ -1,0 +1,1 @@
+"""Which hypotheses fall: multiple testing procedures on plain arrays."""
