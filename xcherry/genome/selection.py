@@ -1,0 +1,154 @@
+"""From what a user picks on the genome to indices in genome order."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xcherry._checks import listing
+from xcherry._typing import Ints
+from xcherry.genome.intervals import is_table, members
+from xcherry.genome.layout import Layout, find_layout
+from xcherry.procedures import selection as plain
+
+__all__ = ["Selection", "members", "ordering", "select"]
+
+# None (all); a mask, indices or a slice of the input's rows; labels; region strings; or an
+# interval table.
+Selection = Any
+
+
+def select(selection: Selection, layout: Layout) -> Ints:
+    """The selected positions in genome order, ascending and each once."""
+    indices = _indices(selection, layout, ordered=False)
+    if np.all(indices[1:] > indices[:-1]):
+        return indices
+    indices = np.sort(indices)
+    return indices[np.diff(indices, prepend=-1) > 0]
+
+
+def ordering(order: Selection, layout: Layout) -> Ints:
+    """The selected positions as they were given, for a curve.
+
+    Within an interval, and for a mask or None, they follow the genome. A position that several
+    intervals hold counts where it first appears.
+    """
+    return _indices(order, layout, ordered=True)
+
+
+def _indices(selection: Selection, layout: Layout, ordered: bool) -> Ints:
+    if selection is None:
+        return np.arange(layout.size)
+    if is_table(selection):
+        indices = members(selection, layout)[1]
+        return pd.unique(indices) if ordered else indices
+    if isinstance(selection, str):
+        return _named([selection], layout, chromosome_first=True)
+    selection = _unwrapped(selection, layout)
+    names = _strings(selection)
+    if names is not None:
+        indices = _named(names, layout, chromosome_first=False)
+        return pd.unique(indices) if ordered else indices
+    pick = plain.ordering if ordered else plain.select
+    indices = layout.genome_indices(pick(selection, layout.size, layout.labels))
+    return np.sort(indices) if ordered and np.asarray(selection).dtype == bool else indices
+
+
+def _unwrapped(selection: Any, layout: Layout) -> Any:
+    """Lazy and labelled arrays as plain ones, computed once."""
+    if isinstance(selection, slice | pd.Series | list | tuple):
+        return selection
+    if isinstance(selection, set | frozenset):
+        return list(selection)
+    if isinstance(selection, xr.DataArray) and selection.dtype == bool:
+        _check_aligned(selection, layout)
+    return np.atleast_1d(np.asarray(selection))
+
+
+def _check_aligned(mask: xr.DataArray, layout: Layout) -> None:
+    """A mask made from sorted or shuffled data would silently pick other positions."""
+    if mask.dims != (layout.dim,):
+        raise ValueError(
+            f"the mask lies along ({listing(mask.dims)}); pass one along {layout.dim!r} alone"
+        )
+    if mask.size != layout.size:
+        return  # reported with every other mask of the wrong length
+    if layout.labels is not None and layout.labels.is_unique and layout.dim in mask.indexes:
+        aligned = layout.labels.equals(mask.indexes[layout.dim])
+    else:
+        aligned = _same_rows(mask, layout)
+    if not aligned:
+        raise ValueError(
+            "the mask's coordinates are not those of the result's input, or not in the same "
+            "order; make the mask from the data that was tested, or select by labels"
+        )
+
+
+def _same_rows(mask: xr.DataArray, layout: Layout) -> bool:
+    try:
+        own = find_layout(mask)
+    except ValueError:
+        return True  # it has no usable coordinates to compare
+    if own.names != layout.names or (own.names == ("",) and not mask.coords):
+        return True
+    if not (np.array_equal(own.offsets, layout.offsets) and np.array_equal(own.start, layout.start)):
+        return True  # the layout came from other coordinates
+    if own.order is None or layout.order is None:
+        return own.order is layout.order
+    return np.array_equal(own.order, layout.order)
+
+
+def _strings(selection: Any) -> list[str] | None:
+    """The entries of a selection that is all text."""
+    if isinstance(selection, slice) or getattr(selection, "ndim", 1) != 1:
+        return None
+    if not isinstance(selection, list | tuple) and selection.dtype.kind not in "OUT":
+        return None
+    entries = list(selection)
+    text = sum(isinstance(entry, str) for entry in entries)
+    if 0 < text < len(entries):
+        raise ValueError(
+            f"the selection {listing(entries, 4)} mixes text with other values; write a region as "
+            "'chr13:1,000-2,000', and a chromosome as '13'"
+        )
+    return [str(entry) for entry in entries] if text else None
+
+
+def _named(names: list[str], layout: Layout, chromosome_first: bool) -> Ints:
+    """Labels if all the names are labels, else regions."""
+    labels = layout.labels
+    chromosomes = all(layout.find(name) >= 0 for name in names)
+    if labels is None or labels.dtype.kind not in "OUT" or (chromosomes and chromosome_first):
+        return members(names, layout)[1]
+    if isinstance(labels, pd.MultiIndex):
+        return members(names, layout)[1]
+    rows, unknown = _look_up(names, labels)
+    if unknown:
+        strangers = [n for n in unknown if layout.find(n) < 0 and not _is_range(n, layout)]
+        if strangers:
+            raise KeyError(
+                f"unknown labels or chromosomes: {listing(strangers)}. The labels are "
+                f"{listing(labels[:3])}, ...; as for chromosomes, {layout.known()}"
+            )
+        return members(names, layout)[1]
+    indices = layout.genome_indices(rows)
+    if chromosomes and not np.array_equal(np.unique(indices), np.unique(members(names, layout)[1])):
+        raise ValueError(
+            f"{listing(names)} are both labels and chromosomes; select by a mask or by indices"
+        )
+    return indices
+
+
+def _is_range(name: str, layout: Layout) -> bool:
+    return ":" in name or (layout.names == ("",) and name[:1].isdecimal())
+
+
+def _look_up(names: list[str], labels: pd.Index) -> tuple[Ints, list[str]]:
+    """The rows with these labels, and the names that no row has."""
+    if labels.is_unique:  # pandas keeps the hash table, so only the first call reads every label
+        rows = labels.get_indexer(pd.Index(names, dtype=labels.dtype))
+        unknown = np.flatnonzero(rows < 0)
+    else:
+        rows, unknown = labels.get_indexer_non_unique(pd.Index(names))
+    return rows, [names[i] for i in unknown]
