@@ -123,7 +123,9 @@ def test_members_are_the_positions_that_overlap(positions, intervals, points):
     layout = find_layout(xr.DataArray(np.zeros(len(positions)), dims="i", coords=coords))
     indptr, indices = members(table(*intervals), layout)
     for row, (chrom, start, end) in enumerate(intervals):
-        inside = [i for i, (c, s, e) in enumerate(positions) if c == chrom and s < end and e > start]
+        inside = [
+            i for i, (c, s, e) in enumerate(positions) if c == chrom and s < end and e > start
+        ]
         assert indices[indptr[row] : indptr[row + 1]].tolist() == inside
 
 

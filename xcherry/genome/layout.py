@@ -105,7 +105,7 @@ class Layout:
         """The interval table of the genome-order ranges lo:hi, each within one chromosome."""
         first, stop = (np.atleast_1d(np.asarray(edge, np.int64)) for edge in (lo, hi))
         if self.end is None:
-            end = self.start[stop - 1].astype(np.int64) + 1
+            end: Ints = self.start[stop - 1].astype(np.int64) + 1
         elif self.reach is self.end:
             end = self.end[stop - 1].astype(np.int64)
         else:
@@ -269,7 +269,9 @@ def _time_order(found: Coordinates) -> Ints | None:
     if pd.isna(times).any():
         raise _missing(name, pd.isna(times))
     if isinstance(times[0], str | bytes):
-        raise ValueError(f"{name!r} holds text; convert it to numbers or times, which have an order")
+        raise ValueError(
+            f"{name!r} holds text; convert it to numbers or times, which have an order"
+        )
     return None if np.all(times[1:] >= times[:-1]) else np.argsort(times, kind="stable")
 
 

@@ -92,7 +92,9 @@ def _same_rows(mask: xr.DataArray, layout: Layout) -> bool:
         return True  # it has no usable coordinates to compare
     if own.names != layout.names or (own.names == ("",) and not mask.coords):
         return True
-    if not (np.array_equal(own.offsets, layout.offsets) and np.array_equal(own.start, layout.start)):
+    if not (
+        np.array_equal(own.offsets, layout.offsets) and np.array_equal(own.start, layout.start)
+    ):
         return True  # the layout came from other coordinates
     if own.order is None or layout.order is None:
         return own.order is layout.order

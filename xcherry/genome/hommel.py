@@ -1,0 +1,250 @@
+"""Hommel's procedure and its kin on labelled p-values."""
+
+import json
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xcherry._checks import check_choice, listing
+from xcherry._report import Report
+from xcherry._typing import Floats, Ints
+from xcherry.genome.intervals import Intervals
+from xcherry.genome.layout import Layout, find_layout
+from xcherry.genome.result import GenomeResult
+from xcherry.genome.selection import Selection, ordering, select
+from xcherry.procedures.adjust import METHODS, adjust
+from xcherry.procedures.clusters import largest_clusters
+from xcherry.procedures.hommel import REPORT_ALPHA, HommelResult, check_tdp, hommel, plain_pvalues
+
+
+def genome_hommel(
+    p: xr.DataArray, *, simes: bool = True, chrom: str | None = None, pos: str | None = None
+) -> "GenomeHommelResult":
+    """Hommel's procedure on one p-value a position; lazy p-values are computed.
+
+    See `xcherry.hommel` for the method and what `simes` assumes.
+    """
+    if p.ndim != 1:
+        raise ValueError(
+            f"the p-values have the dimensions ({listing(p.dims)}); pass one p-value a position. "
+            "Select one family with .sel, or use .cherry.adjust for adjusted p-values alone"
+        )
+    layout = find_layout(p, chrom=chrom, pos=pos)
+    copies = {name: _own_copy(coord) for name, coord in p.coords.variables.items()}
+    coords = xr.Coordinates(copies, indexes=dict(p.xindexes))
+    options = {**{str(name): value for name, value in p.attrs.items()}, "simes": simes}
+    return GenomeHommelResult.from_pvalues(layout, p.variable.compute().values, options, coords)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class GenomeHommelResult(GenomeResult):
+    """Hommel's procedure on a genome. At one alpha, its bounds hold for all selections at once.
+
+    A selection is None (all positions), a mask, 0-based indices of the input's rows, labels,
+    ``"chr13"``, ``"chr13:1,000-2,000"`` (1-based, inclusive), a list of such strings, or a table
+    with chrom, start and end (0-based, half-open). A selected position whose p-value is missing is
+    never a discovery, but counts in the selection's size.
+    """
+
+    layout: Layout
+    _family: HommelResult  # in genome order
+    _options: str  # JSON
+    _coords: xr.Coordinates | None = None
+
+    @classmethod
+    def from_pvalues(
+        cls,
+        layout: Layout,
+        p: Floats,
+        options: Mapping[str, Any],
+        coords: xr.Coordinates | None = None,
+    ) -> "GenomeHommelResult":
+        """The result with this `layout`, `p` (in input order) and `options`."""
+        p = plain_pvalues(p)  # before reordering, so that an error names the input's row
+        if p.size != layout.size:
+            raise ValueError(f"got {p.size:,} p-values for {layout.size:,} positions")
+        family = hommel(layout.to_genome_order(p), simes=options["simes"])
+        return cls(layout, family, json.dumps(_jsonable(options)), coords)
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """`simes`, and the attributes of the p-values, as JSON types."""
+        return json.loads(self._options)
+
+    @property
+    def p(self) -> xr.DataArray:
+        """The p-values as given."""
+        return self._labelled(self._family.p, "p")
+
+    @property
+    def adjusted(self) -> xr.DataArray:
+        """Familywise adjusted p-values, in input order and with the input's coordinates."""
+        return self._labelled(self._family.adjusted, "p_adjusted")
+
+    @property
+    def n_missing(self) -> int:
+        """The number of missing p-values."""
+        return self._family.n_missing
+
+    def discoveries(self, selection: Selection = None, *, alpha: float = 0.05) -> int:  # type: ignore[override]
+        """With confidence 1 - alpha, at least this many selected positions are associated."""
+        return super().discoveries(selection, alpha=alpha)
+
+    def tdp(self, selection: Selection = None, *, alpha: float = 0.05) -> float:  # type: ignore[override]
+        """`discoveries` as a share of the selection; NaN for an empty one."""
+        return super().tdp(selection, alpha=alpha)
+
+    def summarize(self, intervals: Intervals, *, alpha: float = 0.05) -> pd.DataFrame:  # type: ignore[override]
+        """The rows of an interval table, each with its n_positions, discoveries and tdp."""
+        return super().summarize(intervals, alpha=alpha)
+
+    def curve(self, order: Selection = None, *, alpha: float = 0.05) -> Ints:
+        """The bound for the first 1, 2, ... positions of `order`; by default, of rising p."""
+        indices = None if order is None else ordering(order, self.layout)
+        return self._family.curve(indices, alpha=alpha)
+
+    def pvalue(self, selection: Selection = None, *, tdp: float = 0) -> float:
+        """The adjusted p-value for "at most the share `tdp` of the selection is associated"."""
+        return self._family.pvalue(select(selection, self.layout), tdp=tdp)
+
+    def concentration(self, *, alpha: float = 0.05) -> float:
+        """The p-value at or below which all discoveries lie; 0 if there are none."""
+        return self._family.concentration(alpha=alpha)
+
+    def clusters(self, tdp: float, *, alpha: float = 0.05) -> pd.DataFrame:
+        """The largest clusters in which at least the share `tdp` is associated.
+
+        A cluster is a maximal run of neighbours with p-values at or below a threshold of its own
+        (adaptive thresholding; Chen et al. 2023). It ends at a missing p-value and with its
+        chromosome. Any number of values of `tdp` may be tried at no cost to the error rate.
+
+        Returns
+        -------
+        One row a cluster, in genome order: chrom, start, end (0-based, half-open); left, right
+        (0-based inclusive ranks within the chromosome); n_positions, discoveries, tdp; and
+        threshold, its largest p-value.
+        """
+        if check_tdp(tdp) == 0:
+            raise ValueError("tdp is 0, which every run meets; pass a share such as 0.9")
+        p, offsets = self._family.p, self.layout.offsets
+        rows = largest_clusters(p, offsets, float(tdp), *self._family._thresholds(alpha))
+        lo, hi, found, worst = rows.T
+        first = offsets[self.layout.chromosome_of(lo)]
+        return self.layout.spans(lo, hi).assign(
+            left=lo - first,
+            right=hi - 1 - first,
+            n_positions=hi - lo,
+            discoveries=found,
+            tdp=found / (hi - lo),
+            threshold=p[worst],
+        )
+
+    def _bounds(self, indptr: Ints, indices: Ints, **options: Any) -> Ints:
+        return self._family._bounds(indptr, indices, **options)
+
+    def _labelled(self, values: Floats, name: str) -> xr.DataArray:
+        values = self.layout.to_input_order(values)
+        values.flags.writeable = False
+        coords = _coordinates(self.layout) if self._coords is None else self._coords
+        # The constructor would copy every coordinate.
+        bare = xr.DataArray(values, dims=self.layout.dim, name=name, attrs=self._attributes())
+        return bare.assign_coords(coords)
+
+    def _attributes(self) -> dict[str, Any]:
+        return {name: value for name, value in self.options.items() if name != "simes"}
+
+    def _report(self) -> Report:
+        phenotype = self.options.get("phenotype")
+        claim = "associated" if phenotype is None else f"associated with {phenotype}"
+        found = self._family._conclusion("positions", claim)
+        facts = self._family._facts("positions")
+        return Report("Hommel's procedure", found, facts, self._by_chromosome())
+
+    def _by_chromosome(self) -> pd.DataFrame | None:
+        """The chromosomes with discoveries, most first."""
+        if len(self.layout.names) == 1:
+            return None
+        offsets = self.layout.offsets
+        counted = np.flatnonzero(self._family.p <= REPORT_ALPHA)
+        found = self._bounds(np.searchsorted(counted, offsets), counted, alpha=REPORT_ALPHA)
+        table = pd.DataFrame(
+            {"chrom": self.layout.names, "n_positions": np.diff(offsets), "discoveries": found}
+        )
+        return table[found > 0].sort_values("discoveries", ascending=False, kind="stable")
+
+
+def adjust_labelled(
+    p: xr.DataArray, method: str = "hommel", dim: Hashable | Sequence[Hashable] | None = None
+) -> xr.DataArray:
+    """Familywise adjusted p-values with the shape and coordinates of `p`; lazy if `p` is.
+
+    Each family runs along `dim` (one dimension or several); None makes one family of all values.
+    NaN stays NaN and leaves its family. A family must fit in one worker's memory.
+    """
+    check_choice("method", method, METHODS)
+    dims = list(p.dims if dim is None else dim if isinstance(dim, list | tuple) else [dim])
+    unknown = [name for name in dims if name not in p.dims]
+    if unknown:
+        raise ValueError(f"unknown dimension {unknown[0]!r}; there are {listing(p.dims)}")
+    values = p.variable
+    if p.chunks is not None:
+        split = any(len(p.variable.chunksizes[name]) > 1 for name in dims)
+        others = {name: "auto" for name in p.dims if name not in dims} if split else {}
+        values = values.chunk({**others, **dict.fromkeys(dims, -1)})
+    adjusted = xr.apply_ufunc(
+        _adjust_families,
+        values,
+        kwargs={"method": method, "n_axes": len(dims)},
+        input_core_dims=[dims],
+        output_core_dims=[dims],
+        dask="parallelized",
+        output_dtypes=[np.float64],
+    ).transpose(*p.dims)
+    if p.chunks is not None:
+        adjusted = adjusted.chunk(p.variable.chunksizes)
+    labelled = p.copy(deep=False, data=adjusted.data).rename("p_adjusted")
+    labelled.encoding = {}  # a stored type or scale of the raw p-values would round these
+    return labelled.assign_attrs(adjustment=method)
+
+
+def _adjust_families(p: np.ndarray, method: str, n_axes: int) -> Floats:
+    """Each family fills the last `n_axes` axes."""
+    adjusted = np.empty(p.shape)
+    for family in np.ndindex(p.shape[: p.ndim - n_axes]):
+        adjusted[family] = adjust(p[family].ravel(), method).reshape(p[family].shape)
+    return adjusted
+
+
+def _own_copy(coord: xr.Variable) -> xr.Variable:
+    """Indexes and dask arrays are immutable already."""
+    if isinstance(coord, xr.IndexVariable) or coord.chunks is not None:
+        return coord
+    data = coord.data.copy()
+    if isinstance(data, np.ndarray):
+        data.flags.writeable = False
+    return coord.copy(deep=False, data=data)
+
+
+def _coordinates(layout: Layout) -> dict[str, Any]:
+    """The coordinates that the layout remembers, in input order."""
+    places = {"pos": layout.start + 1}
+    if layout.end is not None:
+        places = {"start": layout.start, "end": layout.end}
+    if layout.names != ("",):
+        places["chrom"] = np.repeat(np.array(layout.names, object), np.diff(layout.offsets))
+    coords = {name: (layout.dim, layout.to_input_order(array)) for name, array in places.items()}
+    return coords if layout.labels is None else {**coords, layout.dim: layout.labels}
+
+
+def _jsonable(value: Any) -> Any:
+    if isinstance(value, np.generic | np.ndarray):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(name): _jsonable(item) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_jsonable(item) for item in value]
+    return value if isinstance(value, str | int | float | None) else str(value)

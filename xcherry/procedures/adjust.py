@@ -1,0 +1,44 @@
+"""Familywise adjusted p-values for single hypotheses."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from xcherry._checks import check_choice
+from xcherry._typing import Floats
+from xcherry.procedures.hommel import plain_pvalues
+from xcherry.procedures.hommel_jumps import adjusted_pvalues, find_jumps
+from xcherry.procedures.selection import labels_of
+
+METHODS = ("hommel", "holm", "hochberg", "bonferroni")
+
+
+def adjust(p: Any, method: str = "hommel") -> Any:
+    """Adjusted p-values in input order: an array (m,), or a Series for a Series or a dict.
+
+    NaN stays NaN and leaves the family. "holm" and "bonferroni" hold under any dependence;
+    "hommel" and "hochberg" assume Simes' inequality.
+    """
+    check_choice("method", method, METHODS)
+    values, labels = plain_pvalues(p), labels_of(p)
+    if method == "hommel":
+        adjusted = adjusted_pvalues(values, find_jumps(values, True), True)
+    elif method == "bonferroni":
+        adjusted = np.minimum(values * np.count_nonzero(~np.isnan(values)), 1)
+    else:
+        adjusted = _stepwise(values, down=method == "holm")
+    return adjusted if labels is None else pd.Series(adjusted, index=labels, name="p_adjusted")
+
+
+def _stepwise(p: Floats, down: bool) -> Floats:
+    """By the same levels, Holm steps down from the least p-value and Hochberg up from the top."""
+    m = np.count_nonzero(~np.isnan(p))
+    order = np.argsort(p)[:m]
+    levels = np.minimum(p[order] * np.arange(m, 0, -1), 1)
+    adjusted = np.full(p.size, np.nan)
+    if down:
+        adjusted[order] = np.maximum.accumulate(levels)
+    else:
+        adjusted[order] = np.minimum.accumulate(levels[::-1])[::-1]
+    return adjusted

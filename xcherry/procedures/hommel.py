@@ -1,0 +1,196 @@
+"""Hommel's procedure: closed testing with Simes' local test."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from xcherry._checks import as_pvalues, check_alpha
+from xcherry._report import Report, Reported, conclusion
+from xcherry._typing import Floats, Ints
+from xcherry.procedures import simes_bounds
+from xcherry.procedures.hommel_jumps import (
+    adjusted_pvalues,
+    find_jumps,
+    largest_unrejected,
+    scale_of,
+    set_pvalue,
+)
+from xcherry.procedures.selection import Selection, labels_of, ordering, select
+
+REPORT_ALPHA = 0.05
+
+
+def hommel(p: Any, *, simes: bool = True) -> "HommelResult":
+    """Adjusted p-values, and bounds on the true discoveries in any set, in O(m log m).
+
+    Parameters
+    ----------
+    p : array (m,), Series or dict
+        One p-value a hypothesis. NaN stays NaN and leaves the family. The index of a Series, or
+        the keys of a dict, become labels that selections may use.
+    simes
+        Whether to assume Simes' inequality. False uses Hommel's (1983) robust local test, which
+        holds under any dependence and finds less.
+
+    Warnings
+    --------
+    Simes' inequality must hold for the p-values of the true hypotheses, as it does if they are
+    independent or positively dependent. Pass every p-value that was computed, not only the small.
+
+    References
+    ----------
+    Hommel (1988), Biometrika 75. Goeman & Solari (2011), Statistical Science 26. Meijer, Krebs,
+    Solari & Goeman, "Extending Hommel's procedure", in R. J. Meijer's thesis (Leiden, 2015).
+
+    Examples
+    --------
+    >>> result = hommel({"a": 0.03, "b": 0.03, "c": 0.5})
+    >>> result.discoveries(["a", "b"]), result.discoveries("a")
+    (1, 0)
+    """
+    if not isinstance(simes, bool | np.bool_):
+        raise ValueError(f"simes is {simes!r}; pass True or False")
+    values = np.array(plain_pvalues(p))
+    jumps = find_jumps(values, bool(simes))
+    adjusted = adjusted_pvalues(values, jumps, bool(simes))
+    return HommelResult(values, bool(simes), labels_of(p), jumps, adjusted)
+
+
+def plain_pvalues(p: Any) -> Floats:
+    """The p-values of an array, Series or dict, with NaN for every kind of missing."""
+    if isinstance(p, dict):
+        p = list(p.values())
+    elif isinstance(p, pd.Series) and p.hasnans:
+        p = p.to_numpy(object, na_value=np.nan)
+    elif isinstance(p, np.ma.MaskedArray):
+        p = np.ma.filled(p.astype(np.float64), np.nan)
+    return np.ascontiguousarray(as_pvalues(p, missing=True))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class HommelResult(Reported):
+    """The outcome of closed testing. At one alpha, its bounds hold for all selections at once.
+
+    A selection is None (all), a mask, 0-based indices, a slice or labels. A selected hypothesis
+    whose p-value is missing is never a discovery, but counts in the selection's size.
+
+    Attributes
+    ----------
+    p : array (m,)
+        The p-values as given.
+    simes
+        Whether Simes' inequality is assumed.
+    labels
+        The hypotheses' names, or None.
+    """
+
+    p: Floats
+    simes: bool
+    labels: pd.Index | None
+    _jumps: Floats
+    _adjusted: Floats
+
+    def __post_init__(self) -> None:
+        for array in (self.p, self._jumps, self._adjusted):
+            array.flags.writeable = False
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return HommelResult, (self.p, self.simes, self.labels, self._jumps, self._adjusted)
+
+    @property
+    def adjusted(self) -> Any:
+        """Familywise adjusted p-values in input order: an array, or a Series if labelled."""
+        if self.labels is None:
+            return self._adjusted
+        return pd.Series(self._adjusted, index=self.labels, name="p_adjusted")
+
+    @property
+    def n_missing(self) -> int:
+        """The number of missing p-values."""
+        return self.p.size - (self._jumps.size - 1)
+
+    def discoveries(self, selection: Selection = None, *, alpha: float = 0.05) -> int:
+        """With confidence 1 - alpha, at least this many selected hypotheses are false."""
+        return self._bound(self._select(selection), alpha)
+
+    def tdp(self, selection: Selection = None, *, alpha: float = 0.05) -> float:
+        """`discoveries` as a share of the selection; NaN for an empty one."""
+        indices = self._select(selection)
+        found = self._bound(indices, alpha)
+        return found / indices.size if indices.size else np.nan
+
+    def curve(self, order: Selection = None, *, alpha: float = 0.05) -> Ints:
+        """The bound for the first 1, 2, ... hypotheses of `order`; by default, of rising p."""
+        p = np.sort(self.p) if order is None else self.p[ordering(order, self.p.size, self.labels)]
+        return simes_bounds.curve(p, *self._thresholds(alpha))
+
+    def pvalue(self, selection: Selection = None, *, tdp: float = 0) -> float:
+        """The adjusted p-value for "at most the share `tdp` of the selection is false".
+
+        It is the least alpha at which the method `tdp` gives more than that share, or 1.
+        """
+        ascending = np.sort(self.p[self._select(selection)])
+        allowed = _largest_count(check_tdp(tdp), ascending.size)
+        rest = ascending[allowed : np.searchsorted(ascending, np.nan)]
+        return set_pvalue(rest, self._jumps, self.simes)
+
+    def concentration(self, *, alpha: float = 0.05) -> float:
+        """The p-value at or below which all discoveries lie; 0 if there are none.
+
+        Dropping the hypotheses with larger p-values from a selection never lowers its bound, and
+        no smaller threshold has that property (Goeman, Meijer, Krebs & Solari 2019).
+        """
+        return simes_bounds.concentration(self.p, *self._thresholds(alpha))
+
+    def _select(self, selection: Selection) -> Ints:
+        return select(selection, self.p.size, self.labels)
+
+    def _thresholds(self, alpha: float) -> tuple[float, float]:
+        """The level and scale of Theorem 2.4.1."""
+        alpha = check_alpha(alpha)
+        return alpha, scale_of(largest_unrejected(self._jumps, alpha), self.simes)
+
+    def _bound(self, indices: Ints, alpha: float) -> int:
+        return int(self._bounds(np.array([0, indices.size]), indices, alpha)[0])
+
+    def _bounds(self, indptr: Ints, indices: Ints, alpha: float) -> Ints:
+        return simes_bounds.bounds(self.p, indptr, indices, *self._thresholds(alpha))
+
+    @cached_property
+    def _headline(self) -> tuple[int, int]:
+        """The discoveries in all, and the single rejections, at the report's alpha."""
+        counted = np.flatnonzero(self.p <= REPORT_ALPHA)
+        singles = np.count_nonzero(self._adjusted <= REPORT_ALPHA)
+        return self._bound(counted, REPORT_ALPHA), int(singles)
+
+    def _facts(self, things: str) -> dict[str, str]:
+        facts = {things: f"{self.p.size - self.n_missing:,}"}
+        if self.n_missing:
+            facts["missing p-values, left out"] = f"{self.n_missing:,}"
+        facts["local test"] = "Simes" if self.simes else "robust (any dependence)"
+        facts[f"adjusted p-value at most {REPORT_ALPHA}"] = f"{self._headline[1]:,}"
+        return facts
+
+    def _conclusion(self, things: str, claim: str) -> str:
+        tested = self.p.size - self.n_missing
+        return conclusion(self._headline[0], tested, REPORT_ALPHA, things, claim)
+
+    def _report(self) -> Report:
+        found = self._conclusion("hypotheses", "false")
+        return Report("Hommel's procedure", found, self._facts("hypotheses"))
+
+
+def check_tdp(tdp: float) -> float:
+    if isinstance(tdp, bool) or not isinstance(tdp, Real) or not 0 <= float(tdp) <= 1:
+        raise ValueError(f"tdp is {tdp!r}; pass a share between 0 and 1, such as 0.9")
+    return float(tdp)
+
+
+def _largest_count(share: float, size: int) -> int:
+    """The largest n with n / size <= share. The product alone misleads: 0.29 * 100 < 29."""
+    n = round(share * size)
+    return n - 1 if size and n / size > share else n
