@@ -1,0 +1,48 @@
+"""What the procedures on a plain family of hypotheses share: input, tables and proportions."""
+
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from xcherry._checks import as_pvalues, listing
+from xcherry._typing import Floats, Ints
+from xcherry.procedures.selection import labels_of
+
+A = TypeVar("A", bound=np.ndarray)
+
+
+def read_only(array: A) -> A:
+    """A copy that cannot be changed."""
+    copy = array.copy()
+    copy.flags.writeable = False
+    return copy
+
+
+def unlabelled(values: Any) -> Any:
+    """The numbers of a dict; anything else as it is."""
+    return list(values.values()) if isinstance(values, dict) else values
+
+
+def labelled_pvalues(p: Any) -> tuple[Floats, pd.Index | None]:
+    """A read-only copy of the p-values, and their labels if they have any."""
+    return read_only(as_pvalues(unlabelled(p))), labels_of(p)
+
+
+def check_same_labels(name: str, own: pd.Index | None, labels: pd.Index | None) -> None:
+    """Inputs are paired by position, which is wrong if their labels say otherwise."""
+    if own is not None and labels is not None and not own.equals(labels):
+        raise ValueError(
+            f"the labels of {name} ({listing(own, 4)}) differ from those of the hypotheses "
+            f"({listing(labels, 4)}), or their order does; reindex {name}"
+        )
+
+
+def hypothesis_table(labels: pd.Index | None, rows: Ints, **columns: np.ndarray) -> pd.DataFrame:
+    """The given rows of the columns, led by each hypothesis's label or index."""
+    names = rows if labels is None else labels[rows].to_flat_index()
+    return pd.DataFrame({"hypothesis": names} | {key: a[rows] for key, a in columns.items()})
+
+
+def proportion(discoveries: int, selected: int) -> float:
+    return discoveries / selected if selected else np.nan
