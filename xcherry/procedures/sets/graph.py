@@ -1,0 +1,100 @@
+"""The direct subset relations among distinct sets."""
+
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from xcherry._jit import kernel
+from xcherry._typing import Ints, Mask
+
+
+def freeze(instance: Any) -> None:
+    """Make the arrays of a dataclass read-only."""
+    for field in fields(instance):
+        value = getattr(instance, field.name)
+        if isinstance(value, np.ndarray):
+            value.flags.writeable = False
+
+
+class Adjacency(NamedTuple):
+    """The neighbours of v are `nodes[starts[v]:starts[v + 1]]`."""
+
+    starts: Ints
+    nodes: Ints
+
+    @classmethod
+    def of(cls, source: Ints, target: Ints, n: int) -> "Adjacency":
+        starts = np.append(0, np.cumsum(np.bincount(source, minlength=n)))
+        return cls(starts, target[np.argsort(source, kind="stable")])
+
+    def reach(self, origins: Ints) -> Mask:
+        """The origins and all that lies beyond them."""
+        seen = np.zeros(self.starts.size - 1, bool)
+        self.spread(origins, seen)
+        return seen
+
+    def spread(self, origins: Ints, seen: Mask) -> Ints:
+        """Mark in `seen` what the origins reach without passing a marked node, and return it."""
+        return _spread(self.starts, self.nodes, origins, seen)
+
+
+@dataclass(frozen=True, eq=False)
+class Graph:
+    """Edge i runs from `parent[i]` down to `child[i]`. The other arrays have one entry a node."""
+
+    parent: Ints
+    child: Ints
+    order: Ints  # the nodes, children before their parents
+    sizes: Ints
+    covered: Mask  # the node is the union of its children, so if it is false then one of them is
+
+    def __post_init__(self) -> None:
+        freeze(self)
+
+    @property
+    def n_nodes(self) -> int:
+        return self.order.size
+
+    @cached_property
+    def up(self) -> Adjacency:
+        return Adjacency.of(self.child, self.parent, self.n_nodes)
+
+    @cached_property
+    def down(self) -> Adjacency:
+        return Adjacency.of(self.parent, self.child, self.n_nodes)
+
+    @property
+    def leaves(self) -> Mask:
+        return np.bincount(self.parent, minlength=self.n_nodes) == 0
+
+    @property
+    def two_way(self) -> bool:
+        return bool(np.all(self.covered | self.leaves))
+
+    def implications(self, rejected: Mask) -> Mask:
+        """The rejected nodes with no rejected child."""
+        smallest = rejected.copy()
+        smallest[self.parent[rejected[self.child]]] = False
+        return smallest
+
+
+@kernel
+def _spread(starts: Ints, nodes: Ints, origins: Ints, seen: Mask) -> Ints:
+    queue = np.empty(seen.size, np.int64)
+    tail = 0
+    for origin in origins:
+        if not seen[origin]:
+            seen[origin] = True
+            queue[tail] = origin
+            tail += 1
+    head = 0
+    while head < tail:
+        for neighbour in nodes[starts[queue[head]] : starts[queue[head] + 1]]:
+            if not seen[neighbour]:
+                seen[neighbour] = True
+                queue[tail] = neighbour
+                tail += 1
+        head += 1
+    return queue[:tail]

@@ -1,0 +1,112 @@
+"""What every procedure on sets can answer."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from xcherry._checks import check_alpha
+from xcherry._report import Report, Reported, conclusion
+from xcherry._typing import Floats, Ints, Mask
+from xcherry.procedures.selection import Selection, select
+from xcherry.procedures.sets.graph import Graph, freeze
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SetResult(Reported):
+    """Arrays have one entry for each input set, in the input's order, duplicates included."""
+
+    adjusted: Floats
+    alpha: float
+    labels: pd.Index | None
+    _raw: Floats
+    _graph: Graph
+    _node: Ints  # of each input set
+    _title: str
+
+    def __post_init__(self) -> None:
+        freeze(self)
+
+    @property
+    def rejected(self) -> Mask:
+        """The sets that are rejected at `alpha`."""
+        return self.adjusted <= self.alpha
+
+    @property
+    def leaves(self) -> Mask:
+        """The sets that contain no other set."""
+        return self._graph.leaves[self._node]
+
+    @property
+    def two_way(self) -> bool:
+        """Whether every set but the leaves is the union of its children."""
+        return self._graph.two_way
+
+    @property
+    def edges(self) -> Ints:
+        """Rows (parent, child) of set indices. Of duplicate sets, the first carries the edges."""
+        first = np.unique(self._node, return_index=True)[1]
+        return np.column_stack([first[self._graph.parent], first[self._graph.child]])
+
+    @property
+    def implications(self) -> pd.DataFrame:
+        """The smallest rejected sets, as rows of `to_frame`."""
+        smallest = self._graph.implications(self._rejected_nodes())
+        return self._rows(np.flatnonzero(smallest[self._node])).reset_index(drop=True)
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row a set: `set` (its index), `name` if any, `n_members`, `p` and `p_adjusted`.
+
+        `p` is NaN where the procedure never asked for it.
+        """
+        return self._rows(np.arange(self._node.size))
+
+    def at(self, alpha: float) -> Self:
+        """The same analysis at another familywise error rate."""
+        return replace(self, alpha=check_alpha(alpha))
+
+    def pvalue(self, key: Any) -> float:
+        """The adjusted p-value of one set, given by index or by name."""
+        picked = select(key, self._node.size, self.labels)
+        if picked.size != 1:
+            raise ValueError(f"got {picked.size:,} sets; pass one, or index `adjusted` for several")
+        return float(self.adjusted[picked[0]])
+
+    def _bound_inputs(self, selection: Selection, alpha: float | None) -> tuple[Mask, Ints]:
+        """For each node, whether it is rejected and how many selected sets it stands for."""
+        result = self if alpha is None else self.at(alpha)
+        picked = select(selection, self._node.size, self.labels)
+        counts = np.bincount(self._node[picked], minlength=self._graph.n_nodes)
+        return result._rejected_nodes(), counts
+
+    def _rejected_nodes(self) -> Mask:
+        rejected = np.zeros(self._graph.n_nodes, bool)
+        rejected[self._node] = self.rejected
+        return rejected
+
+    def _rows(self, sets: Ints) -> pd.DataFrame:
+        names = {} if self.labels is None else {"name": self.labels[sets]}
+        return pd.DataFrame(
+            {
+                "set": sets,
+                **names,
+                "n_members": self._graph.sizes[self._node[sets]],
+                "p": self._raw[sets],
+                "p_adjusted": self.adjusted[sets],
+            }
+        )
+
+    def _report(self) -> Report:
+        found, total = int(self.rejected.sum()), self._node.size
+        implications = self.implications.sort_values("p_adjusted", kind="stable")
+        return Report(
+            self._title,
+            conclusion(found, total, self.alpha, "sets", "non-null"),
+            {
+                "alpha": f"{self.alpha:g}",
+                "rejected": f"{found:,} of {total:,} sets",
+                "implications": f"{len(implications):,}",
+            },
+            implications,
+        )
