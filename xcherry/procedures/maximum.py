@@ -44,8 +44,8 @@ def max_test(
     alternative : {"two-sided", "greater", "less"}
     draws, rng
         The tail of the maximum is integrated by importance sampling, so its error is relative,
-        however small the p-value: about 0.3% at the default. Adjusted p-values always lie between
-        the raw ones and Holm's. The time grows as draws x m**2.
+        however small the p-value: at the default, up to about 0.5% for 50 statistics. Adjusted
+        p-values always lie between the raw ones and Holm's. The time grows as draws x m**2.
 
     Warnings
     --------
