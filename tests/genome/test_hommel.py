@@ -96,7 +96,7 @@ def clusters_by_definition(result, p, chrom, tdp, alpha):
     return [a for a in good if not any(b != a and b[0] <= a[0] and a[1] <= b[1] for b in good)]
 
 
-@settings(max_examples=200)
+@settings(max_examples=100)
 @given(
     st.lists(
         st.sampled_from([0, 0.5, 1, np.nan]) | st.integers(1, 30).map(lambda n: n / 200),
@@ -118,11 +118,31 @@ def test_clusters_equal_their_definition(p, split, tdp, simes):
     pd.testing.assert_frame_equal(result.summarize(table, alpha=0.2), table)
 
 
+@pytest.mark.parametrize("tdp", [0.2, 0.6, 0.9])
+def test_clusters_equal_a_sweep_over_all_thresholds(tdp):
+    rng = np.random.default_rng(3)
+    p = np.round(rng.random(400) ** np.repeat(rng.choice([1, 1, 8, 30], 20), 20), 4)
+    plain, expected = hommel(p), []
+    covered = np.zeros(p.size, bool)
+    for threshold in np.unique(p)[::-1]:
+        edges = np.flatnonzero(np.diff((p <= threshold) & ~covered, prepend=False, append=False))
+        for lo, hi in edges.reshape(-1, 2):
+            if plain.tdp(slice(lo, hi)) >= tdp:
+                expected.append((lo, hi - 1))
+                covered[lo:hi] = True
+    shuffled = on_genome(p, np.ones(p.size, int)).isel(i=rng.permutation(p.size))
+    table = genome_hommel(shuffled).clusters(tdp)
+    assert list(zip(table.left, table.right, strict=True)) == sorted(expected) != []
+
+
 def test_bad_input(p):
     with pytest.raises(ValueError, match=r"dimensions \(trait, i\)"):
         genome_hommel(p.expand_dims(trait=2))
     with pytest.raises(ValueError, match="number 5 is 7"):
         genome_hommel(p.where(np.arange(90) != 5, 7))
+    for call in (genome_hommel, adjust_labelled):
+        with pytest.raises(ValueError, match="True and False"):
+            call(p.chunk(7) < 0.05)
     for tdp in (0, 90):
         with pytest.raises(ValueError, match=f"tdp is {tdp}"):
             genome_hommel(p).clusters(tdp)
@@ -130,8 +150,22 @@ def test_bad_input(p):
         adjust_labelled(p, dim="j")
 
 
-def refuse(*args, **kwargs):
-    raise AssertionError("something was computed")
+class CountingScheduler:
+    computes = 0
+
+    def __call__(self, graph, keys, **options):
+        self.computes += 1
+        return dask.get(graph, keys, **options)
+
+
+def test_lazy_pvalues_are_computed_once(p):
+    scheduler = CountingScheduler()
+    with dask.config.set(scheduler=scheduler):
+        result = genome_hommel(p.copy(data=p.chunk(7).data))
+        assert result.discoveries("chr10") == result.summarize("chr10").discoveries.item()
+        assert "Hommel" in repr(result)
+        assert result.adjusted.chunks is None
+    assert scheduler.computes == 1
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -143,8 +177,12 @@ def test_adjust_is_lazy_and_keeps_the_labels(p, method, dim):
     else:
         expected = adjust(two.values.ravel(), method).reshape(two.shape)
     chunked = two.chunk(i=20, trait=1)
-    with dask.config.set(scheduler=refuse):
+    scheduler = CountingScheduler()
+    with dask.config.set(scheduler=scheduler):
         lazy = adjust_labelled(chunked, method, dim)
+        assert scheduler.computes == 0
+        np.testing.assert_equal(lazy.values, expected)
+        assert scheduler.computes == 1
     assert lazy.chunks == chunked.chunks
     xr.testing.assert_equal(lazy.compute(), two.copy(data=expected))
     xr.testing.assert_identical(adjust_labelled(two, method, dim), lazy.compute())

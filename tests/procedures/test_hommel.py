@@ -58,6 +58,36 @@ def test_equals_closed_testing(grid, simes, level):
     assert result.curve(range(len(p)), alpha=alpha).tolist() == prefixes
 
 
+@given(GRID, st.booleans(), st.sets(st.integers(0, 6)), st.sampled_from([0, 0.25, 0.5, 0.75]))
+def test_shares_and_missing_pvalues_equal_closed_testing(grid, simes, missing, tdp):
+    p = np.array([np.nan if i in missing else n / 64 for i, n in enumerate(grid)])
+    present = np.flatnonzero(~np.isnan(p)).tolist()
+    exact, result = closure(p[present].tolist(), simes), hommel(p, simes=simes)
+    for own in subsets(range(p.size)):
+        tested = [present.index(i) for i in own if i in present]
+        assert result.discoveries(own, alpha=0.21) == bound(exact, tested, 0.21)
+        # More than n are false once every intersection that leaves out n of them is rejected.
+        size = len(tested) - int(tdp * len(own))
+        levels = [exact[rest] for rest in subsets(tested) if len(rest) == size]
+        assert result.pvalue(own, tdp=tdp) == pytest.approx(max(levels, default=1), rel=1e-14)
+
+
+@pytest.mark.parametrize("simes", [True, False])
+@pytest.mark.parametrize("alpha", [0.01, 0.3])
+def test_bounds_in_a_large_family_equal_equation_2_9(simes, alpha):
+    rng = np.random.default_rng(2)
+    p = rng.permutation(np.concatenate([rng.random(500), rng.random(300) ** 3 / 100]))
+    ascending, sizes = np.sort(p), np.arange(1, p.size + 1)
+    scales = sizes * (1 if simes else np.cumsum(1 / sizes))
+    h = max(n for n in sizes if np.all(ascending[-n:] * scales[n - 1] > sizes[:n] * alpha))
+    met = np.cumsum(p[:, None] * scales[h - 1] <= sizes[:h] * alpha, axis=0)
+    expected = (1 + met - sizes[:h]).max(axis=1)
+    result = hommel(p, simes=simes)
+    assert expected[-1] > 20
+    assert result.curve(slice(None), alpha=alpha).tolist() == expected.tolist()
+    assert [result.discoveries(slice(n), alpha=alpha) for n in sizes] == expected.tolist()
+
+
 @given(DECIMALS, st.booleans(), st.sampled_from([0, 0.2, 0.5, 0.7]))
 def test_bounds_change_exactly_at_the_adjusted_pvalues(p, simes, tdp):
     result = hommel(p, simes=simes)
@@ -161,6 +191,9 @@ def test_the_result_is_immutable():
     [
         (lambda: hommel([0.1, 1.5]), "number 1 is 1.5"),
         (lambda: hommel([np.nan, np.inf]), "number 1 is inf"),
+        (lambda: hommel(np.array([0.01, 0.5]) < 0.05), "True and False"),
+        (lambda: hommel({"a": True, "b": False}), "True and False"),
+        (lambda: adjust(pd.Series([False, None], dtype="boolean")), "True and False"),
         (lambda: hommel([[0.1]]), "one-dimensional"),
         (lambda: hommel([0.1], simes="no"), "True or False"),
         (lambda: hommel([0.1]).discoveries(alpha=5), "alpha is 5"),
@@ -182,6 +215,12 @@ def test_adjust_equals_statsmodels(method):
     adjusted = adjust(np.insert(p, 7, np.nan), method)
     np.testing.assert_allclose(adjusted, np.insert(expected, 7, np.nan), rtol=1e-12)
     assert adjust({"a": 0.01, "b": 0.5}, method)["a"] == 0.02
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("p", [[], [np.nan], [0.3], [0.0, 1.0]])
+def test_adjust_with_nothing_to_adjust(method, p):
+    np.testing.assert_equal(adjust(p, method), p)
 
 
 def test_the_error_rate_holds():

@@ -18,7 +18,14 @@ from xcherry.genome.result import GenomeResult
 from xcherry.genome.selection import Selection, ordering, select
 from xcherry.procedures.adjust import METHODS, adjust
 from xcherry.procedures.clusters import largest_clusters
-from xcherry.procedures.hommel import REPORT_ALPHA, HommelResult, check_tdp, hommel, plain_pvalues
+from xcherry.procedures.hommel import (
+    REPORT_ALPHA,
+    HommelResult,
+    check_tdp,
+    hommel,
+    plain_pvalues,
+    refuse_mask,
+)
 
 
 def genome_hommel(
@@ -186,6 +193,7 @@ def adjust_labelled(
     NaN stays NaN and leaves its family. A family must fit in one worker's memory.
     """
     check_choice("method", method, METHODS)
+    refuse_mask(p)
     dims = list(p.dims if dim is None else dim if isinstance(dim, list | tuple) else [dim])
     unknown = [name for name in dims if name not in p.dims]
     if unknown:

@@ -64,11 +64,25 @@ def plain_pvalues(p: Any) -> Floats:
     """The p-values of an array, Series or dict, with NaN for every kind of missing."""
     if isinstance(p, dict):
         p = list(p.values())
-    elif isinstance(p, pd.Series) and p.hasnans:
+    refuse_mask(p)
+    if isinstance(p, pd.Series) and p.hasnans:
         p = p.to_numpy(object, na_value=np.nan)
     elif isinstance(p, np.ma.MaskedArray):
         p = np.ma.filled(p.astype(np.float64), np.nan)
     return np.ascontiguousarray(as_pvalues(p, missing=True))
+
+
+def refuse_mask(p: Any) -> None:
+    """False would count as a p-value of 0. Lazy input is not computed."""
+    if isinstance(p, list | tuple):
+        is_mask = any(isinstance(value, bool | np.bool_) for value in p)
+    else:
+        is_mask = getattr(getattr(p, "dtype", None), "kind", None) == "b"
+    if is_mask:
+        raise ValueError(
+            "the p-values are True and False; pass the p-values themselves, and use a mask as a "
+            "selection on the result"
+        )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
