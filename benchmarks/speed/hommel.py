@@ -1,0 +1,99 @@
+"""Hommel's procedure: adjusted p-values, and questions put to a finished result.
+
+Each function returns rows (work, baseline, seconds, baseline seconds, target), in CPU time.
+"""
+
+from collections.abc import Callable
+from statistics import median
+from time import process_time
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xcherry.genome.hommel import genome_hommel
+from xcherry.procedures.hommel import hommel
+
+Row = tuple[str, str, float, float, str]
+
+LARGE, SMALL = 10_000_000, 100_000
+CHROMOSOMES, SPACING = 20, 300
+
+
+def adjusted() -> list[Row]:
+    """The whole call, checks included, against a sort and against statsmodels."""
+    from statsmodels.stats.multitest import multipletests
+
+    large, small = _pvalues(LARGE), _pvalues(SMALL)
+    ours, robust, argsort = _medians(
+        lambda: hommel(large).adjusted,
+        lambda: hommel(large, simes=False).adjusted,
+        lambda: np.argsort(large),
+    )
+    (quick,) = _medians(lambda: hommel(small).adjusted, calls=20)
+    # Quadratic, so it is warmed on a few p-values and runs once.
+    multipletests(small[:1000], method="hommel")
+    begin = process_time()
+    expected = multipletests(small, method="hommel")[1]
+    slow = process_time() - begin
+    np.testing.assert_allclose(hommel(small).adjusted, expected, rtol=1e-9)
+    return [
+        ("Hommel, adjusted p-values for 1e7", "np.argsort of them", ours, argsort, "at most 1x"),
+        ("Hommel, the same, robust", "np.argsort of them", robust, argsort, "at most 1x"),
+        ("Hommel, adjusted p-values for 1e5", "statsmodels, one run", quick, slow, "1,000x faster"),
+    ]
+
+
+def queries() -> list[Row]:
+    """Bounds for sets, whose cost should depend on the set and not on the family."""
+    p = _pvalues(LARGE)
+    among_large, among_small = _bound_seconds(p), _bound_seconds(_pvalues(SMALL))
+    labelled, genes = _on_genome(p), _genes(20_000)
+    result = genome_hommel(labelled)
+    summarize, build = _medians(lambda: result.summarize(genes), lambda: genome_hommel(labelled))
+    return [
+        ("a bound for 1,000 of 1e7", "the same among 1e5", among_large, among_small, "at most 3x"),
+        ("summarize for 20,000 genes", "building the result", summarize, build, "at most 1x"),
+    ]
+
+
+def _pvalues(m: int) -> np.ndarray:
+    """A quarter lie below 0.001, in no order."""
+    rng = np.random.default_rng(0)
+    return rng.random(m) * np.where(rng.random(m) < 0.25, 1e-3, 1)
+
+
+def _bound_seconds(p: np.ndarray, repeats: int = 5, calls: int = 400) -> float:
+    """Each call gets a new, sorted set: neither the cache nor a sort hides the family's size."""
+    result, rng = hommel(p), np.random.default_rng(1)
+    sets = [np.sort(rng.choice(p.size, 1000, replace=False)) for _ in range(repeats * calls + 1)]
+    return _medians(lambda: result.discoveries(sets.pop()), repeats=repeats, calls=calls)[0]
+
+
+def _on_genome(p: np.ndarray) -> xr.DataArray:
+    chrom, rank = np.divmod(np.arange(p.size, dtype=np.int32), p.size // CHROMOSOMES)
+    coords = {"chrom": ("positions", chrom + 1), "pos": ("positions", 1 + SPACING * rank)}
+    return xr.DataArray(p, dims="positions", coords=coords)
+
+
+def _genes(count: int) -> pd.DataFrame:
+    """Lengths with a median of 25 kb and a long tail: together about 40% of the genome."""
+    rng = np.random.default_rng(2)
+    start = rng.integers(SPACING * LARGE // CHROMOSOMES, size=count)
+    length = rng.lognormal(np.log(25_000), 1.3, count).astype(int)
+    chrom = [f"chr{c}" for c in rng.integers(1, CHROMOSOMES + 1, count)]
+    return pd.DataFrame({"chrom": chrom, "start": start, "end": start + length})
+
+
+def _medians(*works: Callable[[], object], repeats: int = 5, calls: int = 1) -> list[float]:
+    """Seconds a call. The works take turns, so that a busy moment slows them alike."""
+    for work in works:
+        work()
+    times: list[list[float]] = [[] for _ in works]
+    for _ in range(repeats):
+        for work, own in zip(works, times, strict=True):
+            begin = process_time()
+            for _ in range(calls):
+                work()
+            own.append((process_time() - begin) / calls)
+    return [median(own) for own in times]
