@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import stats
+from scipy import optimize, stats
 
 from tests.procedures import sets_oracle as oracle
 from tests.shared import reference
@@ -135,6 +135,27 @@ def test_each_optimization_gains_on_two_triangles():
     assert result.discoveries(slice(6, 12)) == 4
     assert result.discoveries(slice(6, 12), optimization="lp") == 3
     assert result.tdp(slice(6, 12), optimization="lp") == 0.5
+
+
+@pytest.mark.parametrize("optimization", ["lp", "ilp"])
+def test_a_solver_out_of_time_gives_a_lower_bound(optimization):
+    rng = np.random.default_rng(0)
+    sets = [[x] for x in range(60)] + [rng.choice(60, 6, replace=False) for _ in range(50)]
+    result = dag(sets, [0] + [1] * 59 + [0] * 50, method="holm")
+    with pytest.warns(UserWarning, match="is valid, but may not be the best") as caught:
+        hurried = result.discoveries(result.leaves, optimization=optimization, time_limit=1e-9)
+    assert caught[0].filename == __file__
+    assert 1 <= hurried <= result.discoveries(result.leaves, time_limit=np.inf)
+    with pytest.raises(ValueError, match="time_limit is None"):
+        result.discoveries(time_limit=None)
+
+
+def test_a_solver_out_of_time_is_not_believed_beyond_its_proof(monkeypatch):
+    stopped = optimize.OptimizeResult(status=1, fun=3.0, x=np.ones(3), mip_dual_bound=1.5)
+    monkeypatch.setattr(optimize, "milp", lambda *args, **kwargs: stopped)
+    result = dag([[0], [1], [2], [0, 1], [1, 2], [0, 2]], [1, 1, 1, 0, 0, 0])
+    with pytest.warns(UserWarning, match="the solver stopped after 60 s"):
+        assert result.discoveries(result.leaves) == 2
 
 
 def test_a_candidate_gains_from_being_assumed_true():

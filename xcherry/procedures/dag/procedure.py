@@ -91,6 +91,7 @@ def _adjust(
     raw, adjusted = np.full((2, weights.graph.n_nodes), np.nan)
     n_sources = int(weights.sources.sum())
     n_false = 0  # at least this many sources are false
+    counts, integer, solution = weights.sources.astype(np.int64), optimization == "ilp", None
     rate = 0.0
     while not weights.rejected.all():
         kept = weights.kept()
@@ -103,11 +104,11 @@ def _adjust(
         needed = ratio * (n_sources - n_false)
         # The order of rejections does not matter, so a program can wait until nothing else falls.
         if optimization != "none" and needed.min() > rate:
-            counts = weights.sources.astype(np.int64)
             false = LeastFalse(
-                weights.graph, weights.rejected, counts, integer=optimization == "ilp"
+                weights.graph, weights.rejected, counts, integer=integer, earlier=solution
             )
-            n_false = false.least
+            solution = false.solution
+            n_false = solution.least
             needed = ratio * (n_sources - n_false)
             if degree == "individual":
                 needed = _individually(false, candidates, ratio, n_sources, rate, alpha)

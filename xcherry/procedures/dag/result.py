@@ -1,6 +1,8 @@
 """The result of a DAG procedure."""
 
+import warnings
 from dataclasses import dataclass, replace
+from numbers import Real
 from typing import Self
 
 import numpy as np
@@ -37,7 +39,12 @@ class DagResult(SetResult):
         return replace(self, adjusted=adjusted, alpha=alpha)
 
     def discoveries(
-        self, selection: Selection = None, *, alpha: float | None = None, optimization: str = "ilp"
+        self,
+        selection: Selection = None,
+        *,
+        alpha: float | None = None,
+        optimization: str = "ilp",
+        time_limit: float = 60,
     ) -> int:
         """At least this many of the selected sets are false null hypotheses.
 
@@ -52,16 +59,41 @@ class DagResult(SetResult):
         alpha
             By default the result's own, which it cannot exceed.
         optimization
-            "ilp" gives the best bound. That can take very long where hundreds of implications
-            overlap; "lp" then gives a valid bound quickly, which may be lower.
+            "ilp" gives the best bound; "lp" is faster, and its bound may be lower.
+        time_limit
+            Seconds for the solver, which can need hours where hundreds of implications overlap.
+            If they run out, the bound proven so far is returned, with a warning. It is valid, but
+            may differ from run to run.
         """
-        integer = check_choice("optimization", optimization, ("ilp", "lp")) == "ilp"
-        return LeastFalse(self._graph, *self._bound_inputs(selection, alpha), integer=integer).least
+        return self._bound(selection, alpha, optimization, time_limit)
 
     def tdp(
-        self, selection: Selection = None, *, alpha: float | None = None, optimization: str = "ilp"
+        self,
+        selection: Selection = None,
+        *,
+        alpha: float | None = None,
+        optimization: str = "ilp",
+        time_limit: float = 60,
     ) -> float:
         """`discoveries` as a share of the selected sets; NaN for an empty selection."""
         picked = select(selection, self._node.size, self.labels)
-        found = self.discoveries(picked, alpha=alpha, optimization=optimization)
+        found = self._bound(picked, alpha, optimization, time_limit)
         return found / picked.size if picked.size else np.nan
+
+    def _bound(
+        self, selection: Selection, alpha: float | None, optimization: str, time_limit: float
+    ) -> int:
+        integer = check_choice("optimization", optimization, ("ilp", "lp")) == "ilp"
+        if not (isinstance(time_limit, Real) and time_limit > 0):
+            raise ValueError(f"time_limit is {time_limit!r}; pass seconds above 0, or math.inf")
+        rejected, counts = self._bound_inputs(selection, alpha)
+        least, _, optimal = LeastFalse(
+            self._graph, rejected, counts, integer=integer, time_limit=float(time_limit)
+        ).solution
+        if not optimal:
+            warnings.warn(
+                f"the solver stopped after {time_limit:g} s; the bound of {least:,} is valid, but "
+                "may not be the best: raise time_limit, or select fewer sets",
+                stacklevel=3,
+            )
+        return least
