@@ -1,0 +1,128 @@
+"""What every reader yields: the samples' names, and the positions a block at a time."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from xcherry._checks import listing
+from xcherry.io.messages import fault
+from xcherry.io.samples import repeated
+
+# Arrays of one length: "value" (positions x samples), and the coordinates of its rows.
+Block = dict[str, np.ndarray]
+
+BLOCK_CELLS = 1 << 21
+_MOST_ROWS = 1 << 16
+
+
+@dataclass(frozen=True)
+class Options:
+    """The user's choices that readers need. `scratch` is where large temporary files go."""
+
+    field: str | None = None
+    manifest: Path | None = None
+    min_coverage: int | None = None
+    bin_size: int | None = None
+    scratch: Path | None = None
+
+    def allow(self, what: str, *allowed: str) -> None:
+        """Refuse an option that would have no effect on `what`."""
+        for name in ("field", "manifest", "min_coverage", "bin_size"):
+            if getattr(self, name) is not None and name not in allowed:
+                raise ValueError(f"{name} does not apply to {what}; leave it out")
+
+
+@dataclass(frozen=True)
+class Stream:
+    """A cohort that can be gone through once. `attrs` describe its values."""
+
+    samples: list[str]
+    blocks: Iterator[Block]
+    attrs: dict[str, str] = field(default_factory=dict)
+
+
+def block_rows(samples: int) -> int:
+    return max(1, min(_MOST_ROWS, BLOCK_CELLS // samples))
+
+
+def concatenate(blocks: Sequence[Block]) -> Block:
+    return {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
+
+
+def regroup(blocks: Iterable[Block], rows: int) -> Iterator[Block]:
+    """The same positions in blocks of `rows`, the last one shorter."""
+    held: list[Block] = []
+    count = 0
+    for block in blocks:
+        held.append(block)
+        count += len(block["value"])
+        if count >= rows:
+            merged, full = concatenate(held), count - count % rows
+            for lo in range(0, full, rows):
+                yield {name: array[lo : lo + rows] for name, array in merged.items()}
+            held, count = [{name: a[full:].copy() for name, a in merged.items()}], count - full
+    if count:
+        yield concatenate(held)
+
+
+def check_unique(samples: Sequence[str], path: Path) -> None:
+    if repeats := repeated(samples):
+        raise fault(path, None, f"samples appear twice ({listing(repeats)}); rename or remove them")
+
+
+def combine(streams: Sequence[Stream], paths: Sequence[Path]) -> Stream:
+    """Files with the same samples end to end; files with different samples side by side."""
+    first = streams[0]
+    if len(streams) == 1:
+        return first
+    if all(set(stream.samples) == set(first.samples) for stream in streams):
+        return Stream(first.samples, _end_to_end(streams, paths), first.attrs)
+    samples = [name for stream in streams for name in stream.samples]
+    if repeats := repeated(samples):
+        raise ValueError(
+            f"the files share some samples ({listing(repeats, 4)}) but not all; pass files with "
+            "the same samples at different positions, or different samples at the same positions"
+        )
+    return Stream(samples, _side_by_side(streams, paths, block_rows(len(samples))), first.attrs)
+
+
+def _end_to_end(streams: Sequence[Stream], paths: Sequence[Path]) -> Iterator[Block]:
+    coordinates: set[str] = set()
+    openings: dict[tuple[object, ...], Path] = {}
+    for stream, path in zip(streams, paths, strict=True):
+        column = {name: i for i, name in enumerate(stream.samples)}
+        order = [column[name] for name in streams[0].samples]
+        for number, block in enumerate(stream.blocks):
+            coordinates = coordinates or set(block)
+            if set(block) != coordinates:
+                cause = f"its columns are not those of {paths[0]}; give all files the same ones"
+                raise fault(path, None, cause)
+            if number == 0 and len(block["value"]):
+                opening = tuple(block[name][0] for name in sorted(block) if name != "value")
+                if (twin := openings.setdefault(opening, path)) != path:
+                    cause = f"it starts with the same position and samples as {twin}; pass only one"
+                    raise fault(path, None, cause)
+            yield block | {"value": block["value"][:, order]}
+
+
+def _side_by_side(streams: Sequence[Stream], paths: Sequence[Path], rows: int) -> Iterator[Block]:
+    first, *others = (regroup(stream.blocks, rows) for stream in streams)
+    while True:
+        block = next(first, {})
+        parts = [next(other, {}) for other in others]
+        for part, path in zip(parts, paths[1:], strict=True):
+            places = set(block) - {"value"}
+            if set(part) != set(block) or not all(
+                np.array_equal(part[n], block[n]) for n in places
+            ):
+                raise fault(
+                    path,
+                    None,
+                    f"its positions are not those of {paths[0]}; files with different samples "
+                    "must have the same rows in the same order, so merge them first",
+                )
+        if not block:
+            return
+        yield block | {"value": np.hstack([part["value"] for part in (block, *parts)])}

@@ -1,0 +1,200 @@
+"""Zarr stores, opened lazily: xarray's own, VCF Zarr, and scikit-allel's."""
+
+from collections.abc import Hashable, Sequence
+from pathlib import Path
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+import zarr
+
+from xcherry._checks import listing
+from xcherry.genome.chromosomes import natural_key, spelling
+from xcherry.genome.coordinates import find_coordinates
+from xcherry.genome.genotypes import numeric_values
+from xcherry.io.blocks import Options, check_unique
+from xcherry.io.messages import fault
+from xcherry.io.text import names
+
+_DIMS = ("positions", "samples")
+
+
+def read(paths: Sequence[Path], options: Options) -> xr.Dataset:
+    options.allow("a zarr store", "field")
+    parts = [part for path in paths for part in _open(path, options.field)]
+    return parts[0] if len(parts) == 1 else _end_to_end(parts, paths)
+
+
+def _open(path: Path, field: str | None) -> list[xr.Dataset]:
+    try:
+        root = zarr.open_group(path, mode="r")
+        groups = _allel_groups(root)
+        if groups:
+            return [_cohort(_from_allel(g, root, path, field), path, field) for g in groups]
+        raw = xr.open_zarr(path, consolidated=False, decode_cf=False)
+    except (KeyError, zarr.errors.BaseZarrError) as error:
+        raise fault(
+            path,
+            None,
+            f"this is no zarr group as xarray, bio2zarr or scikit-allel writes one ({error}); "
+            "write it with Dataset.to_zarr",
+        ) from None
+    return [_cohort(raw if _is_vcf_zarr(raw) else _decoded(raw, root), path, field)]
+
+
+def _is_vcf_zarr(dataset: xr.Dataset) -> bool:
+    return "variant_position" in dataset.variables
+
+
+def _decoded(raw: xr.Dataset, root: zarr.Group) -> xr.Dataset:
+    """Decode as xarray does, except that format 2's default fill value does not mask the zeros."""
+    if root.metadata.zarr_format == 2:
+        for variable in raw.variables.values():
+            packed = {"scale_factor", "add_offset"} & set(variable.attrs)
+            if not variable.attrs.get("_FillValue") and not packed:
+                variable.attrs.pop("_FillValue", None)
+    return xr.decode_cf(raw)
+
+
+def _allel_groups(root: zarr.Group) -> list[Any]:
+    """The callset, or the one of each chromosome."""
+    if "variants/POS" in root:
+        return [root]
+    inner = sorted(root.groups(), key=lambda item: natural_key(item[0]))
+    return [group for _, group in inner if "variants/POS" in group]
+
+
+def _from_allel(group: Any, root: Any, path: Path, field: str | None) -> xr.Dataset:
+    """A callset in VCF Zarr's terms."""
+    name = field or "GT"
+    if f"calldata/{name}" not in group:
+        fields = listing(group["calldata"]) if "calldata" in group else "none"
+        raise fault(path, None, f"there is no field {name!r}; it has {fields}")
+    calls, pos = da.from_zarr(group[f"calldata/{name}"]), da.from_zarr(group["variants/POS"])
+    if name == "GT":
+        calls = calls if calls.ndim == 3 else calls[..., None]
+        # scikit-allel pads a haploid call with the same -1 that marks a missing allele.
+        calls = da.concatenate([calls[..., :1], da.where(calls < 0, -2, calls)[..., 1:]], axis=-1)
+    dims = ("variants", "samples", "ploidy" if name == "GT" else "entries")[: calls.ndim]
+    dataset = xr.Dataset({_call_name(name): (dims, calls), "variant_position": ("variants", pos)})
+    if "variants/CHROM" in group:
+        dataset["chrom"] = ("variants", _lazy(group["variants/CHROM"]))
+    elif group is not root:
+        dataset["chrom"] = group.basename
+    if "variants/ID" in group:
+        dataset["variant_id"] = ("variants", _lazy(group["variants/ID"]))
+    for holder in (root, group):
+        if "samples" in holder:
+            dataset["sample_id"] = ("samples", holder["samples"][:])
+    return dataset
+
+
+def _lazy(array: Any) -> da.Array:
+    return da.from_array(array, chunks=array.chunks, meta=np.empty(0, array.dtype))
+
+
+def _call_name(field: str) -> str:
+    return "call_genotype" if field == "GT" else f"call_{field.removeprefix('call_')}"
+
+
+def _variable(dataset: xr.Dataset, path: Path, field: str | None) -> str:
+    tables = [str(n) for n, v in dataset.data_vars.items() if v.ndim > 1 and v.dtype.kind in "biuf"]
+    wanted = ["value", "call_genotype"] if field is None else [field, _call_name(field)]
+    found = [name for name in wanted if name in tables] or (tables if field is None else [])
+    if found and (len(found) == 1 or found[0] in wanted):
+        return found[0]
+    if not tables:
+        raise fault(path, None, "it has no variable of positions x samples, so it is no cohort")
+    problem = "it has several variables" if field is None else f"there is no field {field!r}"
+    raise fault(path, None, f"{problem}; pass field= as one of {listing(tables, 30)}")
+
+
+def _cohort(dataset: xr.Dataset, path: Path, field: str | None) -> xr.Dataset:
+    values = numeric_values(dataset, _variable(dataset, path, field))
+    found = find_coordinates(values, dataset=dataset)
+    if values.ndim != 2 or found.chrom is None:
+        raise fault(
+            path,
+            None,
+            f"{values.name!r} needs two dimensions and coordinates chrom and pos; open the store "
+            "with xr.open_zarr, and name its own coordinates when you test",
+        )
+    across = next(dim for dim in values.dims if dim != found.dim)
+    chrom = dataset.variables[found.chrom].set_dims({found.dim: values.sizes[found.dim]})
+    if found.contigs is not None:
+        contigs = _text(found.contigs.values)
+        chrom_data = da.asarray(chrom.data).map_blocks(contigs.take, meta=contigs[:0])
+    else:
+        chrom_data = _text(chrom.data)
+    coords: dict[Hashable, Any] = {"chrom": ("positions", chrom_data)}
+    if found.end is not None:
+        coords["start"] = ("positions", dataset[found.start].data)
+        coords["end"] = ("positions", dataset[found.end].data)
+    else:
+        pos = dataset[found.pos].data if found.pos else dataset[found.start].data + 1
+        coords["pos"] = ("positions", pos)
+    used = {found.chrom, found.pos, found.start, found.end}
+    for dim, own, known in (("positions", found.dim, names.ID), ("samples", across, names.SAMPLE)):
+        label = _label_name(dataset, own, known, used)
+        if label is not None:
+            coords[dim] = _text(dataset[label].values)
+            used.add(label)
+    if "samples" in coords:
+        check_unique(list(coords["samples"]), path)
+    value = values.transpose(found.dim, across)
+    cohort = xr.Dataset({"value": (_DIMS, value.data, value.attrs)}, coords)
+    _carry(dataset, cohort, {found.dim: "positions", across: "samples"}, used)
+    return cohort
+
+
+def _label_name(
+    dataset: xr.Dataset, dim: Hashable, known: Sequence[str], used: set[str | None]
+) -> str | None:
+    """The variable that names the entries of `dim`."""
+    along = [str(n) for n, v in dataset.variables.items() if v.dims == (dim,) and n not in used]
+    if dim in along:
+        return str(dim)
+    column = names.find(along, ("variantid", "sampleid", *known))
+    return None if column is None else along[column]
+
+
+def _carry(
+    dataset: xr.Dataset, cohort: xr.Dataset, dims: dict[Hashable, str], used: set[str | None]
+) -> None:
+    """Keep the phenotypes, and the annotation of positions other than VCF's many INFO fields."""
+    for name, variable in dataset.variables.items():
+        dim = dims.get(variable.dims[0]) if variable.ndim == 1 else None
+        if dim is None or name in used or name in cohort.variables or name in _DIMS:
+            continue
+        is_text = variable.dtype.kind in "OSUT"
+        if dim == "samples":
+            values = _text(variable.values) if is_text else variable.values
+            cohort[name] = (dim, np.where(values == "", np.nan, values) if is_text else values)
+        elif not _is_vcf_zarr(dataset):
+            cohort.coords[name] = (dim, _text(variable.data) if is_text else variable.data)
+
+
+def _text(array: Any) -> Any:
+    """Python strings, the one kind of text that zarr 3 specifies and xarray writes."""
+    if isinstance(array, da.Array):
+        return array.map_blocks(_text, meta=np.empty(0, object))
+    array = np.asarray(array)
+    if array.dtype.kind in "UT":
+        return array.astype(object)
+    return np.array([spelling(label) for label in array.tolist()], object)
+
+
+def _end_to_end(parts: list[xr.Dataset], paths: Sequence[Path]) -> xr.Dataset:
+    first = parts[0]
+    for part in parts:
+        named = "samples" in part.coords and set(part.variables) == set(first.variables)
+        if not named or set(part["samples"].values) != set(first["samples"].values):
+            raise ValueError(
+                f"cannot put {listing(paths, 4)} end to end; all parts must have the same named "
+                "samples and the same variables"
+            )
+    aligned = [part.sel(samples=first["samples"].values) for part in parts]
+    return xr.concat(
+        aligned, "positions", data_vars="minimal", coords="minimal", compat="equals", join="exact"
+    )

@@ -1,0 +1,112 @@
+"""Which files a user means by a path, a list, a pattern or a folder."""
+
+import glob
+import os
+import re
+from collections.abc import Iterable
+from pathlib import Path
+
+from xcherry._files import is_zarr
+from xcherry.io.text import names
+
+PathLike = str | os.PathLike[str]
+Paths = PathLike | Iterable[PathLike]
+
+# What lies beside data in a folder: notes, pictures, scripts, indexes and alignments.
+_NOT_DATA = re.compile(
+    r"^([.~]|readme|licen[cs]e|md5sum|sha\d+sum|thumbs\.db|desktop\.ini)|(_report|m-bias)\.txt$"
+    r"|\.(md|rst|html?|pdf|png|jpe?g|svg|docx?|log|json|ya?ml|py|r|sh|ipynb|md5|tbi|csi|gzi|idx"
+    r"|bam|bai|cram|crai)$",
+    re.IGNORECASE,
+)
+_CYTOSINE_REPORT = re.compile(r"(cpg|cx)_report\.txt$", re.IGNORECASE)
+_SHEET = re.compile(r"samples|.*samplesheet.*|sampleinfo|pheno(types?|data)?|metadata|clinical")
+_ENDINGS = re.compile(
+    r"(\.(gz|bgz|bz2|xz|txt|tsv|csv|tab|bed|bedgraph|bdg|bg|bedmethyl|cov|zero|bismark|cnr|cns|call"
+    r"|seg|deduplicated|cpg_report|cx_report|merged_cpg_evidence)|_cpg|_bismark_(bt2|hisat2)"
+    r"(_pe)?)+$",
+    re.IGNORECASE,
+)
+
+
+def one_file(path: PathLike) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(f"got a {type(path).__name__}; pass the path of a file")
+    file = Path(path).expanduser()
+    if file.is_dir():
+        raise IsADirectoryError(f"{path} is a folder; pass the path of a file")
+    if not file.exists():
+        raise FileNotFoundError(f"{path} does not exist; check the path")
+    if not file.is_file():
+        raise ValueError(f"{path} can be read only once, as a pipe can; save it to a file first")
+    return file
+
+
+def expand(paths: Paths) -> tuple[list[Path], list[Path]]:
+    """The files and zarr stores in order, and those of them that came from listing a folder."""
+    many = isinstance(paths, Iterable) and not isinstance(paths, str | bytes)
+    found: list[Path] = []
+    listed: list[Path] = []
+    for given in paths if many else [paths]:  # type: ignore[union-attr]
+        if not isinstance(given, str | os.PathLike):
+            raise TypeError(f"got a {type(given).__name__}; pass paths, a pattern or a folder")
+        for path in _matches(given):
+            if path.is_dir() and not is_zarr(path):
+                inside = _listing(path)
+                found += inside
+                listed += inside
+            else:
+                found.append(path if path.is_dir() else one_file(path))
+    if not found:
+        raise ValueError("got no paths; pass a file, a list of files, a pattern or a folder")
+    seen: set[Path] = set()
+    for path in found:
+        if path.resolve() in seen:
+            raise ValueError(f"{path} is given twice; pass each file once")
+        seen.add(path.resolve())
+    return found, listed
+
+
+def stem(path: PathLike) -> str:
+    """A file's name without the endings that formats and pipelines add: its sample's name."""
+    name = re.split(r"[/\\]", os.fspath(path))[-1]
+    return _ENDINGS.sub("", name) or name
+
+
+def has_sheet_name(path: Path) -> bool:
+    return _SHEET.fullmatch(names.key(stem(path))) is not None
+
+
+def _matches(given: PathLike) -> list[Path]:
+    text = os.path.expanduser(given)
+    if os.path.exists(text):  # a real name may hold brackets
+        return [Path(text)]
+    if "://" in text:
+        raise ValueError(f"{text} is not local; download it, or open a store with xr.open_zarr")
+    matches = [Path(match) for match in glob.glob(text, recursive=True)]
+    if not matches:
+        problem = "matches no file" if re.search(r"[*?[]", text) else "does not exist"
+        raise FileNotFoundError(f"{text} {problem}; check the path")
+    return sorted([m for m in matches if not _is_clutter(m)] or matches, key=_natural)
+
+
+def _listing(folder: Path) -> list[Path]:
+    entries = sorted((p for p in folder.iterdir() if not _is_clutter(p)), key=_natural)
+    files = [one_file(path) for path in entries if not path.is_dir()]
+    stores = [path for path in entries if is_zarr(path)]
+    # A store beside the text files is taken to be their conversion, or a result.
+    inside = files + stores if all(map(has_sheet_name, files)) else files
+    if not inside:
+        raise FileNotFoundError(
+            f"{folder} holds no data files; for those in folders within it, pass a pattern such as "
+            f"'{folder}/*/*.cov.gz'"
+        )
+    return inside
+
+
+def _is_clutter(path: Path) -> bool:
+    return bool(_NOT_DATA.search(path.name)) and not _CYTOSINE_REPORT.search(path.name)
+
+
+def _natural(path: Path) -> list[str | int]:
+    return [int(part) if i % 2 else part for i, part in enumerate(re.split(r"(\d+)", str(path)))]

@@ -1,0 +1,240 @@
+"""Sample sheets, and their join to a cohort by name."""
+
+import unicodedata
+from collections import Counter
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from xcherry._checks import listing
+from xcherry.genome.chromosomes import spelling
+from xcherry.io.messages import fault, report
+from xcherry.io.paths import PathLike, one_file, stem
+from xcherry.io.text import names
+from xcherry.io.text.columns import choose_column, inferred
+from xcherry.io.text.numbers import is_number
+from xcherry.io.text.table import Rows, Table
+
+_RESERVED = frozenset({"value", "positions", "samples", "chrom", "pos", "start", "end"})
+_NUMERIC = ("integer", "floating", "mixed-integer-float", "boolean", "empty")
+
+
+def read_samples(path: PathLike, *, sample_column: str | None = None) -> pd.DataFrame:
+    """Read a sample sheet: CSV, TSV, or Illumina's with a ``[Header]`` block.
+
+    Parameters
+    ----------
+    path
+        The sheet, with one row for each sample.
+    sample_column
+        The column of sample names. By default it is the one with a usual heading (sample,
+        Sample_Name, ID, ...), or else the first.
+
+    Returns
+    -------
+    A table indexed by sample name. Names are text, so "007" stays "007". Every other column
+    holds numbers or text, with NaN where a cell is missing.
+    """
+    sheet = load_sheet(path, sample_column)
+    labels = sheet.checked_names(sheet.key)
+    columns = {name: values for name, values in sheet.columns.items() if name != sheet.key}
+    return pd.DataFrame(columns, index=pd.Index(labels, name="sample"))
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """A sheet's typed columns, and as text those that may hold the samples' names.
+
+    `key` is the likeliest of these. `rows` says where each row stands, for messages.
+    """
+
+    source: str
+    columns: dict[str, np.ndarray]
+    labels: dict[str, list[str]]
+    key: str
+    rows: list[str]
+
+    def checked_names(self, key: str) -> list[str]:
+        seen: dict[str, str] = {}
+        for name, row in zip(self.labels[key], self.rows, strict=True):
+            if not name:
+                cause = f"no sample name in column {key!r}; fill it in, or remove the row"
+                raise ValueError(f"{self.source}, {row}: {cause}")
+            if name in seen:
+                raise ValueError(
+                    f"{self.source}, {row}: {name!r} in column {key!r} repeats {seen[name]}; keep "
+                    "one row for each sample, or name another column with sample_column="
+                )
+            seen[name] = row
+        return self.labels[key]
+
+
+def load_sheet(samples: PathLike | pd.DataFrame, sample_column: str | None) -> Sheet:
+    if isinstance(samples, pd.DataFrame):
+        return _from_frame(samples, sample_column)
+    table = Table(one_file(samples), named=True)
+    rows = table.whole(unended="accept")
+    used = [i for i, name in enumerate(table.columns) if name or any(rows.text(i))]
+    headings = {i: table.columns[i] or f"column_{i + 1}" for i in used}
+    if _lacks_header(rows, used):
+        cause = f"the first row ({listing(table.columns, 4)}) seems to be a sample; add a header"
+        raise fault(table.path, None, cause + " that names every column")
+    if repeats := repeated(headings.values()):
+        raise fault(table.path, None, f"two columns are called {repeats[0]!r}; rename one")
+    if sample_column is not None:
+        key = choose_column(table, sample_column)
+    else:
+        filled = [table.columns[i] if any(rows.text(i)) else "" for i in range(len(table.columns))]
+        known = names.find(filled, names.SAMPLE)
+        key = used[0] if known is None else known
+    columns = {headings[i]: rows.text(i) if i == key else inferred(rows, i) for i in used}
+    labels = {headings[i]: list(rows.text(i)) for i in used}
+    for name, values in columns.items():
+        if values.dtype == object and name != headings[key]:
+            report_lookalikes(values[~pd.isna(values)], f"{table.path}: column {name!r}")
+    places = [f"line {line}" for line in rows.lines]
+    labels = _candidates(labels, columns, headings[key], sample_column)
+    return Sheet(str(table.path), columns, labels, headings[key], places)
+
+
+def _lacks_header(rows: Rows, used: list[int]) -> bool:
+    """Whether the headings are numbers, or recur among the cells below them."""
+    headings = rows.table.columns
+    if len(used) < 2 or not headings[0] or rows.table.find(names.SAMPLE) is not None:
+        return False
+    return all(is_number(headings[i]) or headings[i] in rows.text(i) for i in used[1:])
+
+
+def _from_frame(frame: pd.DataFrame, sample_column: str | None) -> Sheet:
+    headings = [str(name) for name in frame.columns]
+    if repeats := repeated(headings):
+        raise ValueError(f"the sheet has two columns called {repeats[0]!r}; rename one")
+    columns = {name: _plain(frame.iloc[:, i]) for i, name in enumerate(headings)}
+    labels = {name: [_label(cell) for cell in values] for name, values in columns.items()}
+    index = str(frame.index.name or "index")
+    # Row numbers are an order and not names, also once they are sorted or filtered.
+    has_index = frame.index.name is not None or not pd.api.types.is_numeric_dtype(frame.index)
+    if has_index:
+        labels.setdefault(index, [_label(cell) for cell in frame.index])
+    order = sorted(labels, key=lambda name: name != index)
+    if not order or (sample_column is not None and sample_column not in labels):
+        raise ValueError(f"the sheet has no column {sample_column!r}; it has {listing(order)}")
+    key = sample_column or order[names.find(order, names.SAMPLE) or 0]
+    rows = [f"row {row}" for row in range(len(frame))]
+    return Sheet("the sheet", columns, _candidates(labels, columns, key, sample_column), key, rows)
+
+
+def _plain(column: pd.Series) -> np.ndarray:
+    """The column in a type that zarr 3 can hold: no categories, no nullable types."""
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biufmM":
+        return column.to_numpy()
+    values = column.to_numpy(object, na_value=np.nan)
+    if pd.api.types.infer_dtype(values[~pd.isna(values)]) in _NUMERIC:
+        return values.astype(np.float64)
+    return np.array([np.nan if pd.isna(cell) else str(cell) for cell in values], object)
+
+
+def _label(cell: object) -> str:
+    return "" if pd.isna(cell) else unicodedata.normalize("NFC", spelling(cell))
+
+
+def _candidates(
+    labels: dict[str, list[str]], columns: dict[str, np.ndarray], key: str, chosen: str | None
+) -> dict[str, list[str]]:
+    """The columns that may name the samples. Ages and row numbers could match by accident."""
+    if chosen is not None:
+        return {key: labels[key]}
+    found = {
+        name: cells
+        for name, cells in labels.items()
+        if name == key or name not in columns or columns[name].dtype == object
+    }
+    headings = list(labels)
+    slide = names.find(headings, ("sentrixid", "sentrixbarcode", "sentrixbarcodea", "slide"))
+    well = names.find(headings, ("sentrixposition", "sentrixpositiona", "array"))
+    if slide is not None and well is not None:  # how minfi and sesame name an array
+        pairs = zip(labels[headings[slide]], labels[headings[well]], strict=True)
+        found[f"{headings[slide]}_{headings[well]}"] = [f"{a}_{b}" for a, b in pairs]
+    return found
+
+
+def join(
+    samples: Sequence[str], sheet: Sheet, taken: Collection[str] = ()
+) -> tuple[list[int], dict[str, np.ndarray]]:
+    """Which of the cohort's samples the sheet has, and its columns in their order.
+
+    `taken` are the names of other variables, which the columns must not replace.
+    """
+    known = {unicodedata.normalize("NFC", name): i for i, name in enumerate(samples)}
+
+    def matches(cells: list[str]) -> list[int | None]:
+        # A sheet may list the files that the samples are named after.
+        return [known.get(cell, known.get(stem(cell))) for cell in cells]
+
+    hits = {name: matches(cells) for name, cells in sheet.labels.items()}
+    key = _matching_column(sheet, hits, samples)
+    labels = sheet.checked_names(key)
+    pairs = sorted((sample, row) for row, sample in enumerate(hits[key]) if sample is not None)
+    kept, rows = [sample for sample, _ in pairs], [row for _, row in pairs]
+    if repeats := repeated(samples[i] for i in kept):
+        raise ValueError(f"{sheet.source} has two rows for {repeats[0]!r}; keep one")
+    only_data = [samples[i] for i in sorted(set(range(len(samples))) - set(kept))]
+    only_sheet = [name for name, hit in zip(labels, hits[key], strict=True) if hit is None]
+    notes = [
+        f"{len(absent):,} only in {side} ({listing(absent, 10)})"
+        for side, absent in (("the data", only_data), (sheet.source, only_sheet))
+        if absent
+    ]
+    if notes:
+        report(f"kept the {len(kept):,} samples that match by name; left out {' and '.join(notes)}")
+    columns: dict[str, np.ndarray] = {}
+    for name, values in sheet.columns.items():
+        if name != key:
+            columns[variable_name(name, {*taken, *columns}, "sample")] = values[rows]
+    return kept, columns
+
+
+def _matching_column(
+    sheet: Sheet, hits: dict[str, list[int | None]], samples: Sequence[str]
+) -> str:
+    matching = [name for name, own in hits.items() if any(hit is not None for hit in own)]
+    if sheet.key in matching:
+        return sheet.key
+    if not matching:
+        raise ValueError(
+            f"no sample of the data ({listing(samples, 4)}) is named in {sheet.source} "
+            f"({listing(sheet.labels[sheet.key], 4)}); spell the names alike, or name the column "
+            "that holds them with sample_column="
+        )
+    if any(hits[name] != hits[matching[0]] for name in matching):
+        raise ValueError(
+            f"in {sheet.source}, the columns {listing(matching)} all hold names of samples; "
+            "choose one with sample_column="
+        )
+    return matching[0]
+
+
+def variable_name(name: str, taken: Collection[str], prefix: str) -> str:
+    """A column's name as a variable that zarr can hold and that replaces no other."""
+    free = name.replace("/", "_").replace("\\", "_")
+    while free in _RESERVED or free in taken or not free.strip(".") or free.startswith("__"):
+        free = f"{prefix}_{free}"
+    if free != name:
+        report(f"the column {name!r} is called {free!r} in the Dataset, where its name cannot be")
+    return free
+
+
+def repeated(items: Iterable[str]) -> list[str]:
+    return [item for item, count in Counter(items).items() if count > 1]
+
+
+def report_lookalikes(labels: Iterable[str], where: str) -> None:
+    """Report labels such as "Tumor" and "tumor.", which are probably meant to be one."""
+    seen: dict[str, str] = {}
+    for label in dict.fromkeys(labels):
+        twin = seen.setdefault(unicodedata.normalize("NFKC", label).casefold().rstrip("."), label)
+        if twin != label:
+            report(f"{where} has both {twin!r} and {label!r}; if they are one, spell them alike")
+            return

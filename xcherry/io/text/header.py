@@ -1,0 +1,162 @@
+"""From the top of a file: what separates its columns, what they are called, where rows begin."""
+
+import csv
+import re
+from collections import Counter
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+
+from xcherry.io.messages import fault
+from xcherry.io.text import names
+from xcherry.io.text.lines import read_chunks
+from xcherry.io.text.numbers import is_number
+
+WHITESPACE = " "
+# A block of an Illumina sample sheet or manifest.
+SECTION = re.compile(r'"?\[(\w[\w ]*)\]"?[\s,;]*')
+# Lines of genome browsers, Picard, Excel and Markdown that are no part of the table.
+DIRECTIVE = re.compile(r'"?(track\s.*=|track\s*$|browser\s|@(HD|SQ|RG|PG|CO)\t|sep=.$|```)')
+
+_TOP_LINES, _TOP_CHARACTERS = 200, 1 << 21
+
+Line = tuple[int, str]
+Row = tuple[int, list[str]]
+
+
+@dataclass(frozen=True)
+class Header:
+    """`columns` is None for a file without names; its rows begin on line `body`."""
+
+    separator: str
+    columns: list[str] | None
+    width: int
+    body: int
+    in_section: bool
+
+
+def read_header(path: Path, *, named: bool, separator: str | None = None) -> Header:
+    """`named` says that the file must have column names, whatever they look like."""
+    lines, in_section = _top(path)
+    plain = [line for line in lines if not line[1].startswith("#")] or lines
+    if not plain:
+        raise fault(path, None, "the file is empty; export or copy it again")
+    separator = separator or _separator([text for _, text in plain])
+    rows = [(number, split(text, separator)) for number, text in lines]
+    rows = [(number, cells) for number, cells in rows if any(cells)] or rows
+    width = _usual_width([split(text, separator) for _, text in plain])[1]
+    at = _first_row(rows, width, named)
+    number, cells = rows[at]
+    if not named and _is_data(cells):
+        return Header(separator, None, max(width, len(cells)), number, in_section)
+    if len(cells) == width - 1:
+        # Either each row ends in a separator, or it starts with a row name, as R writes them.
+        ends_empty = not any(row[-1] for _, row in rows[at + 1 :] if len(row) == width)
+        cells = [*cells, ""] if ends_empty else ["", *cells]
+    columns = [cells[0].lstrip("# "), *cells[1:]]
+    return Header(separator, columns, len(columns), number + 1, in_section)
+
+
+def split(line: str, separator: str) -> list[str]:
+    """The trimmed cells of one line."""
+    if separator == WHITESPACE:
+        line = " ".join(line.split())
+    if '"' not in line:
+        return [cell.strip() for cell in line.split(separator)]
+    try:
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    except csv.Error:
+        cells = line.split(separator)
+    return [cell.strip() for cell in cells]
+
+
+def _top(path: Path) -> tuple[list[Line], bool]:
+    """The first lines that hold something; in an Illumina file, those of the block of data."""
+    lines: list[Line] = []
+    in_section, size = False, 0
+    with closing(read_chunks(path, quiet=True)) as chunks:
+        for chunk in chunks:
+            for number, text in enumerate(chunk.lines, chunk.first):
+                section = SECTION.fullmatch(text.strip())
+                if section and in_section:
+                    return lines, True
+                if section and section[1].lower() in ("data", "assay", "bclconvert_data"):
+                    lines, in_section = [], True
+                elif text.strip() and not DIRECTIVE.match(text):
+                    if len(lines) == 1 and lines[0][1][0] == text[0] == "#":
+                        # Of a long run of comments, only one can be the header.
+                        if _names_places(re.split(r"[\s,;]", lines[0][1]), tightly=True):
+                            continue
+                        lines, size = [], 0
+                    lines.append((number, text))
+                    size += len(text)
+                if len(lines) >= _TOP_LINES or (size > _TOP_CHARACTERS and len(lines) > 10):
+                    return lines, in_section
+    return lines, in_section
+
+
+def _usual_width(rows: list[list[str]]) -> tuple[int, int]:
+    """How many rows have the commonest width above 1, and that width."""
+    widths = Counter(len(row) for row in rows if len(row) > 1)
+    return max(((count, width) for width, count in widths.items()), default=(0, 1))
+
+
+def _separator(lines: list[str]) -> str:
+    counts = {mark: _usual_width([split(line, mark) for line in lines])[0] for mark in "\t;,| "}
+    if 2 * counts["\t"] > len(lines):
+        return "\t"
+    best = max("\t;,|", key=counts.__getitem__)
+    # Spaces also stand within titles and names, so they must fit clearly better.
+    spaced = 2 * counts[WHITESPACE] > len(lines) and counts[WHITESPACE] >= 2 * counts[best]
+    return WHITESPACE if spaced else best
+
+
+def _names_places(cells: list[str], *, tightly: bool = False) -> bool:
+    chrom, place = names.find(cells, names.CHROM), names.find(cells, names.POS + names.START)
+    return chrom is not None and place is not None and (not tightly or cells[0] != "#")
+
+
+def _is_data(cells: list[str]) -> bool:
+    """Whether the row starts as one of BED or of a cytosine report does, or is all numbers."""
+    if not cells[0] or names.find(cells[:1], names.ID + names.SAMPLE) is not None:
+        return False
+    return is_number(cells[min(1, len(cells) - 1)]) and not _names_places(cells)
+
+
+def _first_row(rows: list[Row], width: int, named: bool) -> int:
+    """The header, or without one the first row of data. Whatever is above it is a title."""
+    for at, (_, cells) in enumerate(rows):
+        if _names_places(cells) and (len(cells) >= width - 1 or not cells[0].startswith("#")):
+            return at
+    candidates = [at for at, (_, cells) in enumerate(rows) if not _is_title(cells, width)]
+    if not candidates:
+        return 0
+    first = candidates[0]
+    for at in candidates[:10]:
+        if names.find(rows[at][1], names.SAMPLE + names.ID) is not None:
+            if at == first or _is_preamble(rows[first : at + 1]):
+                return at
+            break
+    if not named and _is_data(rows[first][1]):
+        # A short first row is damaged data, which must be refused and not taken for a title.
+        return next(
+            at
+            for at, (_, cells) in enumerate(rows)
+            if at == first or (_is_data(cells) and cells[0][0] != "#" and cells[0][-1] != ":")
+        )
+    return first
+
+
+def _is_title(cells: list[str], width: int) -> bool:
+    if cells[0].startswith("#"):
+        return len(cells) != width or any(map(is_number, cells[1:]))
+    filled = sum(map(bool, cells))
+    return len(cells) < width - 1 or (filled == 1 and width > 1 and bool(cells[0]))
+
+
+def _is_preamble(rows: list[Row]) -> bool:
+    """Whether the rows before the last are export details or group names, not a table's top."""
+    (number, cells), last = rows[0], rows[-1][0]
+    apart = last - number >= len(rows)
+    sparse = len(set(cells[1:]) - {""}) < len(rows[-1][1]) - 1
+    return apart or sparse or cells[0].endswith(":") or cells[0].startswith("#")

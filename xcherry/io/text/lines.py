@@ -1,0 +1,131 @@
+"""The one place where a file's bytes become lines: compression, encoding and line ends."""
+
+import bz2
+import codecs
+import gzip
+import io
+import lzma
+import os
+import re
+import unicodedata
+import zlib
+from collections.abc import Generator
+from pathlib import Path
+from typing import IO, Any, NamedTuple
+
+from xcherry.io.messages import fault, located, report
+
+CHUNK_CHARACTERS = 1 << 20
+
+_COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh9": bz2, b"\xfd7zXZ\x00": lzma}
+_BINARY = {
+    b"PK\x03\x04": "a zip archive or an Excel workbook; unpack it, or save the sheet as CSV",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
+    b"BCF\x02": "BCF; convert it with bio2zarr, or to VCF with bcftools view",
+    b"\x89HDF": "HDF5 or netCDF; open it with xarray",
+    b"\x28\xb5\x2f\xfd": "compressed with zstd; unpack it, or use gzip",
+}
+# UTF-32 goes first, because its little-endian mark begins with that of UTF-16.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+# The empty block that ends every BGZF file (SAM specification, "End-of-file marker").
+_BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
+_UNDECODED = re.compile("[\udc80-\udcff]+")
+_WESTERN_PUNCTUATION = frozenset(b"\x80\x85\x91\x92\x93\x94\x96\x97")
+
+
+class Chunk(NamedTuple):
+    """Consecutive lines without their ends. `unended` says that the file stops within the last."""
+
+    first: int
+    lines: list[str]
+    unended: bool
+
+
+def read_chunks(path: Path, *, quiet: bool = False) -> Generator[Chunk, None, None]:
+    """The file's lines, a bounded number at a time. `quiet` is for a first look at it."""
+    first = 1
+    try:
+        with _open_text(path) as stream:
+            while text := stream.read(CHUNK_CHARACTERS) + stream.readline():
+                if "\0" in text:
+                    line = first + text.count("\n", 0, text.index("\0"))
+                    raise fault(path, line, "found a NUL byte; the file is damaged or not text")
+                if not text.isascii():
+                    raw, text = text, _repaired(text, path, first)
+                    quiet = quiet or _report_latin(raw, path, first)
+                lines = text.removesuffix("\n").split("\n")
+                yield Chunk(first, lines, not text.endswith("\n") and bool(lines[-1].strip()))
+                first += len(lines)
+    except (EOFError, zlib.error, lzma.LZMAError, gzip.BadGzipFile, UnicodeError) as error:
+        cause = f"the file is cut short or damaged ({error}); copy or download it again"
+        raise fault(path, None, cause) from None
+
+
+def unended_error(path: Path, line: int) -> ValueError:
+    return fault(
+        path,
+        line,
+        "the file stops in the middle of this line, so it seems cut short; copy or download it "
+        "again, or if it is complete, end its last line",
+    )
+
+
+def _open_text(path: Path) -> IO[str]:
+    with path.open("rb") as raw:
+        start = raw.read(16)
+        if start[:4] == _BGZF_END[:4] and start[12:14] == b"BC":
+            # BGZF is many gzip members, so a cut between two of them still unpacks.
+            raw.seek(max(0, raw.seek(0, os.SEEK_END) - len(_BGZF_END)))
+            if raw.read() != _BGZF_END:
+                raise EOFError("bgzip's end-of-file marker is missing")
+    opener = next((m.open for magic, m in _COMPRESSED.items() if start.startswith(magic)), open)
+    with opener(path, "rb") as unpacked:
+        start = unpacked.read(8)
+    for magic, what in _BINARY.items():
+        if start.startswith(magic):
+            raise fault(path, None, f"this file is {what}")
+    return io.TextIOWrapper(opener(path, "rb"), _encoding(start), errors="surrogateescape")
+
+
+def _encoding(start: bytes) -> str:
+    for mark, encoding in _MARKS.items():
+        if start.startswith(mark):
+            return encoding
+    if len(start) == 8 and all(start[::2]) and not any(start[1::2]):
+        return "utf-16-le"
+    if len(start) == 8 and all(start[1::2]) and not any(start[::2]):
+        return "utf-16-be"
+    return "utf-8"
+
+
+def _is_western(run: bytes) -> bool:
+    """Accents stand alone or in pairs; other scripts fill whole words with such bytes."""
+    return len(run) <= 2 and all(byte >= 0xA0 or byte in _WESTERN_PUNCTUATION for byte in run)
+
+
+def _repaired(text: str, path: Path, first: int) -> str:
+    """Bytes that are not UTF-8 read as Latin-1, accents composed, byte-order marks removed."""
+
+    def decode(match: re.Match[str]) -> str:
+        run = match[0].encode("utf-8", "surrogateescape")
+        if not _is_western(run):
+            line = first + text.count("\n", 0, match.start())
+            raise fault(path, line, "this text is neither UTF-8 nor Latin-1; save it as UTF-8")
+        return run.decode("cp1252")
+
+    return unicodedata.normalize("NFC", _UNDECODED.sub(decode, text)).replace("\ufeff", "")
+
+
+def _report_latin(text: str, path: Path, first: int) -> bool:
+    match = _UNDECODED.search(text)
+    if match:
+        letter = _repaired(match[0], path, first)
+        line = first + text.count("\n", 0, match.start())
+        note = f"not UTF-8, so read as Latin-1 ({letter!r}); if that is wrong, save it as UTF-8"
+        report(located(path, line, note))
+    return match is not None

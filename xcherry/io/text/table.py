@@ -1,0 +1,249 @@
+"""A delimited file, read in batches of rows that know their line numbers."""
+
+import csv
+import re
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import repeat
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from xcherry._typing import Floats, Ints, Mask
+from xcherry.io.messages import fault, located, report
+from xcherry.io.text import names
+from xcherry.io.text.header import DIRECTIVE, SECTION, WHITESPACE, Row, read_header, split
+from xcherry.io.text.lines import Chunk, read_chunks, unended_error
+from xcherry.io.text.numbers import MISSING_TEXT, BadCell, NumberReader
+
+_TOTALS = frozenset({"total", "totals", "grand total", "sum", "average"})
+_HEAD_ROWS = 100
+
+
+class Table:
+    """One file's columns, and its rows on demand.
+
+    Columns of a file without a header are called by their number, from "1".
+    """
+
+    def __init__(self, path: Path, *, named: bool = False, separator: str | None = None) -> None:
+        self.path = path
+        self._header = header = read_header(path, named=named, separator=separator)
+        self.named = header.columns is not None
+        self.columns = header.columns or [str(i + 1) for i in range(header.width)]
+        self.separator = header.separator
+        self.numbers = NumberReader(header.separator)
+
+    def find(self, known: Sequence[str]) -> int | None:
+        return names.find(self.columns, known)
+
+    @cached_property
+    def head(self) -> np.ndarray:
+        """The trimmed cells of the first rows."""
+        parts = []
+        with closing(self._batches(quiet=True)) as batches:
+            for rows in batches:
+                parts.append(rows.cells)
+                if sum(map(len, parts)) >= _HEAD_ROWS:
+                    break
+        return np.frompyfunc(str.strip, 1, 1)(np.concatenate(parts)[:_HEAD_ROWS])
+
+    def batches(self, *, unended: str = "warn") -> Iterator["Rows"]:
+        """Every row, in order.
+
+        A last line without a line end may be whole or cut. `unended` says what to do about it:
+        "refuse" suits files that only programs write, "accept" those that people type.
+        """
+        return self._batches(quiet=False, unended=unended)
+
+    def whole(self, *, unended: str = "warn") -> "Rows":
+        parts = list(self.batches(unended=unended))
+        lines = np.concatenate([part.lines for part in parts])
+        return Rows(self, lines, np.concatenate([part.cells for part in parts]))
+
+    def _batches(self, *, quiet: bool, unended: str = "accept") -> Generator["Rows", None, None]:
+        found, held, first = False, list[str](), self._header.body
+        with closing(read_chunks(self.path, quiet=quiet)) as chunks:
+            for chunk in chunks:
+                lines = held + chunk.lines[max(0, self._header.body - chunk.first) :]
+                stop = self._section_end(lines)
+                rows, held = self._parse(first, lines[:stop])
+                first += len(lines) - len(held)
+                if chunk.unended and stop is None and len(rows):
+                    self._check_end(chunk, rows, unended)
+                if len(rows):
+                    found = True
+                    yield rows
+                if stop is not None:
+                    break
+        if held:
+            raise fault(self.path, first, "a quotation mark is never closed; close or remove it")
+        if not found:
+            raise fault(self.path, None, "the file has no rows of data; export or copy it again")
+
+    def _section_end(self, lines: list[str]) -> int | None:
+        if not self._header.in_section:
+            return None
+        return next((i for i, line in enumerate(lines) if SECTION.fullmatch(line.strip())), None)
+
+    def _check_end(self, chunk: Chunk, rows: "Rows", unended: str) -> None:
+        line = chunk.first + len(chunk.lines) - 1
+        if unended == "accept" or rows.lines[-1] != line:
+            return
+        last = rows.cells[:, -1]
+        if unended == "refuse" or (not last[-1] and len(last) > 1 and all(last[:-1])):
+            raise unended_error(self.path, line)
+        note = "the last line has no line end; check that the file was not cut short"
+        report(located(self.path, line, note))
+
+    def _parse(self, first: int, lines: list[str]) -> tuple["Rows", list[str]]:
+        """The rows, and the lines of a quoted cell that goes on in the next chunk."""
+        width, separator = len(self.columns), self.separator
+        text = separator.join(lines)
+        regular = separator != WHITESPACE and '"' not in text
+        if regular and set(map(str.count, lines, repeat(separator))) == {width - 1}:
+            cells = np.array(text.split(separator), object).reshape(-1, width)
+            if not any(map(self._needs_a_look, set(cells[:, 0]))):
+                return Rows(self, np.arange(first, first + len(lines)), cells), []
+        records, held = self._records(first, lines)
+        kept = [(line, self._fitted(line, row)) for line, row in records if self._is_row(line, row)]
+        cells = np.array([row for _, row in kept], object).reshape(-1, width)
+        return Rows(self, np.array([line for line, _ in kept], np.int64), cells), held
+
+    def _records(self, first: int, lines: list[str]) -> tuple[list[Row], list[str]]:
+        separator = self.separator
+        if separator == WHITESPACE:
+            lines = [" ".join(line.split()) for line in lines]
+        records, done = [], 0
+        # The reader pulls one line at a time, so line `done` is one that begins a record.
+        source = (
+            "\n" if i == done and self._is_remark(line) else line + "\n"
+            for i, line in enumerate(lines)
+        )
+        reader = csv.reader(source, delimiter=separator, skipinitialspace=True, strict=True)
+        try:
+            for row in reader:
+                spans = reader.line_num - done > 1
+                if spans and all(self._is_full(line) for line in lines[done : reader.line_num]):
+                    raise csv.Error("it joins several rows")
+                records.append((first + done, row))
+                done = reader.line_num
+        except csv.Error as error:
+            if "unexpected end" not in str(error):
+                cause = f"a quotation mark is misplaced ({error}); close or remove it"
+                raise fault(self.path, first + done, cause) from None
+        return records, lines[done:]
+
+    def _is_full(self, line: str) -> bool:
+        return line.count(self.separator) >= len(self.columns) - 1
+
+    def _needs_a_look(self, cell: str) -> bool:
+        text = cell.strip().lower()
+        return (
+            text[:1] in ("", "#", "`")
+            or text in _TOTALS
+            or text.startswith(("track", "browser"))
+            or (self.named and text == self.columns[0].lower())
+        )
+
+    def _is_remark(self, line: str) -> bool:
+        if not line.startswith("#"):
+            return DIRECTIVE.match(line) is not None
+        # A name may start with #, but not that of a chromosome.
+        placed = not self.named or self.find(names.CHROM) == 0
+        return placed or len(split(line, self.separator)) != len(self.columns)
+
+    def _is_row(self, line: int, row: list[str]) -> bool:
+        if not any(map(str.strip, row)):
+            return False
+        label = row[0].strip()
+        if label.lower() in _TOTALS:
+            raise fault(self.path, line, f"{label!r} looks like a row of totals; remove it")
+        if self.named and label.lstrip("# ") == self.columns[0]:  # files joined end to end
+            return [cell.strip() for cell in row[1:]] != self.columns[1:]
+        return True
+
+    def _fitted(self, line: int, row: list[str]) -> list[str]:
+        width = len(self.columns)
+        if len(row) == width:
+            return row
+        if len(row) > width and not any(map(str.strip, row[width:])):
+            return row[:width]
+        if len(row) < width and not any(self.columns[len(row) :]):
+            return row + [""] * (width - len(row))
+        cause = "the file is cut short, or a cell is left out"
+        if len(row) > width:
+            cause = f"a cell holds an unquoted {self.separator!r}, or a column has no name"
+        raise fault(
+            self.path, line, f"found {len(row)} cells where the table has {width} columns; {cause}"
+        )
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Some rows of a table, as text. Each reader names the line and column of a bad cell."""
+
+    table: Table
+    lines: Ints
+    cells: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def where(self, keep: Mask) -> "Rows":
+        return Rows(self.table, self.lines[keep], self.cells[keep])
+
+    def text(self, column: int) -> np.ndarray:
+        return np.array(list(map(str.strip, self.cells[:, column])), object)
+
+    def labels(self, column: int) -> np.ndarray:
+        """Text that every row must have."""
+        text = self.text(column)
+        self.refuse(text == "", column, "is empty; fill it in, or remove the row")
+        return text
+
+    def chromosomes(self, column: int) -> np.ndarray:
+        codes, distinct = pd.factorize(self.cells[:, column])
+        spelled = [re.sub(r"^(\d+)[.,]0+$", r"\1", name.strip()) for name in distinct]
+        absent = np.array([name.lower() in MISSING_TEXT for name in spelled], bool)
+        self.refuse(absent[codes], column, "is no chromosome; fill it in, or remove the row")
+        odd = np.array([not re.fullmatch(r"\w[^\s,]*(?<!\.)", name) for name in spelled], bool)
+        self.refuse(odd[codes], column, "is no chromosome name; correct it, or remove the row")
+        return np.array(spelled, object)[codes]
+
+    def wholes(self, column: int) -> Ints:
+        return self._numbers(self.table.numbers.wholes, [column])[:, 0]
+
+    def reals(self, columns: Sequence[int]) -> Floats:
+        return self._numbers(self.table.numbers.reals, columns)
+
+    def extents(self, start: int, end: int) -> tuple[Ints, Ints]:
+        starts, ends = self.wholes(start), self.wholes(end)
+        self.refuse(ends < starts, end, "lies before the start; correct it, or remove the row")
+        return starts, ends
+
+    def refuse(self, bad: Mask, column: int, cause: str) -> None:
+        if bad.any():
+            raise self.fault(int(bad.argmax()), column, cause)
+
+    def fault(self, row: int, column: int, cause: str) -> ValueError:
+        return ValueError(self.about(row, column, cause))
+
+    def about(self, row: int, column: int, text: str) -> str:
+        name = self.table.columns[column]
+        name = repr(name) if name and self.table.named else str(column + 1)
+        cell = self.cells[row, column].strip()[:60]
+        return located(self.table.path, int(self.lines[row]), f"{cell!r} in column {name} {text}")
+
+    def _numbers(
+        self, read: Callable[[Sequence[str]], np.ndarray], columns: Sequence[int]
+    ) -> np.ndarray:
+        try:
+            values = read(self.cells[:, columns].ravel().tolist())
+        except BadCell as bad:
+            row, column = divmod(bad.index, len(columns))
+            raise self.fault(row, columns[column], str(bad)) from None
+        return values.reshape(len(self), len(columns))
