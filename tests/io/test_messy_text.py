@@ -67,9 +67,11 @@ SAME = {
     "#N/A": lambda text: text.replace("NA", "#N/A"),
     "empty cell": lambda text: text.replace("NA", ""),
     "exponent": lambda text: text.replace("0.25", "2.5E-01").replace("1200300", "1.2003e+06"),
+    "exponent in places": lambda text: text.replace("\t1\t", "\t1.000E+00\t"),
     "whole with a point": lambda text: text.replace("\t1\t", "\t1.0\t").replace("70", "70.0"),
     "minus sign": lambda text: text.replace("-", "\u2212"),
     "full-width digits": lambda text: text.replace("25", "\uff12\uff15"),
+    "full-width letters": lambda text: text.replace("chrX", "\uff43hr\uff38"),
     "thousands commas": lambda text: text.replace("1200300", "1,200,300").replace("1250", "1,250"),
     "thousands points": lambda text: text.replace("1200300", "1.200.300"),
     "thousands spaces": lambda text: text.replace("1200300", "1\xa0200\xa0300"),
@@ -195,5 +197,5 @@ def test_a_quoted_cell_may_span_lines_but_not_swallow_rows(write, any_chunks):
 def test_a_damaged_first_row_is_not_taken_for_a_title(write):
     with pytest.raises(ValueError, match="line 1: found 2 cells"):
         read_bed(write("chr1\t5\n" + BED))
-    with pytest.raises(ValueError, match="found chr1, about 5"):
+    with pytest.raises(ValueError, match=r"line 1: 'about 5' .* whole number"):
         read_bed(write("chr1\tabout 5\t9\tx\t1\n" + BED))

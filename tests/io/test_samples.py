@@ -33,6 +33,12 @@ def test_a_clinical_table_matches_its_text():
     assert_array_equal(sheet.days_to_last_followup, [float(day) for day in days])
 
 
+def test_group_names_are_told_from_a_header_with_a_gap(write):
+    grouped = read_samples(write("Sample,,Clinic\nPatient,group,body\xa0mass\nA,x,5\nB,y,6\n"))
+    assert list(grouped) == ["group", "body mass"]
+    assert list(read_samples(write("sample,,g\nA,n,x\nB,m,y\nC,k,x\n")).index) == ["A", "B", "C"]
+
+
 def test_types_of_columns(write):
     sheet = read_samples(write("ID er plate drug age\n01 + 01 None 5\n1 - 02 x -\n"))
     assert list(sheet.index) == ["01", "1"]

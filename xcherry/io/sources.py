@@ -89,10 +89,9 @@ def _recognise(path: Path, has_manifest: bool, listed: bool) -> tuple[str | None
     if vcf.is_vcf(path):
         return _VCF, None
     table = Table(path)
-    kind = next((kind for kind, (fits, _) in _TABLES.items() if fits(table)), None)
-    if kind is None and has_manifest:
+    if has_manifest and not (table.named and find_places(table)):
         return _WIDE, Table(path, named=True)
-    return kind, table
+    return next((kind for kind, (fits, _) in _TABLES.items() if fits(table)), None), table
 
 
 def _unrecognised(table: Table, listed: bool) -> ValueError:

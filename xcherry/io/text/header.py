@@ -120,7 +120,7 @@ def _is_data(cells: list[str]) -> bool:
     """Whether the row starts as one of BED or of a cytosine report does, or is all numbers."""
     if not cells[0] or names.find(cells[:1], names.ID + names.SAMPLE) is not None:
         return False
-    return is_number(cells[min(1, len(cells) - 1)]) and not _names_places(cells)
+    return any(map(is_number, cells[1:3] or cells)) and not _names_places(cells)
 
 
 def _first_row(rows: list[Row], width: int, named: bool) -> int:
@@ -132,6 +132,8 @@ def _first_row(rows: list[Row], width: int, named: bool) -> int:
     if not candidates:
         return 0
     first = candidates[0]
+    if named and _is_groups([cells for _, cells in rows[first:]]):
+        return first + 1
     for at in candidates[:10]:
         if names.find(rows[at][1], names.SAMPLE + names.ID) is not None:
             if at == first or _is_preamble(rows[first : at + 1]):
@@ -152,6 +154,16 @@ def _is_title(cells: list[str], width: int) -> bool:
         return len(cells) != width or any(map(is_number, cells[1:]))
     filled = sum(map(bool, cells))
     return len(cells) < width - 1 or (filled == 1 and width > 1 and bool(cells[0]))
+
+
+def _is_groups(rows: list[list[str]]) -> bool:
+    """Whether the first row names groups of columns, leaving gaps that the second row fills."""
+    if len(rows) < 3 or not any(
+        low for high, low in zip(rows[0][1:], rows[1][1:], strict=False) if not high
+    ):
+        return False
+    below = {cell for row in rows[2:] for cell in row}
+    return not any(is_number(cell) or cell in below for cell in rows[1] if cell)
 
 
 def _is_preamble(rows: list[Row]) -> bool:

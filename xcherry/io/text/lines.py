@@ -109,7 +109,7 @@ def _is_western(run: bytes) -> bool:
 
 
 def _repaired(text: str, path: Path, first: int) -> str:
-    """Bytes that are not UTF-8 read as Latin-1, accents composed, byte-order marks removed."""
+    """Bytes that are not UTF-8 read as Latin-1, and one spelling for what looks the same."""
 
     def decode(match: re.Match[str]) -> str:
         run = match[0].encode("utf-8", "surrogateescape")
@@ -118,7 +118,8 @@ def _repaired(text: str, path: Path, first: int) -> str:
             raise fault(path, line, "this text is neither UTF-8 nor Latin-1; save it as UTF-8")
         return run.decode("cp1252")
 
-    return unicodedata.normalize("NFC", _UNDECODED.sub(decode, text)).replace("\ufeff", "")
+    text = unicodedata.normalize("NFC", _UNDECODED.sub(decode, text))
+    return text.replace("\ufeff", "").replace("\xa0", " ")
 
 
 def _report_latin(text: str, path: Path, first: int) -> bool:

@@ -17,17 +17,13 @@ _OTHER = {".": ",", ",": "."}
 _LARGEST = 2**53
 
 
-def _grouped(marks: str) -> str:
-    return rf"[1-9]\d{{0,2}}(?:[{marks}]\d{{3}})+"
+def _pattern(mark: str) -> re.Pattern[str]:
+    grouped = rf"[1-9]\d{{0,2}}([{_OTHER[mark]} ']\d{{3}})+([{mark}]\d*)?"
+    plain = rf"(\d+([{mark}]\d*)?|[{mark}]\d+)(e[+-]?\d+)?"
+    return re.compile(rf"[+-]?({plain}|{grouped}|inf|infinity)")
 
 
-_REAL = {
-    mark: re.compile(
-        rf"[+-]?(?:(?:\d+|{_grouped(other + ' ' + chr(39))})(?:[{mark}]\d*)?|[{mark}]\d+)"
-        r"(?:e[+-]?\d+)?|[+-]?inf(?:inity)?"
-    )
-    for mark, other in _OTHER.items()
-}
+_REAL = {mark: _pattern(mark) for mark in _OTHER}
 
 
 class BadCell(ValueError):

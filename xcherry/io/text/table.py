@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
@@ -13,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from xcherry._typing import Floats, Ints, Mask
+from xcherry.genome.chromosomes import spelling
 from xcherry.io.messages import fault, located, report
 from xcherry.io.text import names
 from xcherry.io.text.header import DIRECTIVE, SECTION, WHITESPACE, Row, read_header, split
@@ -207,7 +209,7 @@ class Rows:
 
     def chromosomes(self, column: int) -> np.ndarray:
         codes, distinct = pd.factorize(self.cells[:, column])
-        spelled = [re.sub(r"^(\d+)[.,]0+$", r"\1", name.strip()) for name in distinct]
+        spelled = [_chromosome(name) for name in distinct]
         absent = np.array([name.lower() in MISSING_TEXT for name in spelled], bool)
         self.refuse(absent[codes], column, "is no chromosome; fill it in, or remove the row")
         odd = np.array([not re.fullmatch(r"\w[^\s,]*(?<!\.)", name) for name in spelled], bool)
@@ -247,3 +249,11 @@ class Rows:
             row, column = divmod(bad.index, len(columns))
             raise self.fault(row, columns[column], str(bad)) from None
         return values.reshape(len(self), len(columns))
+
+
+def _chromosome(cell: str) -> str:
+    """A spreadsheet may have formatted chromosome 12 as 12.0 or 1.2E+01."""
+    name = unicodedata.normalize("NFKC", cell).strip()
+    if re.fullmatch(r"\d+[.,]0+|\d([.,]\d+)?[eE]\+\d+", name):
+        return spelling(float(name.replace(",", ".")))
+    return name
