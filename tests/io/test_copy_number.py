@@ -134,3 +134,7 @@ def test_choices_and_doubts(write):
         open_cohort(write(HEADER + "A 1 1 5 1 0\na 2 1 5 1 0\n"))
     with pytest.raises(ValueError, match="'A' is also in"):
         open_cohort([write(HEADER + "A 1 1 5 1 0\n", name) for name in "ab"])
+
+
+def test_segments_named_like_a_sheet_are_data(write):
+    assert open_cohort(write(HEADER + "A 1 1 5 1 0.5\n", "samples.seg").parent).value.item() == 0.5

@@ -35,7 +35,7 @@ def test_real_bedgraphs_match_their_text():
 
 
 def test_samples_meet_on_their_sites(write, tmp_path, any_chunks):
-    write("chr10 5 5 100 4 0\nchr2 9 9 25 1 3\nchr2 7 7 0 0 1\n", "a_bismark_bt2_pe.bismark.cov")
+    write("chr10 5 5 100 4 0\nchr2 9 9 25 1 3\nchr2 7 7 0 0 1\n", "a_R1_val_1_bismark_bt2_pe.cov")
     write("track type=bedGraph\n2\t6\t7\t66\t2\t1\n2\t10\t11\t50\t1\t1\n", "b_CpG.bedGraph")
     write("file status\nruns/b_CpG.bedGraph 1\na 0\n", "samples.tsv")
     write("Processed 3 reads", "a_splitting_report.txt")

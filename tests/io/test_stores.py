@@ -17,6 +17,11 @@ SEG = "ID chrom start end seg.mean\nA 1 1 9 0\nB 1 4 20 1\nC 2 1 5 -1\n"
 SHEET = "sample group age note\nC x 0 NA\nA NA 5 NA\nB y 7 NA\n"
 
 
+def refuse(graph, keys, **options):
+    assert not any("beta" in str(key) for key in dict(graph.__dask_graph__())), "read the values"
+    return dask.get(graph, keys)
+
+
 def foreign(values=((0.0, 1.0, 2.0), (3.0, 0.0, np.nan))):
     return xr.Dataset(
         {"beta": (("subject", "probe"), np.array(values)), "status": ("subject", [0, 1])},
@@ -38,6 +43,7 @@ def test_a_store_holds_what_the_text_did(write, tmp_path, any_chunks, text):
         assert open_cohort(tmp_path / name).identical(cohort)
     plain = xr.open_zarr(tmp_path / "converted")
     assert plain.value.drop_vars(plain.coords).equals(cohort.value.drop_vars(cohort.coords))
+    assert plain.group.isnull().values.tolist() == [True, False, False]
     assert set(plain.coords) == set(cohort.coords)
     assert zarr.open_group(tmp_path / "converted").metadata.zarr_format == 3
 
@@ -81,7 +87,7 @@ def test_conversion_never_holds_all_values(write, tmp_path, monkeypatch, kind):
 @pytest.mark.parametrize("version", [2, 3])
 def test_any_names_and_order_of_dimensions(write, tmp_path, version):
     foreign().to_zarr(tmp_path / "s", zarr_format=version, consolidated=False)
-    with dask.config.set(scheduler="synchronous"):
+    with dask.config.set(scheduler=refuse):
         found = open_cohort(tmp_path / "s", write("id age\nB 7\nA 5\n"))
     assert found.value.chunks
     assert_array_equal(found.value, foreign().beta.T)

@@ -194,7 +194,9 @@ def _store_in_blocks(cohort: xr.Dataset) -> _Cohort:
 
 
 def _write(cohort: _Cohort, path: Path) -> None:
-    cohort.samples.to_zarr(path, zarr_format=3, consolidated=False)
+    texts = [name for name, column in cohort.samples.items() if column.dtype == object]
+    encoding = {name: {"missing_value": ""} for name in texts}
+    cohort.samples.to_zarr(path, zarr_format=3, consolidated=False, encoding=encoding)
     group = zarr.open_group(path, mode="r+")
     arrays: dict[str, Any] = {}
     has_ids = False

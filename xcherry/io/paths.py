@@ -24,7 +24,7 @@ _SHEET = re.compile(r"samples|.*samplesheet.*|sampleinfo|pheno(types?|data)?|met
 _ENDINGS = re.compile(
     r"(\.(gz|bgz|bz2|xz|txt|tsv|csv|tab|bed|bedgraph|bdg|bg|bedmethyl|cov|zero|bismark|cnr|cns|call"
     r"|seg|deduplicated|cpg_report|cx_report|merged_cpg_evidence)|_cpg|_bismark_(bt2|hisat2)"
-    r"(_pe)?)+$",
+    r"(_pe)?|(_r?1(_001)?)?_val_1|_trimmed)+$",
     re.IGNORECASE,
 )
 
@@ -74,7 +74,8 @@ def stem(path: PathLike) -> str:
 
 
 def has_sheet_name(path: Path) -> bool:
-    return _SHEET.fullmatch(names.key(stem(path))) is not None
+    name = re.sub(r"(\.(txt|tsv|csv|gz))+$", "", path.name.lower())
+    return _SHEET.fullmatch(names.key(name)) is not None
 
 
 def _matches(given: PathLike) -> list[Path]:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from xcherry._checks import listing
 from xcherry.io.blocks import Options, Stream
-from xcherry.io.formats.tracks import Track, Tracks, gather
+from xcherry.io.formats.tracks import Track, Tracks
 from xcherry.io.messages import fault
 from xcherry.io.paths import stem
 from xcherry.io.samples import report_lookalikes
@@ -56,7 +56,7 @@ def read_segments(tables: Sequence[Table], options: Options) -> Stream:
         report_lookalikes(groups, str(table.path))
         for name in pd.unique(labels):
             own = track.take(groups[name])
-            tracks.add(str(name), table.path, own, shared_ends=places.origin == 1)
+            tracks.add(str(name), table.path, [own], shared_ends=places.origin == 1)
     return Stream(tracks.samples, tracks.pieces(), {"long_name": table.columns[column]})
 
 
@@ -67,8 +67,8 @@ def read_bins(tables: Sequence[Table], options: Options) -> Stream:
         places = _places(table)
         assert places is not None
         column = choose_column(table, options.field or "log2")
-        parts = [_track(rows, places, column) for rows in table.batches(unended="refuse")]
-        tracks.add(stem(table.path), table.path, gather(parts))
+        parts = (_track(rows, places, column) for rows in table.batches(unended="refuse"))
+        tracks.add(stem(table.path), table.path, parts)
     blocks = tracks.pieces() if options.bin_size or tracks.staggered else tracks.sites()
     return Stream(tracks.samples, blocks, {"long_name": table.columns[column]})
 

@@ -10,7 +10,7 @@ import numpy as np
 from xcherry._checks import listing
 from xcherry._typing import Floats, Ints
 from xcherry.io.blocks import Options, Stream
-from xcherry.io.formats.tracks import Track, Tracks, gather
+from xcherry.io.formats.tracks import Track, Tracks
 from xcherry.io.formats.wide import sample_columns
 from xcherry.io.messages import fault, report
 from xcherry.io.paths import stem
@@ -49,13 +49,12 @@ def read_counts(tables: Sequence[Table], options: Options) -> Stream:
     for table in tables:
         reader = _reader(table)
         assert reader is not None
-        parts = []
-        for rows, start, end, fraction, coverage in reader(table, options.field):
-            track = Track(rows.chromosomes(0), start, end, fraction.astype(np.float32), rows.lines)
-            parts.append(track.take(coverage >= least))
-        if not any(len(part.line) for part in parts):
+        parts = (
+            Track(rows.chromosomes(0), start, end, fraction, rows.lines).take(coverage >= least)
+            for rows, start, end, fraction, coverage in reader(table, options.field)
+        )
+        if not tracks.add(stem(table.path), table.path, parts):
             report(f"{table.path} has no site with a coverage of {least}; its values are missing")
-        tracks.add(stem(table.path), table.path, gather(parts))
     if tracks.staggered and not options.bin_size:
         raise ValueError(
             "the files' sites overlap without being the same, as when only some merge the two "
@@ -70,10 +69,10 @@ def read_bedgraphs(tables: Sequence[Table], options: Options) -> Stream:
     options.allow("bedGraph, which holds one number for each place", "bin_size")
     tracks, peaks = Tracks(options), {}
     for table, sample in zip(tables, _bedgraph_names(tables), strict=True):
-        track = gather(list(_bedgraph(table)))
-        tracks.add(sample, table.path, track)
-        if not (track.value < 0).any():
-            peaks[sample] = np.nanmax(track.value, initial=0)
+        parts = list(_bedgraph(table))
+        tracks.add(sample, table.path, parts)
+        if not any((part.value < 0).any() for part in parts):
+            peaks[sample] = max(np.nanmax(part.value, initial=0) for part in parts)
     fractions = [name for name, peak in peaks.items() if 0 < peak <= 1]
     percents = [name for name, peak in peaks.items() if 10 < peak <= 100]
     if fractions and percents:

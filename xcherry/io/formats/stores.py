@@ -6,6 +6,7 @@ from typing import Any
 
 import dask.array as da
 import numpy as np
+import pandas as pd
 import xarray as xr
 import zarr
 
@@ -169,8 +170,11 @@ def _carry(
             continue
         is_text = variable.dtype.kind in "OSUT"
         if dim == "samples":
-            values = _text(variable.values) if is_text else variable.values
-            cohort[name] = (dim, np.where(values == "", np.nan, values) if is_text else values)
+            values = variable.values
+            if is_text:  # zarr has no missing text, so xarray writes an empty one
+                text = _text(values)
+                values = np.where(pd.isna(values) | (text == ""), np.nan, text)
+            cohort[name] = (dim, values)
         elif not _is_vcf_zarr(dataset):
             cohort.coords[name] = (dim, _text(variable.data) if is_text else variable.data)
 

@@ -5,7 +5,7 @@ positions and one block, however many samples there are.
 """
 
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -20,6 +20,9 @@ from xcherry.io.messages import fault
 # An interval is one sortable number: its start in the upper half, its end in the lower.
 _HALF = np.uint64(32)
 _LIMIT = 1 << 32
+
+# The intervals, values and lines of some rows of one chromosome.
+_Packed = tuple[np.ndarray, Floats, Ints]
 
 
 @dataclass(frozen=True)
@@ -54,32 +57,46 @@ class Tracks:
         for file in getattr(self, "_files", ()):
             file.close()
 
-    def add(self, sample: str, path: Path, track: Track, *, shared_ends: bool = False) -> None:
-        """With `shared_ends`, a base that ends one interval and starts the next is the first's."""
+    def add(
+        self, sample: str, path: Path, parts: Iterable[Track], *, shared_ends: bool = False
+    ) -> int:
+        """Take in one sample, and count its intervals.
+
+        With `shared_ends`, a base that ends one interval and starts the next is the first's.
+        """
         if sample in self._sources:
             cause = f"sample {sample!r} is also in {self._sources[sample]}; rename or remove one"
             raise fault(path, None, cause)
         self._sources[sample] = path
+        held: dict[str, list[_Packed]] = {}
+        for track in parts:
+            for spelled, packed in self._by_chromosome(path, track):
+                self._spellings.add(spelled)
+                held.setdefault(canonical(spelled), []).append(packed)
+        before = self._size
+        for chrom in list(held):
+            keys, values, line = map(np.concatenate, zip(*held.pop(chrom), strict=True))
+            order = np.argsort(keys, kind="stable")
+            keys = self._checked(sample, path, keys[order], line[order], shared_ends)
+            self._store(chrom, keys, values[order])
+        self.samples.append(sample)
+        return self._size - before
+
+    def _by_chromosome(self, path: Path, track: Track) -> Iterator[tuple[str, _Packed]]:
         if len(track.end) and track.end.max() >= _LIMIT:
             line = int(track.line[track.end.argmax()])
             raise fault(path, line, f"places beyond {_LIMIT:,} cannot be read; check the row")
         codes, spellings = pd.factorize(track.chrom)
-        self._spellings.update(spellings)
-        merged, chromosomes = pd.factorize(np.array([canonical(s) for s in spellings], object))
-        codes = merged.astype(np.int32)[codes]
-        order = np.argsort(codes, kind="stable")
-        bounds = np.searchsorted(codes[order], np.arange(len(chromosomes) + 1))
-        for c, chrom in enumerate(chromosomes):
-            rows = order[bounds[c] : bounds[c + 1]]
-            self._store(chrom, *self._sorted(sample, path, track, rows, shared_ends))
-        self.samples.append(sample)
+        groups = np.split(np.argsort(codes, kind="stable"), np.bincount(codes).cumsum())[:-1]
+        for spelled, rows in zip(spellings, groups, strict=True):
+            keys = _pack(track.start[rows], track.end[rows])
+            yield spelled, (keys, track.value[rows].astype(self._dtype), track.line[rows])
 
-    def _sorted(
-        self, sample: str, path: Path, track: Track, rows: Ints, shared_ends: bool
-    ) -> tuple[np.ndarray, Floats]:
-        rows = rows[np.argsort(_pack(track.start[rows], track.end[rows]), kind="stable")]
-        start, end, line = track.start[rows], track.end[rows], track.line[rows]
-        same = np.flatnonzero((start[1:] == start[:-1]) & (end[1:] == end[:-1]))
+    def _checked(
+        self, sample: str, path: Path, keys: np.ndarray, line: Ints, shared_ends: bool
+    ) -> np.ndarray:
+        start, end = _unpack(keys)
+        same = np.flatnonzero(keys[1:] == keys[:-1])
         if same.size:
             cause = f"sample {sample!r} has this place on line {line[same[0]]} too; keep one"
             raise fault(path, int(line[same[0] + 1]), cause)
@@ -94,11 +111,11 @@ class Tracks:
                 f"this interval of sample {sample!r} overlaps that on line {line[over[0]]}; a "
                 "sample can have only one value at a place, so remove or trim one",
             )
-        return _pack(start, end), track.value[rows]
+        return _pack(start, end)
 
     def _store(self, chrom: str, keys: np.ndarray, values: Floats) -> None:
         self._files[0].write(keys.tobytes())
-        self._files[1].write(values.astype(self._dtype).tobytes())
+        self._files[1].write(values.tobytes())
         self._spans.setdefault(chrom, []).append((len(self.samples), self._size, len(keys)))
         self._size += len(keys)
         self._union[chrom] = _distinct(np.concatenate([self._union.get(chrom, keys[:0]), keys]))
@@ -166,10 +183,6 @@ class Tracks:
                 for file, dtype in zip(self._files, (np.dtype(np.uint64), self._dtype), strict=True)
             )
             yield sample, keys, values
-
-
-def gather(parts: list[Track]) -> Track:
-    return Track(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
 
 
 def _block(chrom: str, by_sample: Floats, places: dict[str, Ints]) -> Block:
