@@ -14,12 +14,12 @@ Paths = PathLike | Iterable[PathLike]
 
 # What lies beside data in a folder: notes, pictures, scripts, indexes and alignments.
 _NOT_DATA = re.compile(
-    r"^([.~]|readme|licen[cs]e|md5sum|sha\d+sum|thumbs\.db|desktop\.ini)|(_report|m-bias)\.txt$"
+    r"^([.~]|readme|licen[cs]e|md5sum|sha\d+sum|thumbs\.db|desktop\.ini)"
+    r"|(_(splitting|pe|se|trimming|deduplication)_report|m-bias)\.txt$"
     r"|\.(md|rst|html?|pdf|png|jpe?g|svg|docx?|log|json|ya?ml|py|r|sh|ipynb|md5|tbi|csi|gzi|idx"
     r"|bam|bai|cram|crai)$",
     re.IGNORECASE,
 )
-_CYTOSINE_REPORT = re.compile(r"(cpg|cx)_report\.txt$", re.IGNORECASE)
 _SHEET = re.compile(r"samples|.*samplesheet.*|sampleinfo|pheno(types?|data)?|metadata|clinical")
 _ENDINGS = re.compile(
     r"(\.(gz|bgz|bz2|xz|txt|tsv|csv|tab|bed|bedgraph|bdg|bg|bedmethyl|cov|zero|bismark|cnr|cns|call"
@@ -106,7 +106,7 @@ def _listing(folder: Path) -> list[Path]:
 
 
 def _is_clutter(path: Path) -> bool:
-    return bool(_NOT_DATA.search(path.name)) and not _CYTOSINE_REPORT.search(path.name)
+    return _NOT_DATA.search(path.name) is not None
 
 
 def _natural(path: Path) -> list[str | int]:
