@@ -46,8 +46,22 @@ def as_vector(name: str, values: ArrayLike) -> Floats:
     return vector
 
 
+def refuse_mask(p: Any) -> None:
+    """False would count as a p-value of 0. Lazy input is not computed."""
+    if isinstance(p, list | tuple):
+        is_mask = any(isinstance(value, bool | np.bool_) for value in p)
+    else:
+        is_mask = getattr(getattr(p, "dtype", None), "kind", None) == "b"
+    if is_mask:
+        raise ValueError(
+            "the p-values are True and False; pass the p-values themselves, and use a mask as a "
+            "selection on the result"
+        )
+
+
 def as_pvalues(p: ArrayLike, *, missing: bool = False) -> Floats:
     """A vector of p-values. NaN passes only where `missing` is set."""
+    refuse_mask(p)
     vector = as_vector("p-values", p)
     if vector.size and not (vector.min() >= 0 and vector.max() <= 1):
         outside = np.flatnonzero((vector < 0) | (vector > 1))
@@ -81,7 +95,7 @@ def as_weights(weights: ArrayLike | None, m: int) -> Floats:
 def returned_pvalue(value: Any, subject: str) -> float:
     """What a user's local test gave for `subject`, if it is a p-value."""
     try:
-        p = float(value)
+        p = np.nan if isinstance(value, bool | np.bool_) else float(value)
     except (TypeError, ValueError):
         p = np.nan
     if not 0 <= p <= 1:
@@ -90,3 +104,11 @@ def returned_pvalue(value: Any, subject: str) -> float:
             "[0, 1] (return 1 where there is nothing to test)"
         )
     return p
+
+
+def check_region(left: int, right: int, m: int) -> tuple[int, int]:
+    if not (isinstance(left, Integral) and isinstance(right, Integral) and 0 <= left <= right < m):
+        raise IndexError(
+            f"({left}, {right}) is no region; pass whole numbers with 0 <= left <= right <= {m - 1}"
+        )
+    return int(left), int(right)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -19,9 +20,17 @@ def _compile(function: F, **extra: Any) -> F:
 
 def kernel(function: F) -> F:
     """Compile on first call, without the GIL, and keep the machine code on disk."""
-    return _compile(function)
+    return _compile(function, fastmath=False)  # left unset, it would be the first caller's
 
 
 def vector_kernel(function: F) -> F:
-    """A kernel whose sums may be reordered, so that they use SIMD. NaN and inf keep their rules."""
+    """A kernel whose sums may be reordered, so that they use SIMD.
+
+    Comparisons with NaN and inf keep their rules. np.isfinite does not: it becomes True.
+    """
     return _compile(function, fastmath={"reassoc", "contract", "nsz"})
+
+
+def shared_source(function: F) -> F:
+    """Plain Python when Python calls it, and compiled into any kernel that calls it."""
+    return cast(F, register_jitable(error_model="numpy")(function))

@@ -12,9 +12,10 @@ import xarray as xr
 from xcherry._checks import check_choice, listing
 from xcherry._report import Report
 from xcherry._typing import Floats, Ints
+from xcherry.genome.execute import Job
 from xcherry.genome.intervals import Intervals
 from xcherry.genome.layout import Layout, find_layout
-from xcherry.genome.result import GenomeResult
+from xcherry.genome.result import GenomeResult, to_json
 from xcherry.genome.selection import Selection, ordering, select
 from xcherry.procedures.adjust import METHODS, adjust
 from xcherry.procedures.clusters import largest_clusters
@@ -44,7 +45,8 @@ def genome_hommel(
     copies = {name: _own_copy(coord) for name, coord in p.coords.variables.items()}
     coords = xr.Coordinates(copies, indexes=dict(p.xindexes))
     options = {**{str(name): value for name, value in p.attrs.items()}, "simes": simes}
-    return GenomeHommelResult.from_pvalues(layout, p.variable.compute().values, options, coords)
+    values = Job(p.attrs.get("values", p.name)).compute([p.data])[0]
+    return GenomeHommelResult.from_pvalues(layout, values, options, coords)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -75,7 +77,7 @@ class GenomeHommelResult(GenomeResult):
         if p.size != layout.size:
             raise ValueError(f"got {p.size:,} p-values for {layout.size:,} positions")
         family = hommel(layout.to_genome_order(p), simes=options["simes"])
-        return cls(layout, family, json.dumps(_jsonable(options)), coords)
+        return cls(layout, family, to_json(options), coords)
 
     @property
     def options(self) -> dict[str, Any]:
@@ -246,13 +248,3 @@ def _coordinates(layout: Layout) -> dict[str, Any]:
         places["chrom"] = np.repeat(np.array(layout.names, object), np.diff(layout.offsets))
     coords = {name: (layout.dim, layout.to_input_order(array)) for name, array in places.items()}
     return coords if layout.labels is None else {**coords, layout.dim: layout.labels}
-
-
-def _jsonable(value: Any) -> Any:
-    if isinstance(value, np.generic | np.ndarray):
-        value = value.tolist()
-    if isinstance(value, Mapping):
-        return {str(name): _jsonable(item) for name, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_jsonable(item) for item in value]
-    return value if isinstance(value, str | int | float | None) else str(value)

@@ -1,6 +1,8 @@
 """What every result that bounds discoveries on a genome can answer."""
 
+import json
 from abc import abstractmethod
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -55,3 +57,18 @@ class GenomeResult(Reported):
 
 def _share(found: np.ndarray, sizes: np.ndarray) -> np.ndarray:
     return np.divide(found, sizes, out=np.full(len(sizes), np.nan), where=sizes > 0)
+
+
+def to_json(options: Mapping[str, Any]) -> str:
+    """Options as text, which no caller can change and a store can keep."""
+    return json.dumps(_jsonable(options))
+
+
+def _jsonable(value: Any) -> Any:
+    if isinstance(value, np.generic | np.ndarray):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(name): _jsonable(item) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_jsonable(item) for item in value]
+    return value if isinstance(value, str | int | float | None) else str(value)

@@ -21,11 +21,7 @@ Selection = Any
 
 def select(selection: Selection, layout: Layout) -> Ints:
     """The selected positions in genome order, ascending and each once."""
-    indices = _indices(selection, layout, ordered=False)
-    if np.all(indices[1:] > indices[:-1]):
-        return indices
-    indices = np.sort(indices)
-    return indices[np.diff(indices, prepend=-1) > 0]
+    return plain.ascending(_indices(selection, layout, ordered=False))
 
 
 def ordering(order: Selection, layout: Layout) -> Ints:

@@ -1,1 +1,28 @@
 """Local tests: the p-value of one set of positions."""
+
+from xcherry.localtests.builtin import (
+    AdaptiveTest,
+    BonferroniTest,
+    FisherTest,
+    FTest,
+    GlobalTest,
+    ScanTest,
+    SimesTest,
+)
+from xcherry.localtests.combination import permutation_combination
+from xcherry.localtests.ordinal import ordinal_statistic, ordinal_test
+from xcherry.localtests.own import LocalTest
+
+__all__ = [
+    "AdaptiveTest",
+    "BonferroniTest",
+    "FTest",
+    "FisherTest",
+    "GlobalTest",
+    "LocalTest",
+    "ScanTest",
+    "SimesTest",
+    "ordinal_statistic",
+    "ordinal_test",
+    "permutation_combination",
+]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from xcherry._checks import as_pvalues, check_alpha
+from xcherry._checks import as_pvalues, check_alpha, refuse_mask
 from xcherry._report import Report, Reported, conclusion
 from xcherry._typing import Floats, Ints
 from xcherry.procedures import simes_bounds
@@ -70,19 +70,6 @@ def plain_pvalues(p: Any) -> Floats:
     elif isinstance(p, np.ma.MaskedArray):
         p = np.ma.filled(p.astype(np.float64), np.nan)
     return np.ascontiguousarray(as_pvalues(p, missing=True))
-
-
-def refuse_mask(p: Any) -> None:
-    """False would count as a p-value of 0. Lazy input is not computed."""
-    if isinstance(p, list | tuple):
-        is_mask = any(isinstance(value, bool | np.bool_) for value in p)
-    else:
-        is_mask = getattr(getattr(p, "dtype", None), "kind", None) == "b"
-    if is_mask:
-        raise ValueError(
-            "the p-values are True and False; pass the p-values themselves, and use a mask as a "
-            "selection on the result"
-        )
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -21,8 +21,15 @@ def labels_of(values: Any) -> pd.Index | None:
 
 def select(selection: Selection, m: int, labels: pd.Index | None = None) -> Ints:
     """The selected indices, ascending and each once."""
-    indices = _indices(selection, m, labels)
-    return indices if np.all(indices[1:] > indices[:-1]) else np.unique(indices)
+    return ascending(_indices(selection, m, labels))
+
+
+def ascending(indices: Ints) -> Ints:
+    """np.unique, but quick for indices that ascend already."""
+    if np.all(indices[1:] > indices[:-1]):
+        return indices
+    indices = np.sort(indices)
+    return indices[np.diff(indices, prepend=-1) > 0]
 
 
 def ordering(order: Selection, m: int, labels: pd.Index | None = None) -> Ints:

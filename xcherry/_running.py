@@ -1,0 +1,68 @@
+"""Long compiled work that still answers an interrupt, and keeps BLAS to one thread."""
+
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
+from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
+from functools import cache
+from typing import Any, TypeVar
+
+import numpy as np
+
+from xcherry._typing import Mask
+
+T = TypeVar("T")
+
+# Asked now and then during long work: has whoever wanted the result given up?
+abandoned: ContextVar[Callable[[], bool]] = ContextVar("abandoned", default=lambda: False)
+
+
+def interruptible(work: Callable[[Mask], T]) -> T:
+    """Run `work(stop)`, a kernel that returns soon after stop[0] is set.
+
+    Python handles no signal while a kernel runs, so the kernel gets a thread and this one waits.
+    """
+    stop = np.zeros(1, bool)
+    pool = ThreadPoolExecutor(1, thread_name_prefix="xcherry")
+    try:
+        future = pool.submit(work, stop)
+        while not wait([future], timeout=0.2).done:
+            if abandoned.get()():
+                raise CancelledError("the computation was interrupted")
+        return future.result()
+    finally:
+        stop[0] = True
+        pool.shutdown(wait=False)
+
+
+class _SerialBlas:
+    """The limit is the whole process's, so the first thread in sets it and the last lifts it."""
+
+    lock = threading.Lock()
+    users = 0
+    restore = ExitStack()
+
+
+@cache
+def _controller() -> Any:
+    import scipy.linalg  # noqa: F401  (only libraries that are loaded can be found)
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+@contextmanager
+def serial_blas() -> Iterator[None]:
+    """Tasks already fill the cores, and small matrices lose by more threads anyway."""
+    with _SerialBlas.lock:
+        if not _SerialBlas.users:
+            _SerialBlas.restore.enter_context(_controller().limit(limits=1, user_api="blas"))
+        _SerialBlas.users += 1
+    try:
+        yield
+    finally:
+        with _SerialBlas.lock:
+            _SerialBlas.users -= 1
+            if not _SerialBlas.users:
+                _SerialBlas.restore.close()

@@ -1,0 +1,166 @@
+"""The built-in local tests on arrays."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from xcherry._checks import as_pvalues, check_region
+from xcherry._report import Report, Reported
+from xcherry._typing import Floats
+from xcherry.localtests.catalog import DataTest, check_f_test
+from xcherry.localtests.design import make_design
+from xcherry.localtests.measure import Parts
+from xcherry.localtests.pooled import pooled_parts
+from xcherry.localtests.prepare import as_matrix, prepare
+
+
+class BuiltinTest(ABC):
+    """A local test that `xcherry.region` runs compiled. `size` is its number of positions."""
+
+    name: ClassVar[str]
+    size: int
+
+    @abstractmethod
+    def _parts(self, weights: Floats, alpha: float) -> Parts: ...
+
+    def pvalue(self, left: int, right: int) -> float:
+        """The unadjusted p-value of a region, 0-based and inclusive, with equal weights."""
+        ends = np.array(check_region(left, right, self.size))
+        return float(self._unweighted.pvalues(ends[:1], ends[1:])[0])
+
+    def __call__(self, left: int, right: int) -> float:
+        return self.pvalue(left, right)
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} of {self.size:,} positions>"
+
+    @cached_property
+    def _unweighted(self) -> Parts:
+        return self._parts(np.ones(self.size), 1.0)
+
+
+class _OnValues(BuiltinTest):
+    def __init__(
+        self,
+        values: ArrayLike,
+        phenotype: ArrayLike | None,
+        covariates: ArrayLike | None = None,
+        *,
+        transform: str = "auto",
+    ) -> None:
+        """`values` is positions x samples, with NaN for missing; `covariates` is samples x
+        covariates. A phenotype of None tests for a zero mean."""
+        matrix = as_matrix(values)
+        self.size = len(matrix)
+        self._design = make_design(matrix.shape[1], phenotype, covariates, transform)
+        self._prepared = prepare(matrix, self._design)
+
+    def _parts(self, weights: Floats, alpha: float) -> Parts:
+        return DataTest(self.name, self._design, self.size, alpha).whole(self._prepared, weights)
+
+
+class GlobalTest(_OnValues):
+    """The global test (Goeman et al. 2004, 2006): for many small effects of either sign."""
+
+    name = "global"
+
+
+class ScanTest(_OnValues):
+    """The best t-test of a window's mean inside the region: for short runs of one sign."""
+
+    name = "scan"
+
+
+class AdaptiveTest(_OnValues):
+    """The Bonferroni combination of single positions, longer windows and the global test."""
+
+    name = "adaptive"
+
+
+class FTest(_OnValues):
+    """The F-test of the phenotype's regression on the region. It needs more samples than
+    positions."""
+
+    name = "f"
+
+    def _parts(self, weights: Floats, alpha: float) -> Parts:
+        if alpha < 1:
+            check_f_test(self.size, self._design, "the sequence")
+        return super()._parts(weights, alpha)
+
+
+class _OnPvalues(BuiltinTest):
+    def __init__(self, p: ArrayLike) -> None:
+        """One p-value a position; NaN counts as 1."""
+        self._p = as_pvalues(p, missing=True).copy()
+        self.size = self._p.size
+
+    def _parts(self, weights: Floats, alpha: float) -> Parts:
+        return pooled_parts(self.name, self._p, weights, alpha)
+
+
+class SimesTest(_OnPvalues):
+    """Simes' test. The p-values of true hypotheses must be independent or positively dependent."""
+
+    name = "simes"
+
+
+class FisherTest(_OnPvalues):
+    """Fisher's combination. The p-values of true hypotheses must be independent."""
+
+    name = "fisher"
+
+
+class BonferroniTest(_OnPvalues):
+    """The smallest p-value times their number. With it the region procedure is Holm's."""
+
+    name = "bonferroni"
+
+
+@dataclass(frozen=True, repr=False)
+class GlobalTestResult(Reported):
+    """`statistic` is |Xy|^2 / |y|^2 of the residuals, and `expected` its mean under the null."""
+
+    pvalue: float
+    statistic: float
+    expected: float
+
+    def _report(self) -> Report:
+        facts = {"statistic": f"{self.statistic:.4g}", "expected": f"{self.expected:.4g}"}
+        claim = f"The p-value for no association at any position is {self.pvalue:.3g}."
+        return Report("Global test", claim, facts)
+
+
+def global_test(
+    values: ArrayLike, phenotype: ArrayLike | None, covariates: ArrayLike | None = None
+) -> GlobalTestResult:
+    """Test whether any position is associated with the phenotype, in a linear model.
+
+    Parameters
+    ----------
+    values : array (positions, samples)
+        Used untransformed. A missing value (NaN) is replaced by its fit on the covariates.
+    phenotype : array (samples,)
+        Numbers, such as 0 and 1 for two groups. None tests for a zero mean.
+    covariates : array (samples, covariates), optional
+        Numbers. The intercept is added.
+
+    Warnings
+    --------
+    The p-value is exact if the phenotype is Gaussian, or the samples of `values` are. With
+    outliers in both it can be far too small; `xcherry.localtests.GlobalTest` can rank the values.
+
+    References
+    ----------
+    Goeman, van de Geer, de Kort & van Houwelingen (2004), Bioinformatics 20. Goeman, van de Geer
+    & van Houwelingen (2006), Journal of the Royal Statistical Society B 68.
+    """
+    test = GlobalTest(values, phenotype, covariates, transform="none")
+    rows, design = test._prepared.rows, test._design
+    statistic = np.sum((rows @ design.direction) ** 2)
+    expected = np.einsum("ij,ij->", rows, rows, dtype=np.float64) / design.df
+    return GlobalTestResult(test.pvalue(0, test.size - 1), float(statistic), float(expected))

@@ -1,0 +1,112 @@
+"""What the region procedure asks of a local test, in a form that can be compiled.
+
+A test is taken apart into windows, which pass for every region that contains them, and a gauge
+for the rest. Both speak in ratios, p(I) / weight(I), and a region has the smaller of the two.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+from numba.extending import overload
+
+from xcherry._jit import kernel
+from xcherry._typing import Floats, Ints
+from xcherry.localtests.sums import count_below
+
+Region = tuple[int, int]
+
+
+class Gauge(Protocol):
+    """A named tuple of arrays and numbers is compiled; any other object runs in Python."""
+
+    def measure(self, outer: Region, inner: Region, low: float, high: float) -> float:
+        """A number that no ratio exceeds between `inner` and `outer`; if they are one, its ratio.
+
+        To save work, a larger number may be returned if it is at most `low`, and a smaller one if
+        it is above `high`.
+        """
+
+
+def measure(self: Gauge, outer: Region, inner: Region, low: float, high: float) -> float:
+    return self.measure(outer, inner, low, high)
+
+
+@overload(measure, jit_options={"error_model": "numpy"}, strict=False)
+def _compiled_measure(self: Any, outer: Any, inner: Any, low: Any, high: Any) -> Callable[..., Any]:
+    return self.instance_class.measure
+
+
+class NoGauge(NamedTuple):
+    """For a test that consists of windows alone."""
+
+    ratio: float = np.inf
+
+    def measure(self, outer: Region, inner: Region, low: float, high: float) -> float:
+        return self.ratio
+
+
+class Windows(NamedTuple):
+    """Regions, sorted by `left`, each with the ratio that it lends to all regions around it."""
+
+    left: Ints
+    right: Ints
+    ratio: Floats
+
+
+NO_WINDOWS = Windows(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))
+
+
+class Parts(NamedTuple):
+    """A local test on weighted positions. `bounded` says whether the gauge can judge blocks."""
+
+    weights: Floats
+    windows: Windows = NO_WINDOWS
+    gauge: Gauge = NoGauge()
+    bounded: bool = True
+
+    @property
+    def compiled(self) -> bool:
+        return isinstance(self.gauge, tuple)
+
+    def run(self, function: Any, *arguments: Any) -> Any:
+        """Call a kernel that takes the gauge first; in Python if the gauge is the user's own."""
+        function = function if self.compiled else getattr(function, "py_func", function)
+        return function(self.gauge, *arguments)
+
+    def pvalues(self, left: Ints, right: Ints) -> Floats:
+        """The p-values of these regions, before any adjustment."""
+        sums = np.concatenate([[0], np.cumsum(self.weights)])
+        ratios = np.minimum(window_ratios(self.windows, left, right), self.run(_exact, left, right))
+        return np.minimum(ratios * (sums[right + 1] - sums[left]), 1)
+
+
+@kernel
+def _exact(gauge: Gauge, left: Ints, right: Ints) -> Floats:
+    ratios = np.empty(left.size)
+    for i in range(left.size):
+        ratios[i] = measure(gauge, (left[i], right[i]), (left[i], right[i]), 0.0, np.inf)
+    return ratios
+
+
+@kernel
+def best_window(windows: Windows, left: int, right: int) -> int:
+    """The window inside the region that has the smallest ratio, or -1."""
+    best, least = -1, np.inf
+    for i in range(count_below(windows.left, left), windows.left.size):
+        if windows.left[i] > right:
+            break
+        if windows.right[i] <= right and windows.ratio[i] < least:
+            best, least = i, windows.ratio[i]
+    return best
+
+
+@kernel
+def window_ratios(windows: Windows, left: Ints, right: Ints) -> Floats:
+    """For each region, the smallest ratio of a window inside it."""
+    ratios = np.full(left.size, np.inf)
+    for i in range(left.size):
+        best = best_window(windows, left[i], right[i])
+        if best >= 0:
+            ratios[i] = windows.ratio[best]
+    return ratios

@@ -1,0 +1,301 @@
+"""From raw values to residuals and one t-test a position. Rows do not depend on one another."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from xcherry._jit import kernel, vector_kernel
+from xcherry._native import normal_quantile
+from xcherry._typing import Floats, Ints
+from xcherry.localtests.design import Design
+
+_BATCH = 1 << 16  # numbers; a batch stays in the processor's cache through all its steps
+_CORRELATION, _DF, _SLOPE, _BASELINE = range(4)
+
+
+class Prepared(NamedTuple):
+    """Positions ready to be tested.
+
+    Attributes
+    ----------
+    rows
+        Transformed residuals, 0 where a value is missing: it is replaced by its fit.
+    correlation, df
+        The partial correlation with the phenotype, and the degrees of freedom of its t-test, from
+        the observed samples alone. The correlation is NaN where there is nothing to test.
+    effect, baseline
+        The fitted line on the input's own scale: its slope, and its height at phenotype 0.
+    """
+
+    rows: Floats
+    correlation: Floats
+    df: Ints
+    effect: Floats
+    baseline: Floats
+
+    def pvalues(self) -> Floats:
+        return correlation_pvalues(self.correlation, self.df)
+
+    def take(self, positions: Ints | slice) -> "Prepared":
+        return Prepared._make(field[positions] for field in self)
+
+
+class InfiniteValueError(ValueError):
+    """Carries the row, so that a caller can name it in its own terms."""
+
+    def __init__(self, row: int) -> None:
+        super().__init__(row)
+        self.row = row
+
+    def __str__(self) -> str:
+        return self.message(f"row {self.row:,} of the values")
+
+    @staticmethod
+    def message(where: str) -> str:
+        return (
+            f"{where} is infinite for a sample (or too large to square); set such values to NaN "
+            "to treat them as missing, or add an offset before taking logarithms"
+        )
+
+
+def correlation_pvalues(correlation: ArrayLike, df: ArrayLike) -> Floats:
+    """Two-sided p-values of t-tests with `df` degrees of freedom."""
+    r = np.minimum(np.abs(correlation), 1)
+    with np.errstate(divide="ignore"):
+        return 2 * special.stdtr(df, -r * np.sqrt(df / ((1 - r) * (1 + r))))
+
+
+def as_matrix(values: ArrayLike) -> np.ndarray:
+    """Values as positions x samples; a vector is one position."""
+    if isinstance(values, np.ma.MaskedArray):
+        values = np.ma.filled(values.astype(np.float64), np.nan)
+    matrix = np.atleast_2d(np.asarray(values))
+    if matrix.dtype.kind not in "biuf":
+        try:
+            matrix = matrix.astype(np.float64)
+        except (TypeError, ValueError) as error:
+            raise ValueError(f"the values must be numbers: {error}") from None
+    if matrix.ndim != 2 or not len(matrix):
+        raise ValueError(f"the values have shape {matrix.shape}; pass positions x samples")
+    return matrix
+
+
+def prepare(values: np.ndarray, design: Design, samples: Ints | None = None) -> Prepared:
+    """Prepare positions x samples, or only the columns `samples`.
+
+    Rows keep float64 if the values need it, and are float32 otherwise. Sums are always float64.
+    """
+    m, n = len(values), design.n
+    rows = np.empty((m, n), np.float32 if np.can_cast(values.dtype, np.float32) else np.float64)
+    facts = np.empty((m, 4))
+    step = max(_BATCH // n, 1)
+    buffer, again = np.empty((min(step, m), n)), np.empty((min(step, m), 4))
+    ranked = design.transform == "rank"
+    scores = _score_table(n, design.intercept) if ranked else np.empty(0)
+    model = design.basis, design.direction, design.phenotype, design.intercept
+    for lo in range(0, m, step):
+        part, own = values[lo : lo + step], facts[lo : lo + step]
+        batch = buffer[: len(part)]
+        batch[:] = part if samples is None else part[:, samples]
+        unit, gap = design.transform == "standardize", np.inf if ranked else 0.0
+        bad = _residualise(batch, *model, unit, gap, own)
+        if bad >= 0:
+            raise InfiniteValueError(lo + bad)
+        if ranked:
+            order = np.argsort(batch if design.intercept else np.abs(batch), axis=1)
+            _normal_scores(batch, order, scores, design.intercept)
+            _residualise(batch, *model, True, 0.0, again)
+            own[:, _CORRELATION] = again[: len(part), _CORRELATION]
+        rows[lo : lo + step] = batch
+    correlation, df, slope, baseline = facts.T
+    line = slope.astype(np.float32), baseline.astype(np.float32)
+    return Prepared(rows, correlation.copy(), df.astype(np.int32), *line)
+
+
+@vector_kernel
+def _dot(a: Floats, b: Floats) -> float:
+    total = 0.0
+    for i in range(a.size):
+        total += a[i] * b[i]
+    return total
+
+
+@vector_kernel
+def _residualise(
+    batch: Floats,
+    basis: Floats,
+    direction: Floats,
+    phenotype: Floats,
+    intercept: bool,
+    unit: bool,
+    gap: float,
+    facts: Floats,
+) -> int:
+    """Project the covariates out of each row in place, with `gap` where a value is missing.
+
+    Returns the first row with an infinite value, or -1.
+    """
+    q, n = basis.shape
+    length, centre = _dot(direction, phenotype), phenotype.mean()
+    observed, own = np.empty(n), np.empty(n)
+    factor, work = np.empty((q, q)), np.empty(q)
+    for row in range(len(batch)):
+        # Measured from one of its own values, a constant row has a residual of exactly zero.
+        origin = batch[row, 0] if intercept else 0.0
+        total = raw = 0.0
+        for i in range(n):
+            total += batch[row, i] - origin
+            raw += (batch[row, i] - origin) ** 2
+        complete = raw < np.inf
+        if complete:
+            shift = total / n if intercept else 0.0
+            mean, middle, df, left = origin + shift, centre, n - q, 1.0
+            for i in range(n):
+                batch[row, i] -= mean
+            for k in range(intercept, q):
+                along = 0.0
+                for i in range(n):
+                    along += batch[row, i] * basis[k, i]
+                for i in range(n):
+                    batch[row, i] -= along * basis[k, i]
+        else:
+            count, mean, raw = _centre_observed(batch[row], intercept, observed)
+            if not raw < np.inf:
+                return row
+            middle = _dot(phenotype, observed) / count
+            df = count - _factor_observed(basis, observed, factor)
+            for i in range(n):
+                own[i] = direction[i] * observed[i]
+            _project_observed(batch[row], basis, observed, factor, work)
+            _project_observed(own, basis, observed, factor, work)
+            left = _dot(own, own)
+        square = cross = 0.0
+        for i in range(n):
+            square += batch[row, i] ** 2
+            cross += batch[row, i] * direction[i]
+        varies = square > 1e-18 * raw
+        testable = varies and df >= 2 and left > 1e-12
+        slope = (cross if varies else 0.0) / (left * length) if left > 1e-12 else np.nan
+        facts[row, _CORRELATION] = cross / np.sqrt(square * left) if testable else np.nan
+        facts[row, _DF] = max(df - 1, 1)
+        facts[row, _SLOPE] = slope
+        facts[row, _BASELINE] = mean - slope * middle if intercept else 0.0
+        scale = 0.0 if not varies else 1 / np.sqrt(square) if unit else 1.0
+        for i in range(n):
+            batch[row, i] *= scale
+        if not complete:
+            for i in range(n):
+                batch[row, i] = batch[row, i] if observed[i] else gap
+    return -1
+
+
+@vector_kernel
+def _centre_observed(x: Floats, intercept: bool, observed: Floats) -> tuple[int, float, float]:
+    """Mark what is observed and zero the rest; return the count, the mean and a sum of squares."""
+    origin = 0.0
+    for i in range(x.size if intercept else 0):
+        if abs(x[i]) < np.inf:
+            origin = x[i]
+            break
+    count = total = raw = 0.0
+    for i in range(x.size):
+        observed[i] = x[i] == x[i]
+        x[i] = x[i] - origin if x[i] == x[i] else 0.0
+        count += observed[i]
+        total += x[i]
+        raw += x[i] ** 2
+    return int(count), origin + total / count, raw
+
+
+@vector_kernel
+def _factor_observed(basis: Floats, observed: Floats, factor: Floats) -> int:
+    """The Cholesky factor of the basis on the observed samples, and its rank.
+
+    The diagonal is stored inverted, and is 0 for a covariate that has become redundant.
+    """
+    rank = 0
+    for a in range(len(basis)):
+        for b in range(a + 1):
+            value = 0.0
+            for i in range(observed.size):
+                value += basis[a, i] * basis[b, i] * observed[i]
+            for k in range(b):
+                value -= factor[a, k] * factor[b, k]
+            if b < a:
+                factor[a, b] = value * factor[b, b]
+            else:
+                factor[a, a] = 1 / np.sqrt(value) if value > 1e-11 else 0.0
+                rank += value > 1e-11
+    return rank
+
+
+@vector_kernel
+def _project_observed(
+    x: Floats, basis: Floats, observed: Floats, factor: Floats, work: Floats
+) -> None:
+    q = len(basis)
+    for _ in range(2 if q > 1 else 1):  # a second pass removes what the normal equations left
+        for a in range(q):
+            value = 0.0
+            for i in range(x.size):
+                value += basis[a, i] * x[i]
+            for k in range(a):
+                value -= factor[a, k] * work[k]
+            work[a] = value * factor[a, a]
+        for a in range(q - 1, -1, -1):
+            value = work[a]
+            for k in range(a + 1, q):
+                value -= factor[k, a] * work[k]
+            work[a] = value = value * factor[a, a]
+            for i in range(x.size):
+                x[i] -= value * basis[a, i] * observed[i]
+
+
+@kernel
+def _score(rank: float, count: int, intercept: bool) -> float:
+    """Blom's normal score of a 1-based rank; half-normal for the ranks of absolute values."""
+    share = (rank - 0.375) / (count + 0.25)
+    return normal_quantile(share if intercept else (1 + share) / 2)
+
+
+@kernel
+def _score_table(n: int, intercept: bool) -> Floats:
+    """The scores of the ranks 1, 1.5, 2, ..., n."""
+    table = np.empty(2 * n - 1)
+    for twice in range(table.size):
+        table[twice] = _score(twice / 2 + 1, n, intercept)
+    return table
+
+
+@kernel
+def _normal_scores(batch: Floats, order: Ints, table: Floats, intercept: bool) -> None:
+    """Replace residuals (inf where missing) by the scores of their mid-ranks.
+
+    Without an intercept, these are signed ranks.
+    """
+    n = batch.shape[1]
+    keys = np.empty(n)
+    for row in range(len(batch)):
+        for i in range(n):
+            keys[i] = batch[row, order[row, i]] if intercept else abs(batch[row, order[row, i]])
+        count = n
+        while count and keys[count - 1] == np.inf:
+            count -= 1
+            batch[row, order[row, count]] = np.nan
+        # Rounding must not break ties: it would follow the order of the samples.
+        tie = 1e-13 * max(abs(keys[0]), abs(keys[count - 1]))
+        first = 0
+        for last in range(count):
+            if last + 1 < count and keys[last + 1] - keys[last] <= tie:
+                continue
+            twice = first + last
+            score = table[twice] if count == n else _score(twice / 2 + 1, count, intercept)
+            for i in range(first, last + 1):
+                if intercept:
+                    batch[row, order[row, i]] = score
+                else:
+                    sign = np.sign(batch[row, order[row, i]]) if keys[i] > tie else 0.0
+                    batch[row, order[row, i]] = sign * score
+            first = last + 1

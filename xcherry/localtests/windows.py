@@ -1,0 +1,166 @@
+"""The scan test: one t-test for the mean of each window, in pieces of a chromosome.
+
+Block j of scale s holds the positions j * 2^s to (j + 1) * 2^s - 1, as far as the chromosome goes.
+A window of scale s + 1 is two neighbouring blocks of scale s. So windows of 2, 4, 8, ... positions
+overlap by half, the last one is the whole chromosome, and single positions are scale 0. Sums follow
+this tree alone, so where the pieces are cut changes no digit.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from xcherry._jit import kernel, vector_kernel
+from xcherry._typing import Floats, Ints
+from xcherry.localtests.design import Design
+from xcherry.localtests.measure import Windows
+from xcherry.localtests.prepare import Prepared, correlation_pvalues
+
+
+class Shares(NamedTuple):
+    """How a test divides its level: single positions, longer windows, the global test."""
+
+    single: float
+    longer: float
+    rest: float = 0.0
+
+    def for_size(self, m: int) -> "Shares":
+        return Shares(1.0, 0.0) if m == 1 else self
+
+    def by_scale(self, m: int) -> Floats:
+        """What a window gets for each unit of its weight. No position lies in more than two
+        windows of a scale, so the windows inside a region get at most its weight in all."""
+        single, longer, _ = self.for_size(m)
+        top = (m - 1).bit_length()
+        shares = np.full(top + 1, longer / max(top, 1) / 2)
+        shares[top] *= 2
+        shares[0] = single
+        return shares
+
+
+SCAN = Shares(1 / 2, 1 / 2)
+ADAPTIVE = Shares(1 / 2, 1 / 4, 1 / 4)
+BONFERRONI = Shares(1.0, 0.0)
+
+
+class Piece(NamedTuple):
+    """The windows inside positions start:stop that could matter, and the blocks at its two ends.
+
+    `edges[s]` holds the sums of the first and the last whole block of scale s.
+    """
+
+    start: int
+    stop: int
+    scale: Ints
+    left: Ints
+    p: Floats
+    edges: Floats
+
+
+def scan_piece(prepared: Prepared, start: int, design: Design, levels: Floats) -> Piece:
+    """Test the windows within a piece, and keep those with p at most the level of their scale."""
+    rows, df = prepared.rows, design.df - 1
+    limits = _critical(levels[0], np.arange(1, design.df))[prepared.df - 1]
+    single = np.flatnonzero(np.abs(prepared.correlation) >= limits)
+    p = correlation_pvalues(prepared.correlation[single], prepared.df[single])
+    scale, left = np.zeros_like(single), single + start
+    edges: Floats = np.empty((0, 2, design.n))
+    if levels[1:].any():
+        found, edges = _scan(rows, start, design.direction, _critical(levels, df))
+        scale = np.append(scale, found[:, 0].astype(np.int64))
+        left = np.append(left, found[:, 1].astype(np.int64))
+        p = np.append(p, correlation_pvalues(found[:, 2], df))
+    return Piece(start, start + len(rows), scale, left, p, edges)
+
+
+def join_pieces(
+    pieces: Sequence[Piece], design: Design, weights: Floats, shares: Floats
+) -> Windows:
+    """All windows of a chromosome, from pieces that cover it."""
+    found = [(piece.scale, piece.left, piece.p) for piece in pieces]
+    if shares[1:].any():
+        found.append(_across(pieces, design, weights.size))
+    scale, left, p = map(np.concatenate, zip(*found, strict=True))
+    order = np.lexsort((scale, left))
+    scale, left, p = scale[order], left[order], p[order]
+    right = np.minimum(left + (1 << scale), weights.size) - 1
+    sums = np.concatenate([[0], np.cumsum(weights)])
+    return Windows(left, right, p / (shares[scale] * (sums[right + 1] - sums[left])))
+
+
+def _critical(level: Floats | float, df: Ints | int) -> Floats:
+    """A correlation just below the one that has this two-sided p-value."""
+    return np.sqrt(special.betainccinv(0.5, np.divide(df, 2), level)) * (1 - 1e-9)
+
+
+def _across(pieces: Sequence[Piece], design: Design, m: int) -> tuple[Ints, Ints, Floats]:
+    """The windows that lie in no single piece, or that the chromosome's end cuts short."""
+    found = []
+    built: dict[int, Floats] = {}
+    for s in range((m - 1).bit_length()):
+        blocks, built, owner = built, {}, {}
+        for piece in pieces:
+            first, last = -(-piece.start >> s), (piece.stop >> s) - 1
+            if first <= last:
+                blocks[first], blocks[last] = piece.edges[s]
+                owner[first] = owner[last] = piece.start
+        for j, block in blocks.items():
+            if j + 1 in blocks and owner.get(j, -1) != owner.get(j + 1, -2):
+                pair = np.array([block, blocks[j + 1]])
+                found.append((s + 1, j << s, _join(pair, 0, 1, design.direction)))
+                if j % 2 == 0:
+                    built[j // 2] = pair[1]
+            elif j % 2 == 0 and (j + 1) << s >= m:
+                built[j // 2] = block
+    scale, left, correlation = np.array(found).reshape(-1, 3).T
+    p = correlation_pvalues(correlation, design.df - 1)
+    return scale.astype(np.int64), left.astype(np.int64), p
+
+
+@vector_kernel
+def _join(blocks: Floats, old: int, new: int, direction: Floats) -> float:
+    """Move block `new` to `old`, leave their sum in `new`, and return the sum's correlation."""
+    square = cross = parts = 0.0
+    for i in range(direction.size):
+        a, b = blocks[old, i], blocks[new, i]
+        blocks[old, i], blocks[new, i] = b, a + b
+        square += (a + b) ** 2
+        cross += (a + b) * direction[i]
+        parts += b * b
+    if square > 1e-10 * parts:
+        return cross / np.sqrt(square)
+    blocks[new] = 0.0  # the blocks cancel, and what is left of them is rounding
+    return 0.0
+
+
+@kernel
+def _scan(rows: Floats, start: int, direction: Floats, critical: Floats) -> tuple[Floats, Floats]:
+    """Rows of (scale, left, correlation), and the edges. It carries like a binary counter."""
+    top, n = critical.size, direction.size
+    blocks, edges = np.zeros((top + 1, n)), np.zeros((top, 2, n))  # the last of each scale
+    seen = np.zeros(top, np.bool_)
+    found = [(0.0, 0.0, 0.0)][:0]
+    for row in range(len(rows)):
+        for i in range(n):
+            blocks[top, i] = rows[row, i]
+        j, s = start + row, 0
+        while seen[s]:
+            correlation = _join(blocks, s, top, direction)
+            if abs(correlation) >= critical[s + 1]:
+                found.append((s + 1.0, float((j - 1) << s), correlation))
+            if j & 1 == 0:
+                break
+            j, s = j >> 1, s + 1
+        else:
+            seen[s] = True
+            for i in range(n):
+                edges[s, 0, i] = blocks[s, i] = blocks[top, i]
+    table = np.empty((len(found), 3))
+    for k in range(len(found)):
+        table[k, 0], table[k, 1], table[k, 2] = found[k]
+    for s in range(top):
+        for i in range(n):
+            edges[s, 1, i] = blocks[s, i]
+    return table, edges

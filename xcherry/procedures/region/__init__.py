@@ -1,0 +1,1 @@
+"""The region procedure of Meijer, Krebs & Goeman (2015)."""

@@ -1,0 +1,66 @@
+"""Algorithm 1 of Meijer, Krebs & Goeman (2015): candidate by candidate, with alpha rising."""
+
+import numpy as np
+
+from xcherry._jit import kernel
+from xcherry._typing import Floats, Ints, Mask
+from xcherry.localtests.measure import Gauge, Windows, best_window, measure
+from xcherry.procedures.region.staircase import (
+    is_candidate,
+    is_implication,
+    least_weights,
+    nothing_rejected,
+    spare_weight,
+)
+
+
+@kernel
+def algorithm1(
+    gauge: Gauge, windows: Windows, weights: Floats, sums: Floats, alpha_max: float, stop: Mask
+) -> tuple[Ints, Ints, Floats]:
+    """Each region that is an implication at some alpha up to `alpha_max`, and the least such alpha.
+
+    That alpha is its adjusted p-value, and any other region's is the least among these inside it.
+    """
+    m = weights.size
+    reach, settled = nothing_rejected(m), nothing_rejected(m)
+    before, after = np.empty(m + 1), np.empty(m + 1)
+    # For each left end: the candidate last tested, its ratio p / weight, and its best window.
+    tested, ratios, best = np.full(m, -1), np.empty(m), np.full(m, -2)
+    lefts, rights, alphas = [0][:0], [0][:0], [0.0][:0]
+    alpha = 0.0
+    while not stop[0]:
+        # Levels never fall, so these weights also serve the candidates that this pass opens up.
+        least_weights(reach, weights, before, after)
+        next_alpha, progress = np.inf, False
+        for left in range(m):
+            while is_candidate(reach, left) and not stop[0]:
+                right = reach[left]
+                spare = spare_weight(sums, before, after, left, right)
+                if tested[left] != right:
+                    if best[left] == -2 or (best[left] >= 0 and windows.right[best[left]] > right):
+                        best[left] = best_window(windows, left, right)
+                    ratio = windows.ratio[best[left]] if best[left] >= 0 else np.inf
+                    low = alpha / spare * (1 - 1e-12)
+                    if ratio > low:
+                        high = min(alpha_max / (sums[right + 1] - sums[left]), ratio)
+                        own = measure(gauge, (left, right), (left, right), low, high)
+                        ratio = min(ratio, own)
+                    tested[left], ratios[left] = right, ratio
+                if ratios[left] * spare > alpha:
+                    next_alpha = min(next_alpha, ratios[left] * spare)
+                    break
+                reach[left] -= 1
+                progress = True
+        if progress:
+            continue
+        for left in range(m):
+            if reach[left] < settled[left] and is_implication(reach, left):
+                lefts.append(left)
+                rights.append(reach[left] + 1)
+                alphas.append(alpha)
+            settled[left] = reach[left]
+        if next_alpha > alpha_max:
+            break
+        alpha = next_alpha
+    return np.array(lefts, np.int64), np.array(rights, np.int64), np.array(alphas)

@@ -1,0 +1,40 @@
+"""From implications to loci: the findings as a reader counts them."""
+
+import numpy as np
+
+from xcherry._jit import kernel
+from xcherry._typing import Floats, Ints
+
+_WIDER = 8  # implications this many times wider than a locus belong to another finding
+_GAP = 4  # in units of the mean distance between a locus's implications
+
+
+@kernel
+def merge_implications(left: Ints, right: Ints, signs: Floats) -> tuple[Ints, Ints]:
+    """The ends of the loci, sorted by the left one. A sharp locus may lie inside a broad one.
+
+    Each implication starts as a locus. Two loci merge if neither's implications dwarf the other,
+    and they either overlap, or have no opposite signs and a gap that is short for both.
+    """
+    first, last, sign = left.copy(), right.copy(), signs.copy()
+    count, width = np.ones(left.size), right - left + 1.0
+    while True:
+        alive = np.ones(first.size, np.bool_)
+        for a in range(first.size):
+            for b in range(a + 1, first.size if alive[a] else 0):
+                own, other = last[a] - first[a] + 1, last[b] - first[b] + 1
+                gap = first[b] - last[a] - 1
+                if gap > own:
+                    break
+                alike = (
+                    width[a] / count[a] <= _WIDER * other and width[b] / count[b] <= _WIDER * own
+                )
+                near = gap <= min(other, _GAP * max(own / count[a], other / count[b]))
+                if alive[b] and alike and (gap < 0 or (near and sign[a] * sign[b] >= 0)):
+                    last[a], alive[b] = max(last[a], last[b]), False
+                    count[a], width[a] = count[a] + count[b], width[a] + width[b]
+                    sign[a] += sign[b]
+        if alive.all():
+            return first, last
+        first, last, sign = first[alive], last[alive], sign[alive]
+        count, width = count[alive], width[alive]
