@@ -12,10 +12,10 @@ from dask.base import get_scheduler
 from dask.callbacks import Callback
 from tqdm import tqdm
 
+from xcherry._progress import progress_bar
 from xcherry._running import abandoned, serial_blas
 
 _READERS = ("zarr", "numcodecs", "xarray.backends")
-_QUIET_SECONDS = 2.0
 _given_up: set[str] = set()
 
 
@@ -30,7 +30,7 @@ class Job:
             return list(collections)
         client = getattr(get_scheduler(collections=collections), "__self__", None)
         try:
-            with _progress_bar(self.variable) as bar:
+            with progress_bar(f"Testing {self.variable or 'positions'}") as bar:
                 if hasattr(client, "gather"):
                     return _on_cluster(client, collections, bar)
                 with nullcontext() if bar.disable else _Counter(bar):
@@ -85,21 +85,6 @@ def _cancelled_on_worker() -> Callable[[], bool]:
 def _raised_by_reader(error: Exception) -> bool:
     modules = [str(f.f_globals.get("__name__")) for f, _ in traceback.walk_tb(error.__traceback__)]
     return not isinstance(error, MemoryError) and any(name.startswith(_READERS) for name in modules)
-
-
-def _progress_bar(variable: str | None) -> tqdm:
-    """Shown in a terminal or a notebook, once the work has proved long."""
-    shell = getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)()
-    notebook = hasattr(shell, "kernel")
-    watched = notebook or (sys.stderr is not None and sys.stderr.isatty())
-    return tqdm(
-        desc=f"Testing {variable or 'positions'}",
-        file=sys.stdout if notebook else sys.stderr,
-        disable=not (watched and dask.config.get("xcherry.progress", True)),
-        delay=_QUIET_SECONDS,
-        leave=False,
-        bar_format="{desc}: {percentage:3.0f}% |{bar}| {elapsed}",
-    )
 
 
 class _Counter(Callback):

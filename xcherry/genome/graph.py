@@ -132,7 +132,9 @@ def _gathered(
     }
 
 
-def _split(chunk: Any, first: int, wanted: dict[int, Ints], shared: Preparer) -> dict[int, Prepared]:
+def _split(
+    chunk: Any, first: int, wanted: dict[int, Ints], shared: Preparer
+) -> dict[int, Prepared]:
     prepared = shared(chunk, first)
     return {c: prepared.take(rows) for c, rows in wanted.items()}
 

@@ -13,6 +13,7 @@ from xcherry._checks import check_choice, listing
 from xcherry._report import Report
 from xcherry._typing import Floats, Ints
 from xcherry.genome.execute import Job
+from xcherry.genome.figures import HommelFigures
 from xcherry.genome.intervals import Intervals
 from xcherry.genome.layout import Layout, find_layout
 from xcherry.genome.result import GenomeResult, to_json
@@ -50,7 +51,7 @@ def genome_hommel(
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class GenomeHommelResult(GenomeResult):
+class GenomeHommelResult(HommelFigures, GenomeResult):
     """Hommel's procedure on a genome. At one alpha, its bounds hold for all selections at once.
 
     A selection is None (all positions), a mask, 0-based indices of the input's rows, labels,

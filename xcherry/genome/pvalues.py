@@ -149,7 +149,9 @@ def _of_chunk(
     return function(shared(chunk, first))
 
 
-def _each_apart(whole: Prepared, regions: list[Ints | slice], shared: tuple[Test, Design]) -> Floats:
+def _each_apart(
+    whole: Prepared, regions: list[Ints | slice], shared: tuple[Test, Design]
+) -> Floats:
     p = np.empty(len(regions))
     with serial_blas():
         for k, rows in enumerate(regions):

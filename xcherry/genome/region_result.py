@@ -10,6 +10,7 @@ import pandas as pd
 
 from xcherry._report import Report, conclusion
 from xcherry._typing import Floats, Ints
+from xcherry.genome.figures import RegionFigures
 from xcherry.genome.findings import Findings, region_means
 from xcherry.genome.intervals import Intervals
 from xcherry.genome.layout import Layout
@@ -19,7 +20,7 @@ from xcherry.procedures.region.rejections import Rejections, count_hits
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class GenomeRegionResult(GenomeResult):
+class GenomeRegionResult(RegionFigures, GenomeResult):
     """The rejected regions of a genome. At one alpha, the bounds hold for all selections at once.
 
     A selection is None (all positions), a mask, 0-based indices of the input's rows, labels,

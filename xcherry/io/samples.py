@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from xcherry._checks import listing
+from xcherry._warnings import warn
 from xcherry.genome.chromosomes import spelling
-from xcherry.io.messages import fault, report
+from xcherry.io.messages import fault
 from xcherry.io.paths import PathLike, one_file, stem
 from xcherry.io.text import names
 from xcherry.io.text.columns import choose_column, inferred
@@ -188,7 +189,7 @@ def join(
         if absent
     ]
     if notes:
-        report(f"kept the {len(kept):,} samples that match by name; left out {' and '.join(notes)}")
+        warn(f"kept the {len(kept):,} samples that match by name; left out {' and '.join(notes)}")
     columns: dict[str, np.ndarray] = {}
     for name, values in sheet.columns.items():
         if name != key:
@@ -222,7 +223,7 @@ def variable_name(name: str, taken: Collection[str], prefix: str) -> str:
     while free in _RESERVED or free in taken or not free.strip(".") or free.startswith("__"):
         free = f"{prefix}_{free}"
     if free != name:
-        report(f"the column {name!r} is called {free!r} in the Dataset, where its name cannot be")
+        warn(f"the column {name!r} is called {free!r} in the Dataset, where its name cannot be")
     return free
 
 
@@ -236,5 +237,5 @@ def report_lookalikes(labels: Iterable[str], where: str) -> None:
     for label in dict.fromkeys(labels):
         twin = seen.setdefault(unicodedata.normalize("NFKC", label).casefold().rstrip("."), label)
         if twin != label:
-            report(f"{where} has both {twin!r} and {label!r}; if they are one, spell them alike")
+            warn(f"{where} has both {twin!r} and {label!r}; if they are one, spell them alike")
             return

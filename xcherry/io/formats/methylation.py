@@ -9,10 +9,11 @@ import numpy as np
 
 from xcherry._checks import listing
 from xcherry._typing import Floats, Ints
+from xcherry._warnings import warn
 from xcherry.io.blocks import Options, Stream
 from xcherry.io.formats.tracks import Track, Tracks
 from xcherry.io.formats.wide import sample_columns
-from xcherry.io.messages import fault, report
+from xcherry.io.messages import fault
 from xcherry.io.paths import stem
 from xcherry.io.text import names
 from xcherry.io.text.columns import find_ids, find_places
@@ -54,7 +55,7 @@ def read_counts(tables: Sequence[Table], options: Options) -> Stream:
             for rows, start, end, fraction, coverage in reader(table, options.field)
         )
         if not tracks.add(stem(table.path), table.path, parts):
-            report(f"{table.path} has no site with a coverage of {least}; its values are missing")
+            warn(f"{table.path} has no site with a coverage of {least}; its values are missing")
     if tracks.staggered and not options.bin_size:
         raise ValueError(
             "the files' sites overlap without being the same, as when only some merge the two "
@@ -76,7 +77,7 @@ def read_bedgraphs(tables: Sequence[Table], options: Options) -> Stream:
     fractions = [name for name, peak in peaks.items() if 0 < peak <= 1]
     percents = [name for name, peak in peaks.items() if 10 < peak <= 100]
     if fractions and percents:
-        report(
+        warn(
             f"some samples look like fractions ({listing(fractions, 3)}) and others like "
             f"percentages ({listing(percents, 3)}); if so, put them on one scale before testing"
         )

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from xcherry._checks import listing
+from xcherry._warnings import warn
 from xcherry.io.blocks import Block, Options, Stream, check_unique, combine, concatenate
-from xcherry.io.messages import fault, located, report
+from xcherry.io.messages import fault, located
 from xcherry.io.samples import variable_name
 from xcherry.io.text import names
 from xcherry.io.text.columns import Places, find_ids, find_places
@@ -83,7 +84,7 @@ class Manifest:
         if lost == total:
             raise fault(path, None, f"its probes have {which}; pass the manifest of this array")
         if lost:
-            report(located(path, None, f"left out {lost:,} of {total:,} probes with {which}"))
+            warn(located(path, None, f"left out {lost:,} of {total:,} probes with {which}"))
 
 
 def _stream(table: Table, manifest: Manifest | None) -> Stream:
@@ -117,7 +118,7 @@ def _annotations(table: Table, used: set[int]) -> dict[str, int]:
     unknown = [name for name in notes if names.key(name) not in _ANNOTATIONS]
     if unknown:
         note = f"read as annotation, not as samples, because they hold text: {listing(unknown)}"
-        report(located(table.path, None, note))
+        warn(located(table.path, None, note))
     return notes
 
 

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from xcherry._checks import listing
-from xcherry.io.messages import fault, report
+from xcherry._warnings import warn
+from xcherry.io.messages import fault
 from xcherry.io.text import names
 from xcherry.io.text.numbers import MISSING_TEXT, BadCell, NumberReader, is_missing, is_number
 from xcherry.io.text.table import Rows, Table
@@ -100,7 +101,7 @@ def inferred(rows: Rows, column: int, *, doubts: bool = True) -> np.ndarray:
     amounts = [re.fullmatch(r"[<>~($]\s*\d[\d.,]*\)?|\d[\d.,]*(-|%| \w+)", cell) for cell in text]
     if doubts and words.any() and 2 * (numeric.sum() + sum(map(bool, amounts))) > (~absent).sum():
         note = "is not a number, so the whole column is read as categories; correct it, or write NA"
-        report(rows.about(int(words.argmax()), column, note))
+        warn(rows.about(int(words.argmax()), column, note))
     text[[cell.lower() in MISSING_TEXT for cell in text]] = np.nan
     return text
 

@@ -13,7 +13,8 @@ from collections.abc import Generator
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
-from xcherry.io.messages import fault, located, report
+from xcherry._warnings import warn
+from xcherry.io.messages import fault, located
 
 CHUNK_CHARACTERS = 1 << 20
 
@@ -128,5 +129,5 @@ def _report_latin(text: str, path: Path, first: int) -> bool:
         letter = _repaired(match[0], path, first)
         line = first + text.count("\n", 0, match.start())
         note = f"not UTF-8, so read as Latin-1 ({letter!r}); if that is wrong, save it as UTF-8"
-        report(located(path, line, note))
+        warn(located(path, line, note))
     return match is not None

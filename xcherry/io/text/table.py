@@ -14,8 +14,9 @@ import numpy as np
 import pandas as pd
 
 from xcherry._typing import Floats, Ints, Mask
+from xcherry._warnings import warn
 from xcherry.genome.chromosomes import spelling
-from xcherry.io.messages import fault, located, report
+from xcherry.io.messages import fault, located
 from xcherry.io.text import names
 from xcherry.io.text.header import DIRECTIVE, SECTION, WHITESPACE, Row, read_header, split
 from xcherry.io.text.lines import Chunk, read_chunks, unended_error
@@ -99,7 +100,7 @@ class Table:
         if unended == "refuse" or (not last[-1] and len(last) > 1 and all(last[:-1])):
             raise unended_error(self.path, line)
         note = "the last line has no line end; check that the file was not cut short"
-        report(located(self.path, line, note))
+        warn(located(self.path, line, note))
 
     def _parse(self, first: int, lines: list[str]) -> tuple["Rows", list[str]]:
         """The rows, and the lines of a quoted cell that goes on in the next chunk."""

@@ -1,30 +1,20 @@
-"""``ds.cherry`` and ``da.cherry``. Each method looks names up and makes one call.
-
-The imports stand inside the methods, so that importing the package loads no compiler.
-"""
+"""``ds.cherry``: single positions and runs of neighbours."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
+from xcherry.accessors.base import OnDataset
+
 if TYPE_CHECKING:
     from xcherry._typing import Seed
-    from xcherry.genome.hommel import GenomeHommelResult
-    from xcherry.genome.layout import Layout
-    from xcherry.genome.model import Model, Variable
-    from xcherry.genome.region_result import GenomeRegionResult
+    from xcherry.genome.model import Variable
 
 
-@xr.register_dataset_accessor("cherry")
-class DatasetAccessor:
-    """Tests of a positions x samples variable against a phenotype."""
-
-    def __init__(self, dataset: xr.Dataset) -> None:
-        self._dataset = dataset
-
+class RegionMethods(OnDataset):
     def region(
         self,
         values: str,
@@ -139,79 +129,3 @@ class DatasetAccessor:
 
         model, layout = self._placed(values, phenotype, covariates, transform, chrom, pos)
         return region_pvalues(model, layout, regions, test)
-
-    def _placed(
-        self,
-        values: str,
-        phenotype: Variable | None,
-        covariates: Variable | Iterable[Variable],
-        transform: str,
-        chrom: str | None,
-        pos: str | None,
-    ) -> tuple[Model, Layout]:
-        from xcherry.genome.layout import find_layout
-        from xcherry.genome.model import make_model
-
-        data = self._dataset
-        model = make_model(data, values, phenotype, covariates, transform, chrom, pos)
-        return model, find_layout(model.values, chrom=chrom, pos=pos, dataset=data, dim=model.dim)
-
-
-@xr.register_dataarray_accessor("cherry")
-class DataArrayAccessor:
-    """Multiple testing procedures on p-values."""
-
-    def __init__(self, p: xr.DataArray) -> None:
-        self._p = p
-
-    def hommel(
-        self, *, simes: bool = True, chrom: str | None = None, pos: str | None = None
-    ) -> GenomeHommelResult:
-        """Hommel's procedure: adjusted p-values, and bounds on the discoveries in any selection.
-
-        See `xcherry.hommel` for what `simes` assumes. Lazy p-values are computed.
-        """
-        from xcherry.genome.hommel import genome_hommel
-
-        return genome_hommel(self._p, simes=simes, chrom=chrom, pos=pos)
-
-    def region(
-        self,
-        *,
-        test: str = "simes",
-        alpha: float = 0.05,
-        family: str = "genome",
-        weights: Any = None,
-        adjust: bool = False,
-        chrom: str | None = None,
-        pos: str | None = None,
-    ) -> GenomeRegionResult:
-        """The region procedure on p-values alone; a missing one counts as 1.
-
-        `test` is "simes" (for independent or positively dependent p-values), "fisher" (for
-        independent ones only) or "bonferroni". The other arguments are those of
-        ``Dataset.cherry.region``.
-        """
-        from xcherry.genome.region import pvalue_region
-
-        return pvalue_region(
-            self._p,
-            test=test,
-            alpha=alpha,
-            family=family,
-            weights=weights,
-            adjust=adjust,
-            chrom=chrom,
-            pos=pos,
-        )
-
-    def adjust(
-        self, method: str = "hommel", dim: Hashable | Sequence[Hashable] | None = None
-    ) -> xr.DataArray:
-        """Adjusted p-values by "hommel", "holm", "hochberg" or "bonferroni"; lazy if these are.
-
-        Each family runs along `dim`; None makes one family of all values. NaN leaves its family.
-        """
-        from xcherry.genome.hommel import adjust_labelled
-
-        return adjust_labelled(self._p, method, dim)

@@ -1,0 +1,1 @@
+"""Speed against baselines that are timed in the same run."""

@@ -1,0 +1,126 @@
+from itertools import pairwise
+
+import numpy as np
+import pytest
+import statsmodels.api as sm
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+from xcherry.localtests.catalog import DataTest, f_test
+from xcherry.localtests.design import make_design
+from xcherry.localtests.prepare import prepare
+
+seeds = st.integers(0, 2**32 - 1)
+
+
+def residual(x, columns):
+    seen = ~np.isnan(x)
+    return x - columns @ np.linalg.lstsq(columns[seen], x[seen], rcond=None)[0]
+
+
+def blom(x):
+    ranks = stats.rankdata(np.round(x, 9), nan_policy="omit")
+    return stats.norm.ppf((ranks - 3 / 8) / (np.sum(~np.isnan(x)) + 1 / 4))
+
+
+@given(seeds, st.integers(0, 3), st.sampled_from(["none", "standardize", "rank"]))
+def test_each_row_equals_its_own_regression(seed, q, transform):
+    rng = np.random.default_rng(seed)
+    x, y, z = rng.normal(5, 2, (6, 24)).round(), rng.normal(size=24), rng.normal(size=(24, q))
+    x[3:][rng.random((3, 24)) < 0.25] = np.nan
+    prepared = prepare(x, make_design(24, y, z, transform))
+    columns = np.column_stack([np.ones(24), z])
+    for k, row in enumerate(x):
+        tested = blom(residual(row, columns)) if transform == "rank" else row
+        full = np.column_stack([y, columns])
+        fits = [sm.OLS(own, full, missing="drop").fit() for own in (tested, row)]
+        assert prepared.pvalues()[k] == pytest.approx(fits[0].pvalues[0], rel=1e-8)
+        assert prepared.effect[k] == pytest.approx(fits[1].params[0], rel=1e-5)
+        expected = np.nan_to_num(residual(tested, columns))
+        expected /= 1 if transform == "none" else np.linalg.norm(expected)
+        np.testing.assert_allclose(prepared.rows[k], expected, atol=1e-10)
+
+
+def test_pairs_with_missing_members_give_the_paired_t_test():
+    rng = np.random.default_rng(0)
+    x, y, subjects = rng.normal(size=(1, 20)), np.arange(20) % 2, np.eye(10)[np.arange(20) // 2]
+    x[0, [0, 1, 5]] = np.nan
+    expected = stats.ttest_rel(x[0, ::2], x[0, 1::2], nan_policy="omit").pvalue
+    assert prepare(x, make_design(20, y, subjects, "none")).pvalues() == pytest.approx(expected)
+
+
+def test_signed_ranks():
+    x = np.array([[0.5, -0.5, 2, 3, 0, -1, 9, np.nan]])
+    share = (stats.rankdata(np.abs(x[0, :7])) - 3 / 8) / 7.25
+    scores = np.sign(x[0, :7]) * stats.halfnorm.ppf(share)
+    found = prepare(x, make_design(8, None, None, "rank")).pvalues()
+    assert found == pytest.approx(stats.ttest_1samp(scores, 0).pvalue)
+
+
+@pytest.mark.parametrize("transform", ["none", "standardize", "rank"])
+def test_rows_with_nothing_to_test(transform):
+    y, z = np.arange(8) // 4, np.array([0.3, 1, 4, 2, 8, 5, 7, 1])
+    x = np.array(
+        [[0.1] * 8, [np.nan] * 8, [np.nan, *[0.7] * 7], 3 * z + 1e3, [1, 5, 2, 4, *[np.nan] * 4]]
+    )
+    prepared = prepare(x, make_design(8, y, z, transform))
+    assert np.isnan(prepared.pvalues()).all()
+    assert not prepared.rows[:4].any()
+
+
+@pytest.mark.parametrize(
+    ("y", "transform"),
+    [
+        (np.arange(40) % 2, "standardize"),
+        (stats.norm.ppf(np.linspace(0.01, 0.99, 40)), "standardize"),
+        (np.arange(40) % 5 == 0, "rank"),
+        (stats.t.ppf(np.linspace(0.005, 0.995, 40), 2), "rank"),
+    ],
+)
+def test_auto_ranks_for_a_long_tail(y, transform):
+    assert make_design(40, y, None, "auto").transform == transform
+
+
+def test_f_test_counts_independent_rows():
+    rng = np.random.default_rng(0)
+    x, y, z = rng.normal(size=(3, 20)), rng.normal(size=20), rng.normal(size=20)
+    design = make_design(20, y, z, "none")
+    rows = prepare(np.vstack([x, x[0] - x[1], np.ones(20)]), design).rows
+    null, full = (sm.OLS(y, sm.add_constant(own)).fit() for own in (z, np.column_stack([z, x.T])))
+    assert f_test(rows, design) == pytest.approx(full.compare_f_test(null)[1])
+
+
+@given(seeds, st.integers(1, 90))
+def test_windows_do_not_depend_on_the_pieces(seed, m):
+    rng = np.random.default_rng(seed)
+    design = make_design(9, rng.normal(size=9), None, "none")
+    whole, test = prepare(rng.normal(size=(m, 9)), design), DataTest("scan", design, m)
+    cuts = np.unique([0, m, *rng.integers(m, size=rng.integers(12))]).tolist()
+    pieces = [test.evidence(whole.take(slice(lo, hi)), lo) for lo, hi in pairwise(cuts)]
+    found, expected = test.parts(pieces, np.ones(m))[0], test.whole(whole, np.ones(m))
+    left, right = np.triu_indices(m)
+    np.testing.assert_array_equal(found.pvalues(left, right), expected.pvalues(left, right))
+
+
+@pytest.mark.parametrize(
+    ("n", "y", "z", "message"),
+    [
+        (4, [1, 1, 1, 1], None, "constant"),
+        (5, [0, 1, 0, 1, 1], [2, 4, 2, 4, 4], "explain the phenotype"),
+        (2, [0, 1], None, "too few samples"),
+        (4, [0, 1, 2, 4], np.eye(4)[:, :2], "too few samples"),
+        (4, [0, 1, np.inf, 1], None, "infinite for sample 2"),
+        (4, [0, 1, 1], None, "positions x samples"),
+        (4, [0, 1, 1, 0], [[1, 2, 3, 4]], "one row for each"),
+    ],
+)
+def test_bad_designs(n, y, z, message):
+    with pytest.raises(ValueError, match=message):
+        make_design(n, y, z, "auto")
+
+
+@pytest.mark.parametrize("row", [[1, np.inf, 2, 3], [-np.inf, np.nan, 1, 2], [np.inf] * 4])
+def test_infinite_values(row):
+    with pytest.raises(ValueError, match="row 1 of the values is infinite"):
+        prepare(np.array([[1, 2, 3, 5], row]), make_design(4, [0, 0, 1, 1], None, "rank"))

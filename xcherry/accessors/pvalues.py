@@ -1,0 +1,71 @@
+"""``da.cherry``: procedures on p-values."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import xarray as xr
+
+if TYPE_CHECKING:
+    from xcherry.genome.hommel import GenomeHommelResult
+    from xcherry.genome.region_result import GenomeRegionResult
+
+
+class DataArrayAccessor:
+    """Multiple testing procedures on p-values."""
+
+    def __init__(self, p: xr.DataArray) -> None:
+        self._p = p
+
+    def hommel(
+        self, *, simes: bool = True, chrom: str | None = None, pos: str | None = None
+    ) -> GenomeHommelResult:
+        """Hommel's procedure: adjusted p-values, and bounds on the discoveries in any selection.
+
+        See `xcherry.hommel` for what `simes` assumes. Lazy p-values are computed.
+        """
+        from xcherry.genome.hommel import genome_hommel
+
+        return genome_hommel(self._p, simes=simes, chrom=chrom, pos=pos)
+
+    def region(
+        self,
+        *,
+        test: str = "simes",
+        alpha: float = 0.05,
+        family: str = "genome",
+        weights: Any = None,
+        adjust: bool = False,
+        chrom: str | None = None,
+        pos: str | None = None,
+    ) -> GenomeRegionResult:
+        """The region procedure on p-values alone; a missing one counts as 1.
+
+        `test` is "simes" (for independent or positively dependent p-values), "fisher" (for
+        independent ones only) or "bonferroni". The other arguments are those of
+        ``Dataset.cherry.region``.
+        """
+        from xcherry.genome.region import pvalue_region
+
+        return pvalue_region(
+            self._p,
+            test=test,
+            alpha=alpha,
+            family=family,
+            weights=weights,
+            adjust=adjust,
+            chrom=chrom,
+            pos=pos,
+        )
+
+    def adjust(
+        self, method: str = "hommel", dim: Hashable | Sequence[Hashable] | None = None
+    ) -> xr.DataArray:
+        """Adjusted p-values by "hommel", "holm", "hochberg" or "bonferroni"; lazy if these are.
+
+        Each family runs along `dim`; None makes one family of all values. NaN leaves its family.
+        """
+        from xcherry.genome.hommel import adjust_labelled
+
+        return adjust_labelled(self._p, method, dim)
