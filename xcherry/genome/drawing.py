@@ -1,0 +1,175 @@
+"""From the results on a genome to the arrays and words of their figures."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.dates import num2date
+
+from xcherry._checks import check_alpha
+from xcherry._report import conclusion
+from xcherry._typing import Floats, Ints
+from xcherry.genome.places import Places, short_name
+from xcherry.genome.region_result import GenomeRegionResult, claim
+from xcherry.plots.regions import plot_triangle
+from xcherry.plots.tracks import Marks, plot_sequences, plot_stretch
+
+if TYPE_CHECKING:
+    from xcherry.genome.hommel import GenomeHommelResult
+
+_LOG_P = "\N{MINUS SIGN}log₁₀ p"
+
+
+def draw_region(result: GenomeRegionResult, where: Any, ax: Axes | None) -> Axes:
+    layout, options = result.layout, result.options
+    places = Places.of(layout)
+    y = result._tracks.get("effect", result._tracks.get("log_p"))
+    assert y is not None
+    ylabel = _effect_label(options) if "effect" in result._tracks else _LOG_P
+    loci = result._loci[:, :2]
+    if where is None and len(layout.names) > 1:
+        title = conclusion(
+            result.discoveries(), layout.size, result.alpha, "positions", claim(options)
+        )
+        if options["family"] == "chromosome":
+            title += "\nThe confidence holds for each chromosome apart, not for this total."
+        steps = np.zeros(layout.size + 1, np.int32)
+        np.add.at(steps, loci[:, 0], 1)
+        np.add.at(steps, loci[:, 1] + 1, -1)
+        marks = Marks("Position in a locus", np.cumsum(steps[:-1], dtype=np.int32) > 0)
+        return _genome(places, y, marks, loci, ylabel, title, ax)
+    inside, shown = _asked(places, where)
+    found = result._bounds(np.array([0, inside.size]), inside, alpha=None, weighted=False)[0]
+    series = {"": y[shown]}
+    if options.get("groups") and "baseline" in result._tracks:
+        baseline = result._tracks["baseline"][shown]
+        names = [f"{options['phenotype']} = {group}" for group in options["groups"]]
+        series = dict(zip(names, [baseline, baseline + y[shown]], strict=True))
+        ylabel = f"{'Adjusted mean' if options.get('covariates') else 'Mean'} {options['values']}"
+    left, right, _ = result._rejections.implications()
+    return _stretch(
+        places,
+        shown,
+        series,
+        loci=_spans(places, loci[:, 0], loci[:, 1], shown),
+        implications=_spans(places, left, right, shown),
+        ylabel=ylabel,
+        title=_title(places, inside, found, result.alpha, claim(options)),
+        ax=ax,
+    )
+
+
+def draw_triangle(
+    result: GenomeRegionResult, chrom: Any, alpha: float | None, ax: Axes | None
+) -> Axes:
+    layout, places = result.layout, Places.of(result.layout)
+    if chrom is None and len(layout.names) > 1:
+        raise ValueError(f"a triangle shows one chromosome, so name one; {layout.known()}")
+    c = 0 if chrom is None else layout.index(chrom)
+    first, stop = (int(edge) for edge in layout.offsets[c : c + 2])
+    left, right, _ = result._rejections.implications(alpha)
+    own = (first <= left) & (left < stop)
+    x = places.middles(slice(first, stop))
+    span = float(np.ptp(x))
+    size, label = places.ruler(c).scale(span)
+    digits = max(0, 2 - int(np.floor(np.log10(span / size)))) if span else 0
+
+    def place(index: int) -> str:
+        if places.unit == "date":
+            return num2date(x[index]).strftime("%Y-%m-%d" if span > 10 else "%Y-%m-%d\n%H:%M:%S")
+        whole = size == 1 and places.unit != "real"
+        return f"{x[index] / size:,.{0 if whole else digits}f}"
+
+    found = result._count(np.array([first]), np.array([stop - 1]), alpha)[0]
+    level = result.alpha if alpha is None else alpha
+    return plot_triangle(
+        stop - first,
+        left[own] - first,
+        right[own] - first,
+        title=conclusion(found, stop - first, level, "positions", claim(result.options)),
+        xlabel=f"{label}, spaced by rank",
+        things="positions",
+        place=place,
+        ax=ax,
+    )
+
+
+def draw_hommel(result: GenomeHommelResult, where: Any, alpha: float, ax: Axes | None) -> Axes:
+    alpha, layout = check_alpha(alpha), result.layout
+    places = Places.of(layout)
+    y = -np.log10(np.maximum(result._family.p, np.finfo(float).tiny))
+    marks = Marks(f"Adjusted p ≤ {alpha:g}", np.asarray(result._family.adjusted) <= alpha)
+    phenotype = result.options.get("phenotype")
+    what = "associated" if phenotype is None else f"associated with {phenotype}"
+    inside, shown = _asked(places, where)
+    found = result._bounds(np.array([0, inside.size]), inside, alpha=alpha)[0]
+    if where is None and len(layout.names) > 1:
+        title = conclusion(found, layout.size, alpha, "positions", what)
+        return _genome(places, y, marks, None, _LOG_P, title, ax)
+    title = _title(places, inside, found, alpha, what)
+    marks = marks._replace(mask=marks.mask[shown])
+    return _stretch(places, shown, {"": y[shown]}, marks=marks, ylabel=_LOG_P, title=title, ax=ax)
+
+
+def _genome(
+    places: Places,
+    y: Floats,
+    marks: Marks,
+    loci: Ints | None,
+    ylabel: str,
+    title: str,
+    ax: Axes | None,
+) -> Axes:
+    return plot_sequences(
+        places.middles(slice(None)),
+        y,
+        places.layout.offsets,
+        [short_name(name) for name in places.layout.names],
+        marks=marks,
+        loci=loci,
+        xlabel="Chromosome",
+        ylabel=ylabel,
+        title=title,
+        ax=ax,
+    )
+
+
+def _stretch(places: Places, shown: Ints, series: dict[str, Floats], **rest: Any) -> Axes:
+    start, end = places.spans(shown[:1], shown[-1:])[0]
+    ruler = places.ruler(int(places.layout.chromosome_of(shown[0])))
+    return plot_stretch(places.middles(shown), series, (start, end), ruler, **rest)
+
+
+def _asked(places: Places, where: Any) -> tuple[Ints, Ints]:
+    if where is not None:
+        return places.asked(where)
+    everything = np.arange(places.layout.size)
+    return everything, everything
+
+
+def _spans(places: Places, left: Ints, right: Ints, shown: Ints) -> Floats:
+    """Those of the regions that reach into view."""
+    own = (right >= shown[0]) & (left <= shown[-1])
+    return places.spans(left[own], right[own])
+
+
+def _title(places: Places, inside: Ints, found: int, alpha: float, what: str) -> str:
+    """The bound, and the positions that it speaks of."""
+    layout = places.layout
+    c = int(layout.chromosome_of(inside[0]))
+    name, start, end = layout.spans(inside[0], inside[-1] + 1).iloc[0]
+    sentence = conclusion(found, inside.size, alpha, "positions", what)
+    if inside.size == layout.offsets[c + 1] - layout.offsets[c]:
+        return sentence
+    return f"{name}{':' if name else 'Positions '}{start + 1:,}\N{EN DASH}{end:,}\n{sentence}"
+
+
+def _effect_label(options: dict[str, Any]) -> str:
+    values, phenotype, groups = options["values"], options["phenotype"], options.get("groups")
+    if phenotype is None:
+        return f"Mean {values}"
+    if groups:
+        return f"Difference in {values}\n({phenotype}: {groups[1]} \N{MINUS SIGN} {groups[0]})"
+    return f"Change in {values}\nper unit of {phenotype}"

@@ -1,0 +1,1 @@
+"""Figures from plain arrays and tables. The modules here import matplotlib: import them lazily."""

@@ -1,0 +1,95 @@
+"""What all figures share: colours, axes, and text that is never read as mathematics."""
+
+from collections.abc import Mapping
+from textwrap import wrap
+from typing import Any
+
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator, StrMethodFormatter
+
+# From Okabe and Ito's palette, which colour-blind readers can tell apart.
+VERMILION, BLUE, ORANGE, SKY = "#D55E00", "#0072B2", "#E69F00", "#56B4E9"
+INK, GREY, LIGHT_GREY, PALE, TINT = "#222222", "#737373", "#B0B0B0", "#EBEBEB", "#F8DCC4"
+
+LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
+SMALL = 9  # points
+EM = 0.62  # a generous mean width of a character, in units of the font's size
+
+
+def canvas(ax: Axes | None, width: float, height: float) -> Axes:
+    """The user's axes, or those of a new figure with this size in inches."""
+    if ax is None:
+        from matplotlib import pyplot  # given axes, no backend need be chosen
+
+        ax = pyplot.subplots(figsize=(width, height), layout="constrained")[1]
+    elif not isinstance(ax, Axes):
+        raise TypeError(f"ax must be one matplotlib Axes, but got {type(ax).__name__}")
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.tick_params(which="both", labelsize=SMALL)
+    return ax
+
+
+def size_in_points(ax: Axes) -> tuple[float, float]:
+    scale = 72 / ax.figure.dpi
+    return ax.bbox.width * scale, ax.bbox.height * scale
+
+
+def label_axes(ax: Axes, x: str, y: str) -> None:
+    width, height = size_in_points(ax)
+    ax.set_xlabel(_wrapped(x, width, 10), fontsize=10, **LITERAL)
+    ax.set_ylabel(_wrapped(y, 1.15 * height, 10), fontsize=10, **LITERAL)
+
+
+def heading(ax: Axes, title: str, key: Mapping[str, Artist] | None = None) -> None:
+    """The title, and under it the legend: above the axes, where it hides no data."""
+    width, rows = size_in_points(ax)[0], 0
+    if key:
+        columns = len(key)
+        if sum(len(name) + 4 for name in key) * EM * SMALL > 1.15 * width:
+            columns = max(1, int(width / ((max(map(len, key)) + 4) * EM * SMALL)))
+        rows = -(-len(key) // columns)
+        legend = ax.legend(
+            key.values(),
+            ["-"] * len(key),  # named below: older matplotlib drops a leading underscore's entry
+            loc="lower left",
+            bbox_to_anchor=(0, 1),
+            ncols=columns,
+            frameon=False,
+            fontsize=SMALL,
+            borderaxespad=0.2,
+            borderpad=0.1,
+            handlelength=1.3,
+            handletextpad=0.5,
+            columnspacing=1.4,
+        )
+        for text, name in zip(legend.get_texts(), key, strict=True):
+            text.set(text=name, **LITERAL)
+    title = _wrapped(title, 1.15 * width, 10)
+    ax.set_title(title, loc="left", fontsize=10, pad=6 + 14 * rows, **LITERAL)
+
+
+def symbol(color: str, marker: str = "o", **style: Any) -> Line2D:
+    """A legend's entry."""
+    return Line2D([], [], **{"color": color, "marker": marker, "ms": 5, "ls": "none", **style})
+
+
+def whole_ticks(axis: Any, most: int = 7) -> None:
+    axis.set_major_locator(MaxNLocator(most, integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
+    axis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
+
+
+def confidence(alpha: float) -> str:
+    return f"{100 * (1 - alpha):.10g}% confidence"
+
+
+def shortened(text: str, most: int) -> str:
+    """Names often differ only at their end, so the middle goes."""
+    tail = (most - 1) // 3
+    return text if len(text) <= most else f"{text[: most - 1 - tail]}…{text[len(text) - tail :]}"
+
+
+def _wrapped(text: str, points: float, size: float) -> str:
+    most = max(20, int(points / (EM * size)))
+    return "\n".join(part for line in text.split("\n") for part in wrap(line, most))
