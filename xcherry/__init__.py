@@ -11,6 +11,7 @@ from xcherry._warnings import CalibrationWarning
 
 if TYPE_CHECKING:
     from xcherry import simulate
+    from xcherry.genome.load import load
     from xcherry.io import open_cohort
     from xcherry.localtests.builtin import global_test
     from xcherry.procedures.closed import closed
@@ -30,6 +31,7 @@ __all__ = [
     "hommel",
     "inheritance",
     "kfwer",
+    "load",
     "open_cohort",
     "region",
     "simulate",
@@ -44,6 +46,7 @@ _HOMES = {
     "hommel": "procedures.hommel",
     "inheritance": "procedures.tree",
     "kfwer": "procedures.kfwer",
+    "load": "genome.load",
     "open_cohort": "io",
     "region": "procedures.region.procedure",
 }

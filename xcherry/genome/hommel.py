@@ -9,15 +9,25 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xcherry._checks import check_choice, listing
+from xcherry._checks import check_alpha, check_choice, listing
 from xcherry._report import Report
 from xcherry._typing import Floats, Ints
+from xcherry.genome.annotate import annotate
 from xcherry.genome.execute import Job
+from xcherry.genome.export import write_bed, write_tsv
 from xcherry.genome.figures import HommelFigures
 from xcherry.genome.intervals import Intervals
 from xcherry.genome.layout import Layout, find_layout
 from xcherry.genome.result import GenomeResult, to_json
 from xcherry.genome.selection import Selection, ordering, select
+from xcherry.genome.store import Contents, PathLike, write_store
+from xcherry.genome.store_columns import (
+    Arrays,
+    pack_coords,
+    pack_layout,
+    unpack_coords,
+    unpack_layout,
+)
 from xcherry.procedures.adjust import METHODS, adjust
 from xcherry.procedures.clusters import largest_clusters
 from xcherry.procedures.hommel import (
@@ -152,6 +162,65 @@ class GenomeHommelResult(HommelFigures, GenomeResult):
             tdp=found / (hi - lo),
             threshold=p[worst],
         )
+
+    def annotate(
+        self, annotation: Intervals, *, name: str | None = None, alpha: float | None = 0.05
+    ) -> pd.DataFrame:
+        """The positions that `to_tsv` writes, with `names` and `distance` as for a region scan."""
+        return annotate(self._positions(alpha), annotation, name, self.layout)
+
+    def to_tsv(
+        self,
+        path: PathLike,
+        *,
+        alpha: float | None = 0.05,
+        annotation: Intervals = None,
+        name: str | None = None,
+        spreadsheet: bool = True,
+        overwrite: bool = False,
+    ) -> None:
+        """Write the positions whose adjusted p-value is at most `alpha`; for None, all.
+
+        The columns are chrom, start, end (0-based, half-open), id if there are labels, p and
+        p_adjusted. The other arguments are those of a region scan's `to_tsv`.
+        """
+        table = self._positions(alpha)
+        if annotation is not None:
+            table = annotate(table, annotation, name, self.layout)
+        write_tsv(table, path, spreadsheet=spreadsheet, overwrite=overwrite)
+
+    def to_bed(
+        self, path: PathLike, *, alpha: float | None = 0.05, overwrite: bool = False
+    ) -> None:
+        """Write the positions of `to_tsv` as BED6, with -10 log10(p_adjusted) as the score."""
+        write_bed(self._positions(alpha), path, overwrite=overwrite)
+
+    def save(self, path: PathLike, overwrite: bool = False) -> None:
+        """Write a zarr store for `xcherry.load`. It appears whole or not at all."""
+        arrays: Arrays = {"p": self._family.p}
+        record = {"kind": "hommel", "options": self.options, **pack_layout(self.layout, arrays)}
+        if self._coords is not None:
+            record["coords"] = pack_coords(self._coords, self.layout, arrays)
+        write_store(path, Contents(record, arrays), overwrite=overwrite)
+
+    @classmethod
+    def _from_contents(cls, contents: Contents) -> "GenomeHommelResult":
+        record, arrays = contents
+        layout, options = unpack_layout(record, arrays), record["options"]
+        coords = unpack_coords(record["coords"], layout, arrays) if "coords" in record else None
+        return cls(layout, hommel(arrays["p"], simes=options["simes"]), to_json(options), coords)
+
+    def _positions(self, alpha: float | None) -> pd.DataFrame:
+        layout, adjusted = self.layout, self._family.adjusted
+        own = np.arange(layout.size)
+        if alpha is not None:
+            own = own[adjusted <= check_alpha(alpha)]
+        table = layout.spans(own, own + 1)
+        if layout.labels is not None:
+            table["id"] = layout.labels[
+                own if layout.order is None else layout.order[own]
+            ].to_numpy()
+        return table.assign(p=self._family.p[own], p_adjusted=adjusted[own])
 
     def _bounds(self, indptr: Ints, indices: Ints, **options: Any) -> Ints:
         return self._family._bounds(indptr, indices, **options)

@@ -10,13 +10,19 @@ import pandas as pd
 
 from xcherry._report import Report, conclusion
 from xcherry._typing import Floats, Ints
+from xcherry.genome.annotate import annotate
+from xcherry.genome.export import write_bed, write_tsv
 from xcherry.genome.figures import RegionFigures
 from xcherry.genome.findings import Findings, region_means
 from xcherry.genome.intervals import Intervals
 from xcherry.genome.layout import Layout
 from xcherry.genome.result import GenomeResult, to_json
 from xcherry.genome.selection import Selection, select
+from xcherry.genome.store import Contents, PathLike, write_store
+from xcherry.genome.store_columns import pack_layout, unpack_layout
 from xcherry.procedures.region.rejections import Rejections, count_hits
+
+_LOCI = ("loci_left", "loci_right", "loci_peak")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -150,6 +156,62 @@ class GenomeRegionResult(RegionFigures, GenomeResult):
         inside = np.searchsorted(indices, own.right, "right") - np.searchsorted(indices, own.left)
         p = own.p[inside == own.right - own.left + 1]
         return float(p.min()) if p.size else np.nan
+
+    def annotate(self, annotation: Intervals, *, name: str | None = None) -> pd.DataFrame:
+        """`loci` with the `names` that overlap each, or else the nearest, and their `distance`.
+
+        `annotation` is a table with chrom, start and end (0-based, half-open). `name` is its column
+        of names, if that is not called name, gene, symbol or band. The distance is 0 for an overlap
+        and 1 for a neighbour that touches the locus.
+        """
+        return annotate(self.loci, annotation, name, self.layout)
+
+    def to_tsv(
+        self,
+        path: PathLike,
+        *,
+        annotation: Intervals = None,
+        name: str | None = None,
+        spreadsheet: bool = True,
+        overwrite: bool = False,
+    ) -> None:
+        """Write `loci` or, with an `annotation`, what `annotate` returns.
+
+        With `spreadsheet`, an apostrophe goes before text that a spreadsheet would take for a
+        formula, a date or a number, such as SEPT2.
+        """
+        table = self.loci if annotation is None else self.annotate(annotation, name=name)
+        write_tsv(table, path, spreadsheet=spreadsheet, overwrite=overwrite)
+
+    def to_bed(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """Write `loci` as BED6, with -10 log10(p_adjusted) as the score."""
+        write_bed(self.loci, path, overwrite=overwrite)
+
+    def save(self, path: PathLike, overwrite: bool = False) -> None:
+        """Write a zarr store for `xcherry.load`. It appears whole or not at all."""
+        own = self._rejections
+        arrays = {"rejected_left": own.left, "rejected_right": own.right, "rejected_p": own.p}
+        arrays |= dict(zip(_LOCI, self._loci.T, strict=True))
+        arrays |= {f"track_{name}": track for name, track in self._tracks.items()}
+        if self._weights is not None:
+            arrays["weights"] = self._weights
+        record = {"kind": "region", "options": self.options, "alpha": own.alpha}
+        record |= {"exact": bool(own.exact), **pack_layout(self.layout, arrays)}
+        write_store(path, Contents(record, arrays), overwrite=overwrite)
+
+    @classmethod
+    def _from_contents(cls, contents: Contents) -> "GenomeRegionResult":
+        record, arrays = contents
+        left, right, p = (arrays[f"rejected_{name}"] for name in ("left", "right", "p"))
+        tracks = [name.removeprefix("track_") for name in arrays if name.startswith("track_")]
+        return cls(
+            unpack_layout(record, arrays),
+            Rejections(left, right, p, record["alpha"], record["exact"]),
+            np.column_stack([arrays[name] for name in _LOCI]),
+            {name: arrays[f"track_{name}"] for name in tracks},
+            arrays.get("weights"),
+            to_json(record["options"]),
+        )
 
     def _bounds(self, indptr: Ints, indices: Ints, **options: Any) -> np.ndarray:
         weights = self._weights if options["weighted"] else None

@@ -1,6 +1,7 @@
 """What every result that bounds discoveries on a genome can answer."""
 
 import json
+import math
 from abc import abstractmethod
 from collections.abc import Mapping
 from typing import Any
@@ -61,14 +62,16 @@ def _share(found: np.ndarray, sizes: np.ndarray) -> np.ndarray:
 
 def to_json(options: Mapping[str, Any]) -> str:
     """Options as text, which no caller can change and a store can keep."""
-    return json.dumps(_jsonable(options))
+    return json.dumps(jsonable(options))
 
 
-def _jsonable(value: Any) -> Any:
+def jsonable(value: Any) -> Any:
+    """What strict JSON cannot hold, NaN and infinity included, becomes text."""
     if isinstance(value, np.generic | np.ndarray):
         value = value.tolist()
     if isinstance(value, Mapping):
-        return {str(name): _jsonable(item) for name, item in value.items()}
+        return {str(name): jsonable(item) for name, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_jsonable(item) for item in value]
-    return value if isinstance(value, str | int | float | None) else str(value)
+        return [jsonable(item) for item in value]
+    finite = isinstance(value, float) and math.isfinite(value)
+    return value if finite or isinstance(value, str | int | None) else str(value)
