@@ -14,8 +14,10 @@ import zarr
 
 from xcherry._checks import check_count
 from xcherry._files import atomic_path
+from xcherry._progress import progress_bar
 from xcherry.io.blocks import Block, Options, Stream, block_rows, concatenate, regroup
 from xcherry.io.paths import PathLike, Paths, one_file
+from xcherry.io.progress import reading
 from xcherry.io.samples import Sheet, join, load_sheet
 from xcherry.io.sources import Sources, find_sources
 
@@ -65,11 +67,12 @@ def open_cohort(
     """
     options = _options(field, manifest, min_coverage, bin_size)
     sources, sheet = _inputs(paths, samples, sample_column, options)
-    data = sources.read(options)
-    if isinstance(data, xr.Dataset):
-        return _joined_store(data, sheet)
-    cohort = _joined_stream(data, sheet)
-    arrays = concatenate(list(cohort.blocks))
+    with reading(sources.paths):
+        data = sources.read(options)
+        if isinstance(data, xr.Dataset):
+            return _joined_store(data, sheet)
+        cohort = _joined_stream(data, sheet)
+        arrays = concatenate(list(cohort.blocks))
     if "positions" in arrays and not _has_ids(arrays["positions"]):
         del arrays["positions"]
     value = (_DIMS, arrays.pop("value"), data.attrs)
@@ -99,7 +102,11 @@ def convert(
     inputs = [path for path in (*sources.paths, sources.sheet, options.manifest) if path]
     if Path(store).expanduser().resolve() in {path.resolve() for path in inputs}:
         raise ValueError(f"{store} is one of the inputs; choose another path for the store")
-    with atomic_path(store, overwrite=overwrite) as draft, warnings.catch_warnings():
+    with (
+        atomic_path(store, overwrite=overwrite) as draft,
+        reading(sources.paths),
+        warnings.catch_warnings(),
+    ):
         # xarray looks for consolidated metadata, and zarr warns that format 3 does not specify it.
         warnings.filterwarnings("ignore", "Consolidated metadata")
         data = sources.read(replace(options, scratch=draft.parent))
@@ -186,11 +193,15 @@ def _store_in_blocks(cohort: xr.Dataset) -> _Cohort:
     along = [str(name) for name in cohort.variables if "positions" in cohort[name].dims]
     width = cohort.sizes["samples"]
     rows = max(block_rows(width), *cohort["value"].chunksizes.get("positions", [1]))
-    blocks = (
-        {name: cohort.variables[name][lo : lo + rows].values for name in along}
-        for lo in range(0, cohort.sizes["positions"], rows)
-    )
-    return _Cohort(cohort.drop_vars(along), blocks, cohort["value"].attrs, width)
+    firsts = range(0, cohort.sizes["positions"], rows)
+
+    def blocks() -> Iterator[Block]:
+        with progress_bar("Converting", len(firsts)) as bar:
+            for lo in firsts:
+                yield {name: cohort.variables[name][lo : lo + rows].values for name in along}
+                bar.update()
+
+    return _Cohort(cohort.drop_vars(along), blocks(), cohort["value"].attrs, width)
 
 
 def _write(cohort: _Cohort, path: Path) -> None:

@@ -10,6 +10,7 @@ from xcherry._typing import Floats
 from xcherry.io.blocks import concatenate
 from xcherry.io.messages import fault
 from xcherry.io.paths import PathLike, one_file
+from xcherry.io.progress import reading
 from xcherry.io.text import names
 from xcherry.io.text.columns import choose_column, find_ids, find_places
 from xcherry.io.text.numbers import is_number
@@ -44,11 +45,12 @@ def read_pvalues(path: PathLike, column: str | None = None) -> xr.DataArray:
     chosen = _find_column(table, used) if column is None else choose_column(table, column)
     ids = _find_labels(table, used | {chosen})
     parts = []
-    for rows in table.batches():
-        part = {} if places is None else places.read(rows)
-        if ids is not None:
-            part["positions"] = rows.text(ids)
-        parts.append(part | {"p": _pvalues(rows, chosen)})
+    with reading([table.path]):
+        for rows in table.batches():
+            part = {} if places is None else places.read(rows)
+            if ids is not None:
+                part["positions"] = rows.text(ids)
+            parts.append(part | {"p": _pvalues(rows, chosen)})
     arrays = concatenate(parts)
     p = arrays.pop("p")
     coords = {name: ("positions", array) for name, array in arrays.items()}

@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from xcherry._progress import progress_bar
 from xcherry._typing import Floats, Ints, Mask
 from xcherry.genome.chromosomes import canonical, natural_names
 from xcherry.io.blocks import Block, Options, block_rows
@@ -166,10 +167,13 @@ class Tracks:
                     block[sample] = _means(*_unpack(keys[own]), values[own], lo, hi)
                 yield _block(name, block, {"start": lo, "end": hi})
 
-    def _chromosomes(self) -> list[tuple[str, str]]:
+    def _chromosomes(self) -> Iterator[tuple[str, str]]:
         for file in self._files:
             file.flush()
-        return [(name, canonical(name)) for name in natural_names(self._spellings)]
+        with progress_bar("Joining samples", sum(map(len, self._union.values()))) as bar:
+            for name in natural_names(self._spellings):
+                yield name, canonical(name)
+                bar.update(len(self._union[canonical(name)]))
 
     def _parts(self, size: int) -> list[slice]:
         rows = block_rows(len(self.samples))

@@ -15,6 +15,7 @@ from typing import IO, Any, NamedTuple
 
 from xcherry._warnings import warn
 from xcherry.io.messages import fault, located
+from xcherry.io.progress import reached
 
 CHUNK_CHARACTERS = 1 << 20
 
@@ -49,9 +50,9 @@ class Chunk(NamedTuple):
 
 def read_chunks(path: Path, *, quiet: bool = False) -> Generator[Chunk, None, None]:
     """The file's lines, a bounded number at a time. `quiet` is for a first look at it."""
-    first = 1
+    first, looking = 1, quiet
     try:
-        with _open_text(path) as stream:
+        with path.open("rb") as file, _open_text(path, file) as stream:
             while text := stream.read(CHUNK_CHARACTERS) + stream.readline():
                 if "\0" in text:
                     line = first + text.count("\n", 0, text.index("\0"))
@@ -62,6 +63,8 @@ def read_chunks(path: Path, *, quiet: bool = False) -> Generator[Chunk, None, No
                 lines = text.removesuffix("\n").split("\n")
                 yield Chunk(first, lines, not text.endswith("\n") and bool(lines[-1].strip()))
                 first += len(lines)
+                if not looking:
+                    reached.get()(path, file.tell())
     except (EOFError, zlib.error, lzma.LZMAError, gzip.BadGzipFile, UnicodeError) as error:
         cause = f"the file is cut short or damaged ({error}); copy or download it again"
         raise fault(path, None, cause) from None
@@ -76,21 +79,22 @@ def unended_error(path: Path, line: int) -> ValueError:
     )
 
 
-def _open_text(path: Path) -> IO[str]:
-    with path.open("rb") as raw:
-        start = raw.read(16)
-        if start[:4] == _BGZF_END[:4] and start[12:14] == b"BC":
-            # BGZF is many gzip members, so a cut between two of them still unpacks.
-            raw.seek(max(0, raw.seek(0, os.SEEK_END) - len(_BGZF_END)))
-            if raw.read() != _BGZF_END:
-                raise EOFError("bgzip's end-of-file marker is missing")
-    opener = next((m.open for magic, m in _COMPRESSED.items() if start.startswith(magic)), open)
+def _open_text(path: Path, file: IO[bytes]) -> IO[str]:
+    start = file.read(16)
+    if start[:4] == _BGZF_END[:4] and start[12:14] == b"BC":
+        # BGZF is many gzip members, so a cut between two of them still unpacks.
+        file.seek(max(0, file.seek(0, os.SEEK_END) - len(_BGZF_END)))
+        if file.read() != _BGZF_END:
+            raise EOFError("bgzip's end-of-file marker is missing")
+    file.seek(0)
+    opener: Any = next((m.open for magic, m in _COMPRESSED.items() if start.startswith(magic)), open)
     with opener(path, "rb") as unpacked:
         start = unpacked.read(8)
     for magic, what in _BINARY.items():
         if start.startswith(magic):
             raise fault(path, None, f"this file is {what}")
-    return io.TextIOWrapper(opener(path, "rb"), _encoding(start), errors="surrogateescape")
+    content = file if opener is open else opener(file, "rb")
+    return io.TextIOWrapper(content, _encoding(start), errors="surrogateescape")
 
 
 def _encoding(start: bytes) -> str:
