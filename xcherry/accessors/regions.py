@@ -28,6 +28,7 @@ class RegionMethods(OnDataset):
         weights: Any = None,
         adjust: bool = False,
         permutations: int | None = None,
+        strata: Variable | Iterable[Variable] | None = None,
         rng: Seed = None,
         compute: bool = True,
         chrom: str | None = None,
@@ -62,8 +63,16 @@ class RegionMethods(OnDataset):
             proportional to its weight.
         adjust
             Compute exact adjusted p-values; for chromosomes of at most 5,000 positions.
-        permutations, rng
-            Calibrate by this many permutations of the phenotype, drawn with this seed.
+        permutations
+            Calibrate by this many permutations of the phenotype (1,000 or more), or by all if
+            there are no more. This holds the error rate for tiny groups and discrete values too.
+            It takes the tests "scan" and "bonferroni"; "adaptive" then is "scan". Adjusted
+            p-values are always exact.
+        strata
+            Variables along the samples, within whose levels the phenotype is permuted. They join
+            the covariates. By default, the categorical covariates are the strata.
+        rng
+            The seed of the permutations. The result's options record it as "seed".
         compute
             False returns a dask Delayed of the result, and reads no values.
         chrom, pos
@@ -79,11 +88,23 @@ class RegionMethods(OnDataset):
         The tests are of marginal association, and the options must be chosen before looking at
         any result.
         """
+        from xcherry.genome.permuted import permute, with_strata
+        from xcherry.genome.permuted_region import permuted_genome_region, permuted_test
         from xcherry.genome.region import genome_region, make_family
 
+        if permutations is None and strata is not None:
+            raise ValueError(
+                "strata restrict permutations, and none were asked for; pass permutations=1000, "
+                "or pass the strata as covariates"
+            )
+        covariates, n_strata = with_strata(self._dataset, covariates, strata)
         model, layout = self._placed(values, phenotype, covariates, transform, chrom, pos)
         spread = make_family(self._dataset, layout, weights, alpha, family)
-        return genome_region(model, spread, test, adjust, compute)
+        if permutations is None:
+            return genome_region(model, spread, test, adjust, compute)
+        test = permuted_test(test)
+        permuted = permute(model, n_strata, permutations, rng, spread.alpha)
+        return permuted_genome_region(permuted, spread, test, compute)
 
     def pvalues(
         self,

@@ -1,0 +1,54 @@
+"""Westfall & Young's (1993) step-down procedure, for windows and for single positions.
+
+`permuted_region` is the entry point on arrays: one sequence, from `prepare` and
+`draw_permutations`. Neither depends on dask, so a simulation can call it many times.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from xcherry._typing import Floats
+from xcherry.localtests.cover import Cover, join_covers, times_covered
+from xcherry.localtests.design import Design
+from xcherry.localtests.permutations import Permutations
+from xcherry.localtests.permuted_windows import PermutedScan, Scanned
+from xcherry.localtests.prepare import Prepared
+from xcherry.procedures.region.rejections import Rejections
+
+
+def step_down(scores: Floats, cover: Cover, tied: int, total: int) -> Floats:
+    """Adjusted p-values. No hypothesis that scored above one of `scores` may be left out."""
+    order = np.argsort(scores)[::-1]
+    counts = np.maximum.accumulate(times_covered(cover, scores[order]))
+    adjusted = np.empty(scores.size)
+    adjusted[order] = (tied + counts) / total
+    return adjusted
+
+
+def reject_windows(
+    family: Sequence[Scanned], tied: int, total: int, alpha: float
+) -> list[Rejections]:
+    """The rejections of each sequence, with the error rate held over all of them together."""
+    cover = join_covers([own.cover for own in family])
+    adjusted = step_down(np.concatenate([own.score for own in family]), cover, tied, total)
+    parts = np.split(adjusted, np.cumsum([own.score.size for own in family])[:-1])
+    return [
+        Rejections.of(own.left[p <= alpha], own.right[p <= alpha], p[p <= alpha], alpha, exact=True)
+        for own, p in zip(family, parts, strict=True)
+    ]
+
+
+def permuted_region(
+    prepared: Prepared,
+    design: Design,
+    permutations: Permutations,
+    *,
+    weights: Floats | None = None,
+    alpha: float = 0.05,
+    longer: bool = True,
+) -> Rejections:
+    """The rejected regions of one sequence."""
+    scan = PermutedScan(design, permutations, len(prepared.rows), weights, alpha, longer)
+    scanned = scan.join([scan.piece(prepared, 0)])
+    return reject_windows([scanned], permutations.tied, permutations.total, alpha)[0]
