@@ -1,0 +1,145 @@
+"""The commands and their options."""
+
+import argparse
+from collections.abc import Callable
+from importlib.metadata import version
+from typing import Any, NoReturn
+
+READER_OPTIONS = ("sample_column", "field", "manifest", "min_coverage", "bin_size")
+
+_TESTS = ("adaptive", "global", "scan", "f", "simes", "fisher", "bonferroni")
+_TRANSFORMS = ("auto", "rank", "standardize", "none")
+_COLUMNS: dict[str, Any] = {"nargs": "+", "action": "extend", "metavar": "COL"}
+_WRITES = "Writes loci.tsv, loci.bed, result.zarr and genome.png."
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        # An abbreviation would stop working as soon as a later release adds a similar option.
+        super().__init__(allow_abbrev=False, **settings)
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"xcherry: error: {message}; see '{self.prog} --help'\n")
+
+
+def make_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="xcherry", description="Find where on the genome a phenotype is associated."
+    )
+    parser.add_argument("--version", action="version", version=f"xcherry {version('xcherry')}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+
+    def command(name: str, summary: str, more: str) -> argparse.ArgumentParser:
+        return commands.add_parser(
+            name, help=summary, description=f"{summary.capitalize()}. {more}"
+        )
+
+    region = command("region", "find the loci that are associated with a phenotype", _WRITES)
+    _add_input(region)
+    _add_model(region, required=True)
+    _add_scan(region)
+    _add_annotation(_add_output(region, "DIR"))
+
+    hommel = command(
+        "hommel",
+        "adjust one p-value a position, and bound the discoveries",
+        f"Without a phenotype, FILE is a table of p-values. {_WRITES} All positions go to "
+        "positions.tsv.",
+    )
+    _add_input(hommel)
+    _add_model(hommel, required=False).add_argument(
+        "--robust", action="store_true", help="hold under any dependence, and find less"
+    )
+    _add_annotation(_add_output(hommel, "DIR"))
+
+    convert = command("convert", "write a cohort to a zarr store", "The memory needed is bounded.")
+    _add_input(convert)
+    _add_output(convert, "STORE")
+
+    demo = command("demo", "scan a simulated cohort", f"{_WRITES} The cohort goes to cohort.zarr.")
+    _add_output(demo, "DIR", "xcherry-demo")
+    return parser
+
+
+def _add_input(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "files", nargs="+", metavar="FILE", help="data files, a pattern, a folder or a zarr store"
+    )
+    add = parser.add_argument_group("input").add_argument
+    add("--samples", metavar="SHEET", help="the sample sheet (default: the one in the folder)")
+    add("--sample-column", metavar="COL", help="the sheet's column of sample names")
+    add("--field", metavar="NAME", help="what to read where there is a choice, such as DS in VCF")
+    add("--manifest", metavar="FILE", help="the places of the probes, for a table of ids")
+    add("--min-coverage", type=_whole(1), metavar="N", help="a value from fewer reads is missing")
+    add("--bin-size", type=_whole(1), metavar="BP", help="average onto bins of this size")
+
+
+def _add_model(parser: argparse.ArgumentParser, *, required: bool) -> Any:
+    group = parser.add_argument_group("what to test")
+    add = group.add_mutually_exclusive_group(required=required).add_argument
+    add("--phenotype", metavar="COL", help="the sheet's column: numbers, or two levels")
+    add("--zero-mean", action="store_true", help="test for a mean of zero instead")
+    add(
+        "--pvalues",
+        nargs="?",
+        const="",
+        metavar="COL",
+        help="FILE is a table of p-values; name their column if it is not found",
+    )
+    add = group.add_argument
+    add("--groups", nargs=2, metavar=("CONTROL", "CASE"), help="compare these two levels alone")
+    add("--covariates", help="columns to adjust for", **_COLUMNS)
+    add("--factors", help="covariates whose numbers are names, as of batches", **_COLUMNS)
+    add("--transform", choices=_TRANSFORMS, help="of each position (default: auto)")
+    add("--alpha", type=_rate, default=0.05, help="the familywise error rate (default: 0.05)")
+    return group
+
+
+def _add_scan(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("the scan").add_argument
+    add("--test", choices=_TESTS, help="the local test (default: adaptive; for p-values, simes)")
+    add(
+        "--family",
+        choices=("genome", "chromosome"),
+        help="over what the error rate holds (default: genome)",
+    )
+    add("--weights", metavar="NAME", help="a variable with a positive weight for each position")
+    add("--adjust", action="store_true", help="exact adjusted p-values, for short chromosomes")
+    add("--permutations", type=_whole(1), metavar="N", help="calibrate by N permutations")
+    add("--seed", type=_whole(0), metavar="N", help="of the permutations (default: 0)")
+    add("--strata", **_COLUMNS, help="permute only within the levels of these columns")
+
+
+def _add_output(parser: argparse.ArgumentParser, kind: str, default: str | None = None) -> Any:
+    output = parser.add_argument_group("output")
+    where = f"where to write (default: {default})" if default else "where to write"
+    output.add_argument("--out", metavar=kind, required=not default, default=default, help=where)
+    output.add_argument("--overwrite", action="store_true", help="replace an earlier output")
+    add = parser.add_argument_group("running").add_argument
+    add("--threads", type=_whole(1), metavar="N", help="default: one for each core")
+    add("--debug", action="store_true", help="show the traceback of an error")
+    return output
+
+
+def _add_annotation(group: Any) -> None:
+    add = group.add_argument
+    add("--annotation", metavar="BED", help="add the overlapping or nearest names to loci.tsv")
+    add("--annotation-column", metavar="COL", help="its column of names (default: name)")
+
+
+def _whole(least: int) -> Callable[[str], int]:
+    def parse(text: str) -> int:
+        if not text.isdecimal() or int(text) < least:
+            raise argparse.ArgumentTypeError(f"{text!r} is no whole number of at least {least}")
+        return int(text)
+
+    return parse
+
+
+def _rate(text: str) -> float:
+    try:
+        if 0 < float(text) < 1:
+            return float(text)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"{text!r} is no rate between 0 and 1, such as 0.05")

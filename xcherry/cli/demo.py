@@ -1,0 +1,54 @@
+"""A whole analysis of a simulated cohort, beside the truth."""
+
+from argparse import Namespace
+from pathlib import Path
+
+import pandas as pd
+import xarray as xr
+
+from xcherry import simulate
+from xcherry.cli.output import RESULT_FILES, output_folder, write_result
+from xcherry.genome.region_result import GenomeRegionResult
+
+
+def demo(args: Namespace) -> None:
+    with output_folder(args.out, args.overwrite, own=(*RESULT_FILES, "cohort.zarr")) as folder:
+        print("A first run compiles for about a minute; later runs take seconds.", flush=True)
+        cohort = simulate.methylation(50_000, 60, n_effects=6, width=20, effect=0.2, rng=0)
+        size = "{positions:,} CpGs in {samples} samples".format_map(cohort.sizes)
+        print(f"Simulating the methylation of {size}, half of them cases ...", flush=True)
+        cohort.to_zarr(folder / "cohort.zarr", consolidated=False)
+        ds = xr.open_zarr(folder / "cohort.zarr", consolidated=False)
+        print("Testing every region of every chromosome ...", flush=True)
+        result = ds.cherry.region("value", "status", covariates=["age"])
+        write_result(result, folder, None, None)
+        truth = simulate.planted(ds)
+    print(f"\n{result}\n\nThe loci beside the planted truth\n{_comparison(result, truth)}\n")
+    print(f"Wrote {args.out}; the picture is {Path(args.out, 'genome.png')}")
+
+
+def _comparison(result: GenomeRegionResult, truth: pd.DataFrame) -> str:
+    """A row for each planted region with each locus that meets it, and for each that has none."""
+    loci = result.loci
+    loci, truth = loci.assign(found=_places(loci)), truth.assign(planted=_places(truth))
+    pairs = truth.merge(loci, on="chrom", suffixes=("", "_found"))
+    pairs = pairs[(pairs["start"] < pairs["end_found"]) & (pairs["start_found"] < pairs["end"])]
+    rows = truth.merge(pairs[["planted", "found"]], how="left", on="planted")
+    stray = loci.loc[~loci["found"].isin(pairs["found"]), ["found"]]
+    rows = pd.concat([rows, stray]).merge(loci, how="left", on="found", suffixes=("", "_found"))
+    table = pd.DataFrame(
+        {
+            "planted": rows["planted"],
+            "CpGs": rows["n_positions"].map("{:.0f}".format, na_action="ignore"),
+            "effect": rows["effect"],
+            "found": rows["found"],
+            "at least": rows["discoveries"].map("{:.0f}".format, na_action="ignore"),
+            "estimate": rows["effect_found"],
+        }
+    )
+    return table.to_string(index=False, na_rep="-", float_format="{:+.2f}".format)
+
+
+def _places(table: pd.DataFrame) -> pd.Index:
+    rows = zip(table["chrom"], table["start"], table["end"], strict=True)
+    return pd.Index([f"chr{chrom}:{start + 1:,}-{end:,}" for chrom, start, end in rows], dtype=str)

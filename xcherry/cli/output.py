@@ -1,0 +1,76 @@
+"""The output folder, which appears whole or not at all."""
+
+import os
+import tempfile
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from xcherry._checks import listing
+from xcherry._files import _move
+from xcherry.genome.store import is_result
+
+RESULT_FILES = ("loci.tsv", "loci.bed", "result.zarr", "genome.png", "positions.tsv")
+
+
+@contextmanager
+def output_folder(
+    out: str,
+    overwrite: bool,
+    inputs: Iterable[str | None] = (),
+    own: Collection[str] = RESULT_FILES,
+) -> Iterator[Path]:
+    """Yield a new folder, which moves to `out` when the block ends.
+
+    `overwrite` replaces an earlier output, but no folder with an input or with other files than
+    `own`. Whatever is wrong with `out` shows before the block starts.
+    """
+    target = Path(os.path.realpath(os.path.expanduser(out)))
+    if target == Path.cwd() or os.path.ismount(target):
+        inside = os.path.join(out, "results")
+        raise ValueError(f"{out!r} cannot be replaced as a whole; write to a new folder: {inside}")
+    for path in inputs:
+        if path and Path(path).expanduser().resolve().is_relative_to(target):
+            raise ValueError(f"the input {path} lies in {out}; choose another --out")
+    _check_free(target, out, overwrite, own)
+    target.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(".partial", ".xcherry-", target.parent) as staging:
+        draft = Path(staging, target.name)
+        draft.mkdir()
+        yield draft
+        _check_free(target, out, overwrite, own)
+        _move(draft, target)
+
+
+def write_result(
+    result: Any, folder: Path, annotation: pd.DataFrame | None, name: str | None, **level: float
+) -> None:
+    """`level` is the alpha of a result that has none of its own."""
+    from matplotlib.figure import Figure  # not pyplot, which would look for a display
+
+    result.save(folder / "result.zarr")
+    result.to_tsv(folder / "loci.tsv", annotation=annotation, name=name, **level)
+    if result.layout.names != ("",):
+        result.to_bed(folder / "loci.bed", **level)
+    figure = Figure(figsize=(11, 4), layout="constrained")
+    result.plot(ax=figure.subplots(), **level)
+    figure.savefig(folder / "genome.png", dpi=200)
+
+
+def _check_free(target: Path, out: str, overwrite: bool, own: Collection[str]) -> None:
+    if not target.exists():
+        return
+    if not target.is_dir():
+        raise FileExistsError(f"{out} is a file; pass a folder as --out")
+    held = {path.name for path in target.iterdir()} - {".DS_Store", "Thumbs.db"}
+    others = held - set(own) if is_result(target / "result.zarr") else held
+    if others:
+        raise FileExistsError(
+            f"{out} holds files that are not this command's ({listing(sorted(others), 4)}), so it "
+            "will not be overwritten; choose another --out, or move them"
+        )
+    if held and not overwrite:
+        raise FileExistsError(f"{out} exists; choose another --out, or pass --overwrite")
