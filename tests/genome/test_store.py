@@ -8,6 +8,8 @@ import pandas as pd
 import pytest
 import xarray as xr
 import zarr
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
 
 import xcherry
 from xcherry import simulate
@@ -30,7 +32,7 @@ def cohort():
 def answers(result):
     """What a result says, in JSON types."""
     said = {
-        "discoveries": [result.discoveries(own) for own in SELECTIONS],
+        "bounds": [result.discoveries(own) for own in SELECTIONS],
         "at_0.01": [result.discoveries(own, alpha=0.01) for own in SELECTIONS],
         "pvalue": [result.pvalue(own) for own in SELECTIONS],
     }
@@ -78,9 +80,6 @@ def test_a_loaded_result_answers_as_the_original(results, kind, tmp_path):
 
 @pytest.mark.parametrize("kind", ["region", "hommel"])
 def test_a_loaded_result_plots_as_the_original(results, kind, tmp_path):
-    from matplotlib.backends.backend_agg import FigureCanvasAgg
-    from matplotlib.figure import Figure
-
     def pixels(result):
         canvas = FigureCanvasAgg(Figure(dpi=50))
         result.plot(ax=canvas.figure.subplots())
@@ -93,7 +92,10 @@ def test_a_loaded_result_plots_as_the_original(results, kind, tmp_path):
 def test_format_1_still_opens(kind):
     """These stores stand for the ones that users hold: never write them anew."""
     expected = json.loads((STORED / "answers.json").read_text())[kind]
-    found = answers(xcherry.load(STORED / f"{kind}.zarr"))
+    result = xcherry.load(STORED / f"{kind}.zarr")
+    assert f"at least {expected['bounds'][0]} of 120 positions" in repr(result)
+    assert result.plot("chr1", ax=Figure().subplots()).has_data()
+    found = answers(result)
     for name, values in expected.items():
         if isinstance(values[0], str):
             assert found[name] == values, name
@@ -109,6 +111,13 @@ def test_every_field_of_a_result_is_saved(results):
         "hommel": ["layout", "_family", "_options", "_coords"],
     }
     assert not hasattr(GenomeResult, "save")
+
+
+def test_a_permuted_scan_keeps_its_seed(tmp_path):
+    result = cohort().cherry.region("value", "status", permutations=199)
+    loaded = again(result, tmp_path)
+    assert loaded.options == result.options
+    np.testing.assert_equal(answers(loaded), answers(result))
 
 
 def test_nothing_found_on_one_unnamed_sequence(tmp_path):
