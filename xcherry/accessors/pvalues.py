@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import xarray as xr
 
 if TYPE_CHECKING:
+    from xcherry.genome.family import GenomeFisherResult, GenomeKfwerResult
     from xcherry.genome.hommel import GenomeHommelResult
     from xcherry.genome.region_result import GenomeRegionResult
 
@@ -28,6 +29,38 @@ class DataArrayAccessor:
         from xcherry.genome.hommel import genome_hommel
 
         return genome_hommel(self._p, simes=simes, chrom=chrom, pos=pos)
+
+    def fisher(self, *, chrom: str | None = None, pos: str | None = None) -> GenomeFisherResult:
+        """Bounds on the discoveries in any selection, by Fisher combinations.
+
+        The p-values must be independent, which those of neighbouring positions seldom are; see
+        `xcherry.fisher`. A missing one leaves the family. Lazy p-values are computed.
+        """
+        from xcherry.genome.family import genome_fisher
+
+        return genome_fisher(self._p, chrom, pos)
+
+    def kfwer(
+        self,
+        k: int,
+        *,
+        alpha: float = 0.05,
+        method: str = "ordered",
+        score: Any = None,
+        dependent: bool = False,
+        chrom: str | None = None,
+        pos: str | None = None,
+    ) -> GenomeKfwerResult:
+        """Reject positions so that k or more wrong rejections have probability at most alpha.
+
+        `score` is a coordinate's name, or one number a position; without it "ordered" goes along
+        the rows as they stand. See `xcherry.kfwer` for the methods and what they assume, and
+        ``Dataset.cherry.kfwer`` for an order from the data. A missing p-value leaves the family.
+        """
+        from xcherry.genome.family import pvalue_kfwer
+
+        options = {"k": k, "alpha": alpha, "method": method, "dependent": dependent}
+        return pvalue_kfwer(self._p, score, chrom, pos, options)
 
     def region(
         self,
