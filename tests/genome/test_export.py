@@ -86,7 +86,8 @@ def test_nothing_found(tmp_path):
     assert (tmp_path / "loci.tsv").read_text().split() == [*nothing.loci, "names", "distance"]
 
 
-def test_hommel_writes_positions_in_genome_order(tmp_path):
+def test_hommel_writes_positions_in_genome_order(tmp_path, monkeypatch):
+    monkeypatch.setattr("xcherry.genome.export._BLOCK_ROWS", 7)
     result = pvalues().cherry.hommel()
     result.to_tsv(tmp_path / "found.tsv", annotation=GENES)
     result.to_tsv(tmp_path / "all.tsv", alpha=None)

@@ -196,6 +196,11 @@ def test_a_cohort_is_neither_loaded_nor_overwritten(results, tmp_path):
         xcherry.load(tmp_path / "absent")
 
 
+def test_a_result_is_not_opened_as_a_cohort():
+    with pytest.raises(ValueError, match=r"xcherry\.load"):
+        xcherry.open_cohort(STORED / "hommel.zarr")
+
+
 def test_a_failed_save_keeps_the_old_store(results, copy, monkeypatch):
     def full(*_):
         raise OSError("no space left")

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -10,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from xcherry._files import atomic_path
+from xcherry._progress import progress_bar
 from xcherry.genome.store import PathLike
 
 _MONTH = (
@@ -28,17 +30,22 @@ _CONVERTED = re.compile(
 )
 _BREAKS = re.compile(r"[\t\r\n]")
 _TOP_SCORE = 1000
+_BLOCK_ROWS = 1 << 16
 
 
 def write_tsv(table: pd.DataFrame, path: PathLike, *, spreadsheet: bool, overwrite: bool) -> None:
     """One line a row, whatever the text holds, and no empty cell: bedtools needs both."""
-    texts = {
-        name: table[name].astype(object).map(lambda cell: _cell(cell, spreadsheet))
-        for name in table
-        if table[name].dtype.kind not in "biufmM"
-    }
-    with _new_file(path, overwrite) as file:
-        table.assign(**texts).to_csv(file, sep="\t", index=False, na_rep="NA", lineterminator="\n")
+    names = [name for name in table if table[name].dtype.kind not in "biufmM"]
+    with _new_file(path, overwrite) as file, progress_bar("Writing", len(table)) as bar:
+        file.write("\t".join(table.columns) + "\n")
+        for first in range(0, len(table), _BLOCK_ROWS):
+            block = table[first : first + _BLOCK_ROWS]
+            cell = cache(partial(_cell, spreadsheet=spreadsheet))
+            block = block.assign(**{name: block[name].astype(object).map(cell) for name in names})
+            block.to_csv(
+                file, sep="\t", header=False, index=False, na_rep="NA", lineterminator="\n"
+            )
+            bar.update(len(block))
 
 
 def write_bed(table: pd.DataFrame, path: PathLike, *, overwrite: bool) -> None:

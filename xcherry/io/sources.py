@@ -7,6 +7,7 @@ from pathlib import Path
 import xarray as xr
 
 from xcherry._checks import listing
+from xcherry.genome.store import is_result
 from xcherry.io.blocks import Options, Stream
 from xcherry.io.formats import copy_number, methylation, stores, vcf, wide
 from xcherry.io.messages import fault
@@ -82,6 +83,8 @@ def find_sources(
 
 def _recognise(path: Path, has_manifest: bool, listed: bool) -> tuple[str | None, Table | None]:
     """The format and the opened table. Neither, for what its name shows to be a folder's sheet."""
+    if is_result(path):
+        raise fault(path, None, "this is a saved result, not a cohort; open it with xcherry.load")
     if path.is_dir():
         return _ZARR, None
     if listed and has_sheet_name(path):
