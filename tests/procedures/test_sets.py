@@ -1,5 +1,6 @@
 """Input and results, which the DAG and tree procedures share."""
 
+import contextlib
 import pickle
 
 import numpy as np
@@ -47,7 +48,7 @@ def test_duplicates_are_one_hypothesis_with_the_largest_pvalue(procedure):
         result = procedure(SETS | {"again": ["b", "a"]}, P | {"again": 0.002})
     assert caught[0].filename == __file__
     merged = procedure(SETS, P | {"both": 0.002})
-    np.testing.assert_array_equal(result.adjusted, merged.adjusted[[0, 1, 2, 0]])
+    np.testing.assert_array_equal(result.adjusted, merged.adjusted.iloc[[0, 1, 2, 0]])
     np.testing.assert_array_equal(result.edges, merged.edges)
     assert result.discoveries() == 3
 
@@ -79,7 +80,20 @@ def test_a_result_is_immutable_and_leaves_its_input_alone(procedure):
     p[:] = 1
     assert result.to_frame()["p"].tolist() == list(P.values())
     with pytest.raises(ValueError, match="read-only"):
-        result.adjusted[0] = 0
+        procedure(list(SETS.values()), p).adjusted[0] = 0
+    with contextlib.suppress(ValueError):  # pandas either copies or refuses
+        result.adjusted.to_numpy()[0] = 0
+    assert result.adjusted["both"] == result.pvalue("both") > 0
+
+
+def test_adjusted_is_a_series_if_the_sets_have_names(procedure):
+    plain = procedure(list(SETS.values()), list(P.values()))
+    assert isinstance(plain.adjusted, np.ndarray)
+    expected = pd.Series(plain.adjusted, list(SETS), name="p_adjusted")
+    named = procedure(SETS, P)
+    pd.testing.assert_series_equal(named.adjusted, expected)
+    assert named.at(0.01).adjusted["both"] == expected["both"]
+    assert isinstance(named.rejected, np.ndarray)
 
 
 @pytest.mark.parametrize(

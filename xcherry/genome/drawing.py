@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.dates import num2date
 
 from xcherry._checks import check_alpha
 from xcherry._report import conclusion
@@ -25,9 +24,10 @@ _LOG_P = "\N{MINUS SIGN}log₁₀ p"
 def draw_region(result: GenomeRegionResult, where: Any, ax: Axes | None) -> Axes:
     layout, options = result.layout, result.options
     places = Places.of(layout)
-    y = result._tracks.get("effect", result._tracks.get("log_p"))
-    assert y is not None
-    ylabel = _effect_label(options) if "effect" in result._tracks else _LOG_P
+    if "effect" in result._tracks:
+        y, ylabel = result._tracks["effect"], _effect_label(options)
+    else:
+        y, ylabel = result._tracks["log_p"], _LOG_P
     loci = result._loci[:, :2]
     if where is None and len(layout.names) > 1:
         title = conclusion(
@@ -40,10 +40,10 @@ def draw_region(result: GenomeRegionResult, where: Any, ax: Axes | None) -> Axes
         np.add.at(steps, loci[:, 1] + 1, -1)
         marks = Marks("Position in a locus", np.cumsum(steps[:-1], dtype=np.int32) > 0)
         return _genome(places, y, marks, loci, ylabel, title, ax)
-    inside, shown = _asked(places, where)
+    places, inside, shown = places.view(where)
     found = result._bounds(np.array([0, inside.size]), inside, alpha=None, weighted=False)[0]
     series = {"": y[shown]}
-    if options.get("groups") and "baseline" in result._tracks:
+    if where is not None and options.get("groups") and "baseline" in result._tracks:
         baseline = result._tracks["baseline"][shown]
         names = [f"{options['phenotype']} = {group}" for group in options["groups"]]
         series = dict(zip(names, [baseline, baseline + y[shown]], strict=True))
@@ -71,17 +71,6 @@ def draw_triangle(
     first, stop = (int(edge) for edge in layout.offsets[c : c + 2])
     left, right, _ = result._rejections.implications(alpha)
     own = (first <= left) & (left < stop)
-    x = places.middles(slice(first, stop))
-    span = float(np.ptp(x))
-    size, label = places.ruler(c).scale(span)
-    digits = max(0, 2 - int(np.floor(np.log10(span / size)))) if span else 0
-
-    def place(index: int) -> str:
-        if places.unit == "date":
-            return num2date(x[index]).strftime("%Y-%m-%d" if span > 10 else "%Y-%m-%d\n%H:%M:%S")
-        whole = size == 1 and places.unit != "real"
-        return f"{x[index] / size:,.{0 if whole else digits}f}"
-
     found = result._count(np.array([first]), np.array([stop - 1]), alpha)[0]
     level = result.alpha if alpha is None else alpha
     return plot_triangle(
@@ -89,9 +78,8 @@ def draw_triangle(
         left[own] - first,
         right[own] - first,
         title=conclusion(found, stop - first, level, "positions", claim(result.options)),
-        xlabel=f"{label}, spaced by rank",
+        ruler=places.by_rank(first, stop).ruler(c),
         things="positions",
-        place=place,
         ax=ax,
     )
 
@@ -103,10 +91,10 @@ def draw_hommel(result: GenomeHommelResult, where: Any, alpha: float, ax: Axes |
     marks = Marks(f"Adjusted p ≤ {alpha:g}", np.asarray(result._family.adjusted) <= alpha)
     phenotype = result.options.get("phenotype")
     what = "associated" if phenotype is None else f"associated with {phenotype}"
-    inside, shown = _asked(places, where)
+    places, inside, shown = places.view(where)
     found = result._bounds(np.array([0, inside.size]), inside, alpha=alpha)[0]
     if where is None and len(layout.names) > 1:
-        title = conclusion(found, layout.size, alpha, "positions", what)
+        title = conclusion(found, layout.size - result.n_missing, alpha, "positions", what)
         return _genome(places, y, marks, None, _LOG_P, title, ax)
     title = _title(places, inside, found, alpha, what)
     marks = marks._replace(mask=marks.mask[shown])
@@ -142,13 +130,6 @@ def _stretch(places: Places, shown: Ints, series: dict[str, Floats], **rest: Any
     return plot_stretch(places.middles(shown), series, (start, end), ruler, **rest)
 
 
-def _asked(places: Places, where: Any) -> tuple[Ints, Ints]:
-    if where is not None:
-        return places.asked(where)
-    everything = np.arange(places.layout.size)
-    return everything, everything
-
-
 def _spans(places: Places, left: Ints, right: Ints, shown: Ints) -> Floats:
     """Those of the regions that reach into view."""
     own = (right >= shown[0]) & (left <= shown[-1])
@@ -159,11 +140,15 @@ def _title(places: Places, inside: Ints, found: int, alpha: float, what: str) ->
     """The bound, and the positions that it speaks of."""
     layout = places.layout
     c = int(layout.chromosome_of(inside[0]))
-    name, start, end = layout.spans(inside[0], inside[-1] + 1).iloc[0]
+    _, start, end = layout.spans(inside[0], inside[-1] + 1).iloc[0]
     sentence = conclusion(found, inside.size, alpha, "positions", what)
     if inside.size == layout.offsets[c + 1] - layout.offsets[c]:
         return sentence
-    return f"{name}{':' if name else 'Positions '}{start + 1:,}\N{EN DASH}{end:,}\n{sentence}"
+    if places.times is not None:
+        return f"Ranks {start + 1:,}\N{EN DASH}{end:,} in time\n{sentence}"
+    place = f"{start + 1:,}" + (f"\N{EN DASH}{end:,}" if end > start + 1 else "")
+    name = short_name(layout.names[c])
+    return f"{f'Chromosome {name}:' if name else 'Positions'} {place}\n{sentence}"
 
 
 def _effect_label(options: dict[str, Any]) -> str:

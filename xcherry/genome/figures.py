@@ -21,7 +21,7 @@ class RegionFigures:
         where
             ``"chr12"``, ``"chr12:1,000-2,000"``, or one row of a table such as `loci`, which is
             shown with its surroundings. The detail has the means of two groups (else the effect),
-            the loci and the implications. It is the default if there is only one chromosome.
+            the loci and the implications.
         ax
             The matplotlib Axes to draw on and return; by default those of a new figure.
         """

@@ -1,7 +1,7 @@
 """Where a figure puts a layout's positions, and which of them a user asks to see."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,9 +10,10 @@ from matplotlib.dates import date2num
 from xcherry._typing import Floats, Ints
 from xcherry.genome.intervals import interval_table, members
 from xcherry.genome.layout import Layout
-from xcherry.plots.tracks import Ruler
+from xcherry.plots.ruler import Ruler
 
-_CONTEXT = 5  # the least number of positions shown on either side of a locus
+_CONTEXT = 10  # positions on either side of a short region
+_FEW = 300
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +23,7 @@ class Places:
     layout: Layout
     times: Floats | None = None
     unit: str = "bp"
+    ranked: slice | None = None  # these positions stand at 0, 1, 2, ...
 
     @classmethod
     def of(cls, layout: Layout) -> "Places":
@@ -37,7 +39,18 @@ class Places:
                 return cls(layout, labels.to_numpy(np.float64), "real")
         return cls(layout, unit="whole")
 
-    def middles(self, indices: Ints | slice) -> Floats:
+    def by_rank(self, first: int, stop: int) -> "Places":
+        return replace(self, ranked=slice(first, stop))
+
+    def legible(self, shown: Ints) -> "Places":
+        """By rank, if a few gaps would squeeze these positions into stripes, as CpG islands do."""
+        steps = np.abs(np.diff(self.middles(shown)))
+        squeezed = 1 < steps.size < _FEW and np.median(steps) < steps.mean() / 10
+        return self.by_rank(shown[0], shown[-1] + 1) if squeezed else self
+
+    def middles(self, indices: Any) -> Floats:
+        if self.ranked is not None:
+            return indices - float(self.ranked.start)
         if self.times is not None:
             return self.times[indices]
         first = self.layout.start[indices] + 1.0
@@ -45,22 +58,24 @@ class Places:
 
     def spans(self, left: Ints, right: Ints) -> Floats:
         """Rows of (start, end) for the regions left..right; those that share a position overlap."""
+        if self.ranked is not None:
+            return np.column_stack([left - 0.5, right + 0.5]) - self.ranked.start
         if self.times is not None:
             return np.column_stack([self.times[left], self.times[right]])
         return self.layout.spans(left, right + 1)[["start", "end"]].to_numpy(np.float64) + 0.5
 
     def ruler(self, chromosome: int) -> Ruler:
+        name = "Position" if self.times is None else self.layout.dim
         if self.unit == "bp":
-            return Ruler(f"Position on {self.name(chromosome)}", "bp")
-        return Ruler("Position" if self.times is None else self.layout.dim, self.unit)
+            name = f"Position on chromosome {short_name(self.layout.names[chromosome])}"
+        places = None if self.ranked is None else replace(self, ranked=None).middles(self.ranked)
+        return Ruler(name, self.unit, places)
 
-    def name(self, chromosome: int) -> str:
-        name = self.layout.names[chromosome]
-        return f"chromosome {short_name(name)}" if name else "the sequence"
-
-    def asked(self, where: Any) -> tuple[Ints, Ints]:
-        """The positions of one chromosome, range or table row, and those to show for it."""
+    def view(self, where: Any) -> "View":
+        """Of one chromosome, range or table row; for None, of the only chromosome."""
         layout = self.layout
+        if where is None:
+            return View(self, np.arange(layout.size), np.arange(layout.size))
         if isinstance(where, tuple) and hasattr(where, "_asdict"):
             where = where._asdict()
         elif isinstance(where, pd.Series):
@@ -78,15 +93,32 @@ class Places:
             what = "that row" if is_row else repr(where)
             raise ValueError(f"no position lies in {what}; widen it, or plot the whole chromosome")
         if not is_row:
-            return inside, inside
+            return View(self, inside, inside)
         c = layout.chromosome_of(inside[0])
-        context = max(_CONTEXT, inside.size // 2)
-        first = max(layout.offsets[c], inside[0] - context)
-        return inside, np.arange(first, min(layout.offsets[c + 1], inside[-1] + 1 + context))
+        shown = self._surroundings(inside, *layout.offsets[c : c + 2])
+        return View(self.legible(shown), inside, shown)
+
+    def _surroundings(self, inside: Ints, first: int, stop: int) -> Ints:
+        """Some neighbours, but none so far away that the region would shrink to a line."""
+        count = max(_CONTEXT, inside.size // 2)
+        near = np.arange(max(first, inside[0] - count), min(stop, inside[-1] + 1 + count))
+        x, own = self.middles(near), self.middles(inside)
+        step = np.quantile(np.abs(np.diff(x)), 0.25) if near.size > 1 else 0
+        reach = max(np.ptp(own), 4 * _CONTEXT * step)
+        close = near[(own.min() - reach <= x) & (x <= own.max() + reach)]
+        return np.arange(close[0], close[-1] + 1)
+
+
+class View(NamedTuple):
+    """The positions that were asked for, and those to show with them, in genome order."""
+
+    places: Places
+    inside: Ints
+    shown: Ints
 
 
 def short_name(name: str) -> str:
-    """ "chr12" as "12", for a place that says "chromosome" already."""
+    """Without a leading "chr", for a place that says "chromosome" already."""
     rest = name[3:]
     plain = rest.isdecimal() or rest.upper() in ("X", "Y", "M", "MT", "W", "Z")
     return rest if name[:3].lower() == "chr" and plain else name

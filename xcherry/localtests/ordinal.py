@@ -37,7 +37,7 @@ class OrdinalResult(Reported):
         kind = "exact" if self.exact else "from random permutations"
         return Report(
             "Ordinal test of higher categories in the treated group",
-            f"p = {self.pvalue:.3g} ({kind}).",
+            f"The p-value for no difference between the groups is {self.pvalue:.3g} ({kind}).",
             {"statistic": f"{self.statistic:.3g}", "scores": scores},
         )
 

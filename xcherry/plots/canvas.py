@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from textwrap import wrap
 from typing import Any
 
+import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
@@ -11,11 +12,12 @@ from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 VERMILION, BLUE, ORANGE, SKY = "#D55E00", "#0072B2", "#E69F00", "#56B4E9"
-INK, GREY, LIGHT_GREY, PALE, TINT = "#222222", "#737373", "#B0B0B0", "#EBEBEB", "#F8DCC4"
+INK, GREY, LIGHT_GREY, PALE, TINT = "#222222", "#737373", "#B0B0B0", "#EBEBEB", "#FBF0D5"
 
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 SMALL = 9  # points
 EM = 0.62  # a generous mean width of a character, in units of the font's size
+_PROSE = 0.54  # the same in a sentence, with its spaces
 
 
 def canvas(ax: Axes | None, width: float, height: float) -> Axes:
@@ -39,16 +41,14 @@ def size_in_points(ax: Axes) -> tuple[float, float]:
 def label_axes(ax: Axes, x: str, y: str) -> None:
     width, height = size_in_points(ax)
     ax.set_xlabel(_wrapped(x, width, 10), fontsize=10, **LITERAL)
-    ax.set_ylabel(_wrapped(y, 1.15 * height, 10), fontsize=10, **LITERAL)
+    ax.set_ylabel(_wrapped(y, 0.85 * height, 10), fontsize=10, **LITERAL)
 
 
 def heading(ax: Axes, title: str, key: Mapping[str, Artist] | None = None) -> None:
     """The title, and under it the legend: above the axes, where it hides no data."""
     width, rows = size_in_points(ax)[0], 0
     if key:
-        columns = len(key)
-        if sum(len(name) + 4 for name in key) * EM * SMALL > 1.15 * width:
-            columns = max(1, int(width / ((max(map(len, key)) + 4) * EM * SMALL)))
+        columns = _legend_columns([len(name) for name in key], 1.15 * width)
         rows = -(-len(key) // columns)
         legend = ax.legend(
             key.values(),
@@ -90,6 +90,15 @@ def shortened(text: str, most: int) -> str:
     return text if len(text) <= most else f"{text[: most - 1 - tail]}…{text[len(text) - tail :]}"
 
 
+def _legend_columns(lengths: list[int], points: float) -> int:
+    """The most that fit. A legend fills column by column."""
+    for columns in range(len(lengths), 1, -1):
+        letters = sum(part.max() + 5 for part in np.array_split(lengths, columns))
+        if letters * _PROSE * SMALL <= points:
+            return columns
+    return 1
+
+
 def _wrapped(text: str, points: float, size: float) -> str:
-    most = max(20, int(points / (EM * size)))
+    most = max(20, int(points / (_PROSE * size)))
     return "\n".join(part for line in text.split("\n") for part in wrap(line, most))

@@ -3,9 +3,12 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from xcherry._typing import Ints
+from xcherry._report import conclusion
+from xcherry._typing import Floats, Ints
 from xcherry.plots import canvas as c
 from xcherry.plots.pixels import COLUMNS
+
+_ALPHA = "\N{GREEK SMALL LETTER ALPHA}"
 
 
 def plot_curve(
@@ -35,6 +38,33 @@ def plot_curve(
         f"Lower bound ({c.confidence(alpha)})": c.symbol(c.BLUE, dots, ls="-"),
         "Number selected": c.symbol(c.GREY, "", ls="--", lw=0.8),
     }
-    title = f"At least {found:,} among all {total:,}" if found else f"Nothing found among {total:,}"
-    c.heading(ax, title, key)
+    title = f"At least {found:,} true {'discovery' if found == 1 else 'discoveries'}"
+    c.heading(ax, f"{title if found else 'Nothing found'} among {total:,}", key)
+    return ax
+
+
+def plot_levels(
+    levels: Floats, size: int, *, alpha: float | None = None, ax: Axes | None = None
+) -> Axes:
+    """From ``levels[k]`` on, k + 1 of `size` are discoveries. Nothing is known above `alpha`."""
+    ax = c.canvas(ax, 5.5, 4)
+    last = alpha or 1.0
+    usual = min(0.05, last)
+    first = max(min(usual / 50, levels[levels > 0].min(initial=1) / 3), usual * 1e-10)
+    x = np.concatenate([[first], np.maximum(levels, first), [last]])
+    y = np.minimum(np.arange(x.size), levels.size)
+    ax.fill_between(x, y, step="post", color=c.BLUE, alpha=0.12, lw=0)
+    ax.step(x, y, where="post", color=c.BLUE, gid="bound")
+    ax.axvline(usual, color=c.GREY, lw=0.8, ls="--")
+    top = max(size, 1)
+    ax.set(xscale="log", xlim=(first, 1.15 * last), ylim=(-0.02 * top, 1.04 * top))
+    ax.xaxis.set_major_formatter("{x:g}")
+    c.whole_ticks(ax.yaxis)
+    c.label_axes(ax, f"Error rate {_ALPHA}", f"True discoveries among {size:,} selected")
+    key = {
+        f"Lower bound (confidence 1 \N{MINUS SIGN} {_ALPHA})": c.symbol(c.BLUE, "", ls="-"),
+        f"{_ALPHA} = {usual:g}": c.symbol(c.GREY, "", ls="--", lw=0.8),
+    }
+    found = int(np.count_nonzero(levels <= usual))
+    c.heading(ax, conclusion(found, size, usual, "hypotheses", "false"), key)
     return ax

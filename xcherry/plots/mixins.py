@@ -21,13 +21,8 @@ class CurveFigure:
         """
         from xcherry.plots.curves import plot_curve
 
-        own = getattr(self, "alpha", None) or 0.05
-        bounds = self.curve(order) if alpha is None else self.curve(order, alpha=alpha)
+        if alpha is None:
+            alpha = getattr(self, "alpha", None) or 0.05
         how = "strongest evidence first" if order is None else "in the given order"
-        return plot_curve(
-            bounds,
-            alpha=own if alpha is None else alpha,
-            xlabel=f"Number selected, {how}",
-            whole=order is not None,
-            ax=ax,
-        )
+        bounds, xlabel = self.curve(order, alpha=alpha), f"Number selected, {how}"
+        return plot_curve(bounds, alpha=alpha, xlabel=xlabel, whole=order is not None, ax=ax)

@@ -34,7 +34,7 @@ def distinct_bars(start: Floats, end: Floats, height: Floats) -> Ints:
     return np.sort(np.unique((first * COLUMNS + last) * 40 + cells(height, 40), True)[1])
 
 
-def cells(values: Floats, count: int) -> Ints:
+def cells(values: np.ndarray, count: int) -> Ints:
     """In which of `count` equal parts of their range the values lie."""
     low, high = float(values.min()), float(values.max())
     scaled = np.subtract(values, low, dtype=np.float64)

@@ -3,16 +3,22 @@
 Both follow Meijer, Krebs & Goeman (2015): a region stands above its middle, at its length.
 """
 
-from collections.abc import Callable
+from typing import Any
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.patches import Patch
-from matplotlib.ticker import FuncFormatter
 
 from xcherry._typing import Ints
 from xcherry.plots import canvas as c
+from xcherry.plots.graphs import draw_box, draw_dots, fate_key
 from xcherry.plots.pixels import COLUMNS, cells
+from xcherry.plots.ruler import Ruler
+
+_INDEX = Ruler("Middle of the region (index)", "whole")
+_MOST_IN_GRAPH = 40
 
 
 def plot_triangle(
@@ -21,15 +27,14 @@ def plot_triangle(
     right: Ints,
     *,
     title: str,
-    xlabel: str = "Middle of the region (index)",
+    ruler: Ruler = _INDEX,
     things: str = "hypotheses",
-    place: Callable[[int], str] | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """The regions that contain an implication left..right. `place` names an index's tick."""
+    """The regions that contain an implication left..right."""
     ax = c.canvas(ax, 6.5, 4.4)
     ax.fill([-1, m, (m - 1) / 2], [0, 0, m + 1], color=c.PALE, lw=0, gid="regions")
-    key: dict = {"Not rejected": Patch(color=c.PALE)}
+    key: dict[str, Artist] = {"Not rejected": Patch(color=c.PALE)}
     if left.size > COLUMNS:
         # Leaving implications out can only shrink what is shown as rejected.
         column = cells(left + right, COLUMNS)
@@ -38,18 +43,52 @@ def plot_triangle(
         left, right = left[shortest], right[shortest]
     if left.size:
         # A staircase in the plane of (first, last), half a step outside the rejected regions.
-        first = np.repeat(np.append(-0.5, left + 0.5), 2)
-        last = np.roll(np.repeat(np.append(right - 0.5, m - 0.5), 2), -1)
-        first, last = np.roll(first, -1), np.roll(last, 1)
+        first = np.roll(np.repeat(np.append(-0.5, left + 0.5), 2), -1)
+        last = np.repeat(np.append(right - 0.5, m - 0.5), 2)
         ax.fill((first + last) / 2, last - first + 1, color=c.ORANGE, lw=0, gid="rejected")
-        dots = {"ms": 4 if left.size < 50 else 2.5, "mew": 0, "clip_on": False, "zorder": 3}
+        dots: dict[str, Any] = {
+            "ms": 4 if left.size < 50 else 2.5,
+            "mew": 0,
+            "clip_on": False,
+            "zorder": 3,
+        }
         ax.plot((left + right) / 2, right - left + 1, "o", c=c.INK, gid="implications", **dots)
         key |= {"Rejected": Patch(color=c.ORANGE), "Implication": c.symbol(c.INK)}
     ax.set(xlim=(-1, m), ylim=(-0.015 * m, m + 1))
     c.whole_ticks(ax.yaxis)
-    c.whole_ticks(ax.xaxis, int(np.clip(c.size_in_points(ax)[0] / 70, 2, 7)))
-    name = place or "{:,}".format
-    ax.xaxis.set_major_formatter(FuncFormatter(lambda x, _: name(int(x)) if 0 <= x < m else ""))
-    c.label_axes(ax, xlabel, f"Length of the region ({things})")
+    c.label_axes(ax, ruler.apply(ax), f"Length of the region ({things})")
     c.heading(ax, title, key)
+    return ax
+
+
+def plot_graph(m: int, left: Ints, right: Ints, *, title: str, ax: Axes | None = None) -> Axes:
+    """Each region as a node, joined to the two that are one shorter."""
+    if m > _MOST_IN_GRAPH:
+        raise ValueError(
+            f"a graph of {m:,} hypotheses has {m * (m + 1) // 2:,} nodes, and the limit is "
+            f"{_MOST_IN_GRAPH} hypotheses; use plot(), which draws the same as a triangle"
+        )
+    ax = c.canvas(ax, float(np.clip(0.62 * m, 5.5, 10)), float(np.clip(1 + 0.42 * m, 2.5, 7)))
+    first, last = np.triu_indices(m)
+    fates = ((first[:, None] <= left) & (right <= last[:, None])).any(axis=1).astype(np.int64)
+    fates += ((first[:, None] == left) & (right == last[:, None])).any(axis=1)
+    x, y = (first + last) / 2, last - first + 1.0
+    edges = [
+        [(a, b), (a + step, b - 1)]
+        for a, b in zip(x[y > 1], y[y > 1], strict=True)
+        for step in (-0.5, 0.5)
+    ]
+    ax.add_collection(LineCollection(edges, color=c.LIGHT_GREY, lw=0.8, zorder=1, gid="edges"))
+    width, height = (points / m for points in c.size_in_points(ax))
+    font = min(c.SMALL, height / 1.9, width / (c.EM * (2 * len(str(m - 1)) + 2.2)))
+    if font >= 6.5:
+        for v, (a, b) in enumerate(zip(first, last, strict=True)):
+            draw_box(ax, x[v], y[v], f"{a}\N{EN DASH}{b}" if a < b else f"{a}", fates[v], font)
+    else:
+        draw_dots(ax, x, y, fates, min(8, 0.55 * min(width, height)))
+    ax.set(xlim=(-0.6, m - 0.4), ylim=(0.4, m + 0.6))
+    c.whole_ticks(ax.xaxis, 10)
+    c.whole_ticks(ax.yaxis, 10)
+    c.label_axes(ax, "Hypothesis (index)", "Length of the region")
+    c.heading(ax, title, fate_key(fates))
     return ax

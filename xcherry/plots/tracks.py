@@ -4,32 +4,18 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from matplotlib import dates
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import MaxNLocator
 
 from xcherry._typing import Floats, Ints, Mask
 from xcherry.plots import canvas as c
 from xcherry.plots.pixels import COLUMNS, distinct_bars, visible
+from xcherry.plots.ruler import Ruler
 
 _JOINED = 150  # up to this many points are joined by a line
 _CROWDED = 1500  # beyond this many, one series would hide the other
-
-
-class Ruler(NamedTuple):
-    """A horizontal axis. Its `unit` is "bp", "date" (matplotlib's days), "whole" or "real"."""
-
-    name: str
-    unit: str
-
-    def scale(self, span: float) -> tuple[float, str]:
-        """What to divide the places by, and the axis's label."""
-        if self.unit != "bp":
-            return 1, self.name
-        size, unit = (1e6, "Mb") if span >= 5e5 else (1e3, "kb") if span >= 2e3 else (1, "bp")
-        return size, f"{self.name} ({unit})"
 
 
 class Marks(NamedTuple):
@@ -65,13 +51,13 @@ def plot_sequences(
     for own, color in ((shown[~odd[shown]], c.GREY), (shown[odd[shown]], c.LIGHT_GREY)):
         _points(ax, x[own], y[own], color, _dot(x.size), "values")
     key = _marked(ax, x, y, marks)
+    ax.set_xlim(-0.005 * edges[-1], 1.005 * edges[-1])
     flagged = loci is not None and len(loci) > 0
     _vertical_range(ax, [y], above=0.08 * flagged)
     if loci is not None and flagged:
         start, end = x[loci[:, 0]], x[loci[:, 1]]
-        _bars(ax, start, end, np.full(len(loci), 0.965), c.INK, 4, "loci")
-        key = {"Locus": c.symbol(c.INK, "s"), **key}
-    ax.set_xlim(-0.005 * edges[-1], 1.005 * edges[-1])
+        _bars(ax, start, end, np.full(len(loci), 0.975), c.ORANGE, 5, "loci")
+        key = {"Locus": c.symbol(c.ORANGE, "s"), **key}
     _name_sequences(ax, names, middles, room)
     c.label_axes(ax, xlabel, ylabel)
     c.heading(ax, title, key)
@@ -109,13 +95,14 @@ def plot_stretch(
         spans = [(start, end - start) for start, end in own]
         shade: dict[str, Any] = {"color": c.TINT, "lw": 1, "zorder": 0, "gid": "loci"}
         ax.broken_barh(spans, (0, 1), transform=ax.get_xaxis_transform(), **shade)
-        key["Locus"] = Patch(color=c.TINT)
+        _bars(ax, loci[:, 0], loci[:, 1], np.full(len(loci), 0.975), c.ORANGE, 5, "locus bars")
+        key["Locus"] = Patch(facecolor=c.TINT, edgecolor=c.ORANGE)
     below = 0.0
     if implications is not None and len(implications):
         below = _implications(ax, implications[:, 0], implications[:, 1])
-        key["Implication (holds an associated position)"] = c.symbol(c.INK, "", ls="-", lw=2.5)
-    _vertical_range(ax, list(series.values()), below=below, zero=not pair)
-    c.label_axes(ax, _rule(ax, ruler), ylabel)
+        key["Implication"] = c.symbol(c.INK, "", ls="-", lw=2.5)
+    _vertical_range(ax, list(series.values()), below, 0.05 * ("Locus" in key), zero=not pair)
+    c.label_axes(ax, ruler.apply(ax), ylabel)
     c.heading(ax, title, key)
     return ax
 
@@ -134,7 +121,7 @@ def _points(
 def _marked(ax: Axes, x: Floats, y: Floats, marks: Marks) -> dict[str, Artist]:
     if not marks.mask.any():
         return {}
-    size = max(_dot(x.size), _dot(20 * int(marks.mask.sum())) - 1)
+    size = max(_dot(x.size), _dot(int(marks.mask.sum())) - 0.8)
     x, y = x[marks.mask], y[marks.mask]
     shown = visible(x, y)
     _points(ax, x[shown], y[shown], c.VERMILION, size, "marked", zorder=3)
@@ -142,15 +129,13 @@ def _marked(ax: Axes, x: Floats, y: Floats, marks: Marks) -> dict[str, Artist]:
 
 
 def _series(ax: Axes, x: Floats, y: Floats, color: str, marker: str, pair: bool) -> None:
-    style: dict[str, Any] = {"marker": marker}
-    if x.size <= _JOINED:  # missing values stay, and break the line
-        _points(ax, x, y, color, _dot(x.size), "values", ls="-", lw=0.8, **style)
-        return
+    if 1 < x.size <= _JOINED:
+        # A line across a long gap, or a missing value, would suggest values that nobody measured.
+        gaps = np.flatnonzero(np.diff(x) > max(np.ptp(x) / 10, 4 * np.median(np.diff(x)))) + 1
+        ax.plot(np.insert(x, gaps, np.nan), np.insert(y, gaps, np.nan), color=color, lw=0.7)
     shown = visible(x, y)
-    crowded = pair and x.size > _CROWDED
-    _points(
-        ax, x[shown], y[shown], color, _dot(x.size), "values", alpha=0.3 if crowded else 1, **style
-    )
+    alpha = 0.4 if pair and x.size > _CROWDED else 1
+    _points(ax, x[shown], y[shown], color, _dot(x.size), "values", alpha=alpha, marker=marker)
 
 
 def _implications(ax: Axes, start: Floats, end: Floats) -> float:
@@ -176,7 +161,9 @@ def _bars(
     start, end, height = start[shown], end[shown], height[shown]
     where = ax.get_xaxis_transform()
     ax.hlines(height, start, end, color, lw=width, transform=where, gid=gid)
-    ax.plot((start + end) / 2, height, "|", color=color, ms=width, mew=1.2, transform=where)
+    short = end - start < np.ptp(ax.get_xlim()) / 200
+    tick: dict[str, Any] = {"color": color, "ms": width, "mew": max(1.2, width / 2.2)}
+    ax.plot((start + end)[short] / 2, height[short], "|", transform=where, **tick)
 
 
 def _vertical_range(
@@ -194,23 +181,9 @@ def _vertical_range(
     low, high = low - 0.04 * (high - low), high + 0.04 * (high - low)
     whole = (high - low) / (1 - below - above)
     if below or above:
-        ticks = np.asarray(MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(low, high))
+        ticks = np.asarray(MaxNLocator(8, steps=[1, 2, 5, 10]).tick_values(low, high))
         ax.set_yticks(ticks[(low <= ticks) & (ticks <= high)])
     ax.set_ylim(low - below * whole, high + above * whole)
-
-
-def _rule(ax: Axes, ruler: Ruler) -> str:
-    """Set the ticks, and return the label. The data keep their units, for users to add to."""
-    size, label = ruler.scale(float(np.ptp(ax.get_xlim())))
-    most = int(np.clip(c.size_in_points(ax)[0] / 70, 2, 8))
-    if ruler.unit == "date":
-        locator = dates.AutoDateLocator(minticks=3, maxticks=most + 3)
-        ax.xaxis.set_major_locator(locator)
-        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
-    elif ruler.unit != "real":
-        c.whole_ticks(ax.xaxis, most)
-        ax.xaxis.set_major_formatter(FuncFormatter(lambda x, _: f"{x / size:,.12g}"))
-    return label
 
 
 def _name_sequences(ax: Axes, names: Sequence[str], middles: Floats, room: Floats) -> None:

@@ -5,7 +5,7 @@ An intersection is a bit pattern: bit i is set when it holds hypothesis i.
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -13,14 +13,18 @@ import pandas as pd
 from xcherry._checks import check_alpha, check_count, listing, returned_pvalue
 from xcherry._report import Report, Reported, conclusion
 from xcherry._typing import Floats, Ints, Mask
+from xcherry.plots.mixins import CurveFigure
 from xcherry.procedures._family import hypothesis_table, proportion, read_only
 from xcherry.procedures.selection import Selection, labels_of, ordering, select
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 MAX_HYPOTHESES = 24  # 17 million intersections, whose adjusted p-values take 134 MB
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class ClosedResult(Reported):
+class ClosedResult(CurveFigure, Reported):
     """Every intersection's fate, and the bounds that follow for all selections at once.
 
     A selection is None (all), a mask, 0-based indices or labels. A method's `alpha` defaults to
@@ -103,6 +107,13 @@ class ClosedResult(Reported):
         # Reversing an array that is indexed by bit patterns complements each of them.
         patterns = _minimal(unrejected[::-1])[::-1]
         return sorted(self._named(patterns), key=len)
+
+    def plot(self, selection: Selection = None, *, ax: "Axes | None" = None) -> "Axes":
+        """Draw `bounds`: the least number of false hypotheses in the selection, at every alpha."""
+        from xcherry.plots.curves import plot_levels
+
+        levels = self._thresholds(selection)
+        return plot_levels(levels[~np.isnan(levels)], levels.size, alpha=self.alpha, ax=ax)
 
     def _thresholds(self, selection: Selection) -> Floats:
         """The smallest alpha that shows 1, 2, ... of the selection to be false."""

@@ -18,12 +18,13 @@ from xcherry._checks import check_alpha
 from xcherry._jit import kernel
 from xcherry._report import Report, Reported, conclusion
 from xcherry._typing import Floats, Ints
+from xcherry.plots.mixins import CurveFigure
 from xcherry.procedures._family import labelled_pvalues, proportion, read_only
 from xcherry.procedures.selection import Selection, ordering, select
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class FisherResult(Reported):
+class FisherResult(CurveFigure, Reported):
     """Confidence bounds that hold for all selections at once, however they were chosen.
 
     A selection is None (all), a mask, 0-based indices or labels.

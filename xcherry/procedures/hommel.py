@@ -11,6 +11,7 @@ import pandas as pd
 from xcherry._checks import as_pvalues, check_alpha, refuse_mask
 from xcherry._report import Report, Reported, conclusion
 from xcherry._typing import Floats, Ints
+from xcherry.plots.mixins import CurveFigure
 from xcherry.procedures import simes_bounds
 from xcherry.procedures.hommel_jumps import (
     adjusted_pvalues,
@@ -73,7 +74,7 @@ def plain_pvalues(p: Any) -> Floats:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class HommelResult(Reported):
+class HommelResult(CurveFigure, Reported):
     """The outcome of closed testing. At one alpha, its bounds hold for all selections at once.
 
     A selection is None (all), a mask, 0-based indices, a slice or labels. A selected hypothesis

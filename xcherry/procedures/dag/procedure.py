@@ -64,8 +64,8 @@ def dag(
     Examples
     --------
     >>> sets = {"both": ["a", "b"], "a": ["a"], "b": ["b"]}
-    >>> dag(sets, [0.001, 0.01, 0.4]).adjusted
-    array([0.001, 0.02 ,   nan])
+    >>> dag(sets, [0.001, 0.01, 0.4]).adjusted.to_dict()
+    {'both': 0.001, 'a': 0.02, 'b': nan}
     """
     weights, title = _METHODS[check_choice("method", method, list(_METHODS))]
     check_choice("optimization", optimization, ("none", "lp", "ilp"))

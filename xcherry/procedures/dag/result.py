@@ -19,7 +19,7 @@ class DagResult(SetResult):
 
     Attributes
     ----------
-    adjusted : (sets,) array
+    adjusted : (sets,) array, or Series if the sets have names
         Adjusted p-values in the order of the input, duplicates included; NaN above `alpha`.
     alpha : float
         The familywise error rate of `rejected`, `implications` and the bounds.
@@ -35,8 +35,8 @@ class DagResult(SetResult):
                 f"alpha is {alpha:g}, but the procedure stopped at {self.alpha:g}; "
                 f"run it again with alpha={alpha:g}"
             )
-        adjusted = np.where(self.adjusted <= alpha, self.adjusted, np.nan)
-        return replace(self, adjusted=adjusted, alpha=alpha)
+        adjusted = np.where(self._adjusted <= alpha, self._adjusted, np.nan)
+        return replace(self, _adjusted=adjusted, alpha=alpha)
 
     def discoveries(
         self,

@@ -1,7 +1,7 @@
 """The region procedure on arrays, and its result."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,9 @@ from xcherry.localtests.own import as_pvalue_matrix, own_parts
 from xcherry.procedures.region.rejections import Rejections
 from xcherry.procedures.region.run import check_length, region_weights, reject
 from xcherry.procedures.selection import Selection, select
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 def region(
@@ -132,10 +135,28 @@ class RegionResult(Reported):
         whole = self._weights[indices].sum() if weighted else indices.size
         return float(found / whole) if indices.size else np.nan
 
+    def plot(self, *, alpha: float | None = None, ax: "Axes | None" = None) -> "Axes":
+        """Draw the triangle of all regions, each above its middle and at the height of its length,
+        with the rejected ones in colour."""
+        from xcherry.plots.regions import plot_triangle
+
+        left, right, _ = self._rejections.implications(alpha)
+        return plot_triangle(self.size, left, right, title=self._conclusion(alpha), ax=ax)
+
+    def plot_graph(self, *, alpha: float | None = None, ax: "Axes | None" = None) -> "Axes":
+        """Draw each region as a node of a graph, for at most 40 hypotheses."""
+        from xcherry.plots.regions import plot_graph
+
+        left, right, _ = self._rejections.implications(alpha)
+        return plot_graph(self.size, left, right, title=self._conclusion(alpha), ax=ax)
+
+    def _conclusion(self, alpha: float | None = None) -> str:
+        found = self.discoveries(alpha=alpha)
+        return conclusion(found, self.size, alpha or self.alpha, "hypotheses", "false")
+
     def _report(self) -> Report:
         facts = {
             "rejected regions": f"{self.n_rejected:,} of {self.size * (self.size + 1) // 2:,}",
             "p_adjusted": "exact" if self._rejections.exact else "an upper bound",
         }
-        found = conclusion(self.discoveries(), self.size, self.alpha, "hypotheses", "false")
-        return Report("Region procedure", found, facts, self.implications)
+        return Report("Region procedure", self._conclusion(), facts, self.implications)

@@ -1,7 +1,7 @@
 """What every procedure on sets can answer."""
 
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
@@ -12,12 +12,15 @@ from xcherry._typing import Floats, Ints, Mask
 from xcherry.procedures.selection import Selection, select
 from xcherry.procedures.sets.graph import Graph, freeze
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SetResult(Reported):
     """Arrays have one entry for each input set, in the input's order, duplicates included."""
 
-    adjusted: Floats
+    _adjusted: Floats
     alpha: float
     labels: pd.Index | None
     _raw: Floats
@@ -29,9 +32,16 @@ class SetResult(Reported):
         freeze(self)
 
     @property
+    def adjusted(self) -> Any:
+        """Familywise adjusted p-values: an array, or a Series if the sets have names."""
+        if self.labels is None:
+            return self._adjusted
+        return pd.Series(self._adjusted, index=self.labels, name="p_adjusted")
+
+    @property
     def rejected(self) -> Mask:
         """The sets that are rejected at `alpha`."""
-        return self.adjusted <= self.alpha
+        return self._adjusted <= self.alpha
 
     @property
     def leaves(self) -> Mask:
@@ -71,7 +81,25 @@ class SetResult(Reported):
         picked = select(key, self._node.size, self.labels)
         if picked.size != 1:
             raise ValueError(f"got {picked.size:,} sets; pass one, or index `adjusted` for several")
-        return float(self.adjusted[picked[0]])
+        return float(self._adjusted[picked[0]])
+
+    def plot(self, *, alpha: float | None = None, ax: "Axes | None" = None) -> "Axes":
+        """Draw each set left of its subsets, with the rejected ones in colour.
+
+        Of more than 60 sets, the rejected ones are shown, with their children if there is room.
+        """
+        from xcherry.plots.graphs import plot_sets
+
+        result, graph = self if alpha is None else self.at(alpha), self._graph
+        rejected = result._rejected_nodes()
+        fates = rejected.astype(np.int64) + graph.implications(rejected)
+
+        def name(node: int) -> str:
+            sets = np.flatnonzero(self._node == node)
+            return " = ".join(map(str, sets if self.labels is None else self.labels[sets]))
+
+        title = result._conclusion()
+        return plot_sets(graph.parent, graph.child, graph.order, fates, name, title=title, ax=ax)
 
     def _bound_inputs(self, selection: Selection, alpha: float | None) -> tuple[Mask, Ints]:
         """For each node, whether it is rejected and how many selected sets it stands for."""
@@ -93,16 +121,20 @@ class SetResult(Reported):
                 **names,
                 "n_members": self._graph.sizes[self._node[sets]],
                 "p": self._raw[sets],
-                "p_adjusted": self.adjusted[sets],
+                "p_adjusted": self._adjusted[sets],
             }
         )
+
+    def _conclusion(self) -> str:
+        found = int(self.rejected.sum())
+        return conclusion(found, self._node.size, self.alpha, "sets", "non-null")
 
     def _report(self) -> Report:
         found, total = int(self.rejected.sum()), self._node.size
         implications = self.implications.sort_values("p_adjusted", kind="stable")
         return Report(
             self._title,
-            conclusion(found, total, self.alpha, "sets", "non-null"),
+            self._conclusion(),
             {
                 "alpha": f"{self.alpha:g}",
                 "rejected": f"{found:,} of {total:,} sets",

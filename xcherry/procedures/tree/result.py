@@ -16,7 +16,7 @@ class TreeResult(SetResult):
 
     Attributes
     ----------
-    adjusted : (sets,) array
+    adjusted : (sets,) array, or Series if the sets have names
         Adjusted p-values up to 1, in the order of the input, duplicates included.
     alpha : float
         The familywise error rate of `rejected`, `implications` and the bounds: 0.05, until `at`
