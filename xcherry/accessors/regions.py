@@ -106,6 +106,72 @@ class RegionMethods(OnDataset):
         permuted = permute(model, n_strata, permutations, rng, spread.alpha)
         return permuted_genome_region(permuted, spread, test, compute)
 
+    def max_t(
+        self,
+        values: str,
+        phenotype: Variable | None,
+        *,
+        covariates: Variable | Iterable[Variable] = (),
+        transform: str = "auto",
+        permutations: int = 1000,
+        strata: Variable | Iterable[Variable] | None = None,
+        rng: Seed = None,
+        chrom: str | None = None,
+        pos: str | None = None,
+    ) -> xr.DataArray:
+        """Step-down max-T adjusted p-values of single positions; lazy if the values are.
+
+        They hold the familywise error rate over all positions. The arguments are those of
+        `region`. A position with nothing to test gets NaN. The attributes record the seed.
+
+        References
+        ----------
+        Westfall & Young (1993), Resampling-Based Multiple Testing.
+        """
+        from xcherry.genome.model import make_model
+        from xcherry.genome.permuted import permute, with_strata
+        from xcherry.genome.permuted_positions import max_t
+
+        covariates, n_strata = with_strata(self._dataset, covariates, strata)
+        model = make_model(self._dataset, values, phenotype, covariates, transform, chrom, pos)
+        return max_t(self._dataset, permute(model, n_strata, permutations, rng, None), chrom, pos)
+
+    def permutation_bounds(
+        self,
+        values: str,
+        phenotype: Variable | None,
+        *,
+        covariates: Variable | Iterable[Variable] = (),
+        transform: str = "auto",
+        permutations: int = 1000,
+        strata: Variable | Iterable[Variable] | None = None,
+        rng: Seed = None,
+        compute: bool = True,
+        chrom: str | None = None,
+        pos: str | None = None,
+    ) -> Any:
+        """Bounds on the discoveries in any set of positions, calibrated by permutations.
+
+        They are like Hommel's, but adapt to the dependence between the positions and assume
+        nothing of it. The arguments are those of `region`.
+
+        Returns
+        -------
+        A result with `discoveries(selection)`, `tdp(selection)`, `curve(order)` and
+        `summarize(intervals)`, each of which takes an `alpha`.
+
+        References
+        ----------
+        Blanchard, Neuvial & Roquain (2020), Annals of Statistics 48.
+        """
+        from xcherry.genome.permuted import permute, with_strata
+        from xcherry.genome.permuted_positions import permutation_bounds
+
+        covariates, n_strata = with_strata(self._dataset, covariates, strata)
+        model, layout = self._placed(values, phenotype, covariates, transform, chrom, pos)
+        permuted = permute(model, n_strata, permutations, rng, None)
+        return permutation_bounds(permuted, layout, compute)
+
     def pvalues(
         self,
         values: str,

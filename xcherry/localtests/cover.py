@@ -19,7 +19,7 @@ from xcherry.localtests.permutations import Permutations
 # Rows of (permutation, low, high): closed intervals of observed scores.
 Cover = Floats
 
-_BATCH = 256
+BATCH = 256
 
 
 def tolerance(rows: Floats) -> float:
@@ -41,18 +41,16 @@ def times_covered(cover: Cover, scores: Floats) -> np.ndarray:
 
 def batches(m: int) -> Iterator[slice]:
     """Rows whose products with one tile stay in the processor's cache."""
-    for lo in range(0, m, _BATCH):
+    for lo in range(0, m, BATCH):
         if abandoned.get()():
             raise CancelledError("the computation was interrupted")
-        yield slice(lo, min(lo + _BATCH, m))
+        yield slice(lo, min(lo + BATCH, m))
 
 
 def products(rows: Floats, permutations: Permutations) -> Iterator[tuple[slice, Floats]]:
     """Each tile's permutations, and the products of the rows with them."""
-    rows, first = rows.astype(np.float64, copy=False), 0
-    for tile in permutations.tiles:
-        yield slice(first, first + tile.shape[1]), rows @ tile
-        first += tile.shape[1]
+    rows = rows.astype(np.float64, copy=False)
+    return ((tile, rows @ matrix) for tile, matrix in permutations.numbered())
 
 
 def cover_rows(rows: Floats, terms: Floats, permutations: Permutations) -> Cover:

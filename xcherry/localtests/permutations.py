@@ -44,11 +44,18 @@ class Permutations:
     def size(self) -> int:
         return self.total - self.tied
 
-    def allowed(self, alpha: float) -> int:
-        """How many untied permutations may be as extreme as a rejected hypothesis; negative if
-        nothing can be rejected."""
-        counts = np.arange(self.tied, self.total + 1)
-        return int(np.count_nonzero(counts / self.total <= alpha)) - 1
+    def numbered(self) -> Iterator[tuple[slice, Floats]]:
+        """Each tile, after the numbers of its permutations."""
+        first = 0
+        for tile in self.tiles:
+            yield slice(first, first + tile.shape[1]), tile
+            first += tile.shape[1]
+
+
+def allowed(tied: int, total: int, alpha: float) -> int:
+    """How many untied permutations may be as extreme as a rejected hypothesis; negative if nothing
+    can be rejected."""
+    return int(np.count_nonzero(np.arange(tied, total + 1) / total <= alpha)) - 1
 
 
 def draw_permutations(design: Design, count: int, strata: Ints | None, rng: Seed) -> Permutations:
@@ -119,7 +126,7 @@ def _flips(observed: Floats, count: int, generator: np.random.Generator) -> tupl
 
 
 def _shuffles(
-    observed: Floats, groups: list[Ints], count: int, generator: np.random.Generator
+    observed: Floats, groups: Sequence[Ints], count: int, generator: np.random.Generator
 ) -> tuple[Floats, bool]:
     levels = [_levels(observed[group]) for group in groups]
     distinct = math.prod(_multinomial(sizes) for _, sizes in levels)

@@ -28,7 +28,7 @@ from xcherry.localtests.cover import (
     tolerance,
 )
 from xcherry.localtests.design import Design
-from xcherry.localtests.permutations import Permutations
+from xcherry.localtests.permutations import Permutations, allowed
 from xcherry.localtests.prepare import Prepared
 
 # A block is the sum of its rows, followed by these.
@@ -38,15 +38,15 @@ _OBSERVED, _GAIN, _OFFSET, _OWN, _SCALE, _LEFT = range(6)
 # A window with df * r^2 below this (p above about 0.5) is never rejected. Such windows stay to the
 # last step, so the cover of a permutation starts with one long interval.
 _HOPELESS = 0.45
+# Chosen on simulated copy number and methylation, with effects 1 to 400 positions wide. The least
+# share keeps a chance for a faint effect along a whole chromosome.
+_DECAY, _LEAST = 0.7, 0.03
 
 
 def scale_shares(m: int, longer: bool) -> Floats:
     """What a window of each scale gets for each unit of its weight; only their ratios matter."""
     scales = np.arange((m - 1).bit_length() + 1 if longer else 1)
-    return np.where(scales, LONGER * DECAY**scales, 1.0)
-
-
-LONGER, DECAY = 0.1, 1.0
+    return np.where(scales, np.maximum(_DECAY ** (scales + 1), _LEAST), 1.0)
 
 
 class Scanned(NamedTuple):
@@ -100,7 +100,8 @@ class PermutedScan:
                 held, limit = 0, max(limit, len(covers[0]))
         base = np.column_stack([np.arange(high.size), np.full(high.size, -np.inf), high])
         # Up to this score, too many permutations count against a window already.
-        floor = np.append(np.sort(high)[::-1], -np.inf)[max(permutations.allowed(self.alpha), 0)]
+        rank = allowed(permutations.tied, permutations.total, self.alpha)
+        floor = np.inf if rank < 0 else np.sort(high)[-1 - rank]
         kept = table[table[:, _OWN] > floor]
         return Piece(start, stop, kept, join_covers([base, *covers]), edges, slack)
 

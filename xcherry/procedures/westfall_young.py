@@ -18,10 +18,13 @@ from xcherry.procedures.region.rejections import Rejections
 
 
 def step_down(scores: Floats, cover: Cover, tied: int, total: int) -> Floats:
-    """Adjusted p-values. No hypothesis that scored above one of `scores` may be left out."""
-    order = np.argsort(scores)[::-1]
+    """Adjusted p-values. No hypothesis that scored above one of `scores` may be left out.
+
+    NaN stays NaN.
+    """
+    order = np.argsort(-scores)[: np.count_nonzero(~np.isnan(scores))]
     counts = np.maximum.accumulate(times_covered(cover, scores[order]))
-    adjusted = np.empty(scores.size)
+    adjusted = np.full(scores.size, np.nan)
     adjusted[order] = (tied + counts) / total
     return adjusted
 
