@@ -51,7 +51,7 @@ def work(tmp_path):
     def run():
         xcherry.io.convert(tmp_path / "*.bedGraph", tmp_path / "a.zarr")
         xcherry.io.convert(tmp_path / "a.zarr", tmp_path / "b.zarr")
-        ds = simulate.copy_number(50, 10, chromosomes=2, rng=0)
+        ds = simulate.copy_number(50, 40, chromosomes=2, rng=0)
         ds.cherry.pvalues("value", "status").cherry.hommel()
 
     return run

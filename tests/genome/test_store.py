@@ -168,7 +168,7 @@ def test_other_objects_become_text_with_a_warning(tmp_path):
 
 
 def test_lazy_coordinates_outlive_the_cohort(tmp_path):
-    ds = simulate.copy_number(50, 10, chromosomes=2, rng=0)
+    ds = simulate.copy_number(50, 40, chromosomes=2, rng=0)
     ds.to_zarr(tmp_path / "cohort.zarr", consolidated=False)
     opened = xr.open_zarr(tmp_path / "cohort.zarr", consolidated=False)
     opened.cherry.pvalues("value", "status").cherry.hommel().save(tmp_path / "result.zarr")

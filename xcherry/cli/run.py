@@ -26,6 +26,8 @@ _PHRASES = {
     " name=": " --annotation-column",
     "select two of them": "select two of them with --groups",
     "or None to test": "or --zero-mean to test",
+    " to .cherry.region": " to 'xcherry region'",
+    "use .cherry.": "in Python use .cherry.",
 }
 
 

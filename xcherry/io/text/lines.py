@@ -87,7 +87,9 @@ def _open_text(path: Path, file: IO[bytes]) -> IO[str]:
         if file.read() != _BGZF_END:
             raise EOFError("bgzip's end-of-file marker is missing")
     file.seek(0)
-    opener: Any = next((m.open for magic, m in _COMPRESSED.items() if start.startswith(magic)), open)
+    opener: Any = next(
+        (m.open for magic, m in _COMPRESSED.items() if start.startswith(magic)), open
+    )
     with opener(path, "rb") as unpacked:
         start = unpacked.read(8)
     for magic, what in _BINARY.items():
