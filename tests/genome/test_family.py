@@ -6,6 +6,7 @@ from scipy import stats
 
 import xcherry
 from tests.genome.test_sets import BANDS, CHROM, M, N, small
+from tests.shared import cohort
 from xcherry.genome.family import _pvalues_and_moments
 from xcherry.genome.graph import Preparer
 from xcherry.localtests.design import make_design
@@ -26,9 +27,11 @@ def second_moments(ds, intercept):
 @pytest.mark.parametrize("phenotype", ["status", None])
 @pytest.mark.parametrize("transform", ["standardize", "rank"])
 @pytest.mark.parametrize(
-    "options", [{}, {"dependent": True}, {"method": "lehmann-romano"}, {"method": "guo-romano"}]
+    ("method", "dependent"),
+    [("ordered", False), ("ordered", True), ("lehmann-romano", True), ("guo-romano", False)],
 )
-def test_kfwer_as_on_arrays(phenotype, transform, options):
+def test_kfwer_as_on_arrays(phenotype, transform, method, dependent):
+    options = {"method": method, "dependent": dependent}
     ds, model = small(), {"covariates": "age", "transform": transform}
     p = ds.cherry.pvalues("value", phenotype, **model)
     seen, expected = p.notnull().values, np.zeros(M, bool)
@@ -72,9 +75,24 @@ def test_error_rate_with_ranks_and_missing_values():
     for seed in range(runs):
         ds = small(seed, signal=0)
         ds["value"] = ds.value.where(np.random.default_rng(~seed % 999).random((M, N)) > 0.2)
-        result = ds.cherry.kfwer("value", "status", 2, transform="rank", alpha=alpha)
+        result = ds.cherry.kfwer(
+            "value", "status", 2, transform="rank", alpha=alpha, dependent=False
+        )
         errors += result.discoveries() > 0
     assert runs * alpha / 2 < errors <= stats.binom.ppf(0.995, runs, alpha)
+
+
+def test_the_default_holds_on_a_real_cohort():
+    ds, rng = cohort("neve2006_breast_lines"), np.random.default_rng(0)
+    runs, errors = 100, 0
+    for _ in range(runs):
+        shuffled = ds.er_positive.copy(data=rng.permutation(ds.er_positive.values))
+        errors += ds.cherry.kfwer("value", shuffled, 5).discoveries() > 0
+    assert errors <= 0.05 * runs
+    with pytest.warns(xcherry.CalibrationWarning, match="assumes independent tests"):
+        ds.cherry.kfwer("value", shuffled, 5, dependent=False)
+    with pytest.raises(ValueError, match="if they are, pass dependent=False"):
+        ds.cherry.kfwer("value", shuffled, 5, method="guo-romano")
 
 
 def test_kfwer_on_pvalues():

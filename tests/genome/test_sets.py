@@ -15,6 +15,7 @@ import xcherry
 from tests.shared import cohort, shared
 from xcherry.genome import set_tests
 from xcherry.io import read_cytobands
+from xcherry.localtests import GlobalTest
 
 M, N = 90, 14
 CHROM, POS = np.repeat(["2", "10", "X"], [50, 39, 1]), np.r_[1:51, 1:40, 7] * 10
@@ -107,7 +108,10 @@ def test_any_nested_intervals(blocks):
 
 def test_the_tree_bound_counts_implications_inside_the_selection():
     ds = small()
-    ds["value"][11:42] += 0.9 * ds.status  # too weak for any one position of the band
+    noise = stats.zscore(np.random.default_rng(0).normal(size=(31, N // 2, 2)), axis=1)
+    ds["value"][11:42] = (
+        noise.reshape(31, N) + ds.status.values
+    )  # no one position of this band stands out
     result = ds.cherry.inheritance("value", "status", BANDS, transform="none")
     found = [set(held(row)) for row in result.implications.itertuples()]
     assert max(map(len, found)) > 1
@@ -188,6 +192,8 @@ def test_every_way_to_name_a_set():
         ({"a": np.isin(np.arange(M), rows)}, None),
         ({"a": ["2:1-60", "chr10:10"]}, None),
         ({"a": ["13", "7"]}, "number"),
+        ({"a": np.array([13, 7])}, "number"),
+        ({"a": ds.positions[rows]}, None),
     ]
     ds["number"] = "positions", np.where(np.arange(M) < 6, 13, np.where(np.arange(M) == 50, 7, 2))
     for sets, labels in ways:
@@ -220,6 +226,28 @@ def test_a_position_belongs_where_it_starts():
     wide = ds.drop_vars("pos").assign_coords(start=ds.pos.variable - 1, end=ds.pos.variable + 45)
     results = [data.cherry.inheritance("value", "status", BANDS).nodes for data in (ds, wide)]
     np.testing.assert_array_equal(results[0]["p_adjusted"], results[1]["p_adjusted"])
+
+
+@pytest.mark.parametrize("transform", ["rank", "standardize"])
+@pytest.mark.parametrize("phenotype", ["status", None])
+def test_transforms(transform, phenotype):
+    ds = small()
+    ds["value"] = ds.value.astype(np.float32)
+    test = GlobalTest(ds.value, phenotype and ds.status, transform=transform)
+    nodes = ds.cherry.inheritance("value", phenotype, BANDS, transform=transform).nodes.dropna()
+    expected = [test(held(row)[0], held(row)[-1]) for row in nodes.itertuples()]
+    np.testing.assert_allclose(nodes["p"], expected, rtol=1e-5, atol=1e-50)
+
+
+def test_the_smallest_inputs():
+    one = small().isel(positions=[70])
+    assert one.cherry.inheritance("value", "status", BANDS[5:7]).discoveries() == 1
+    assert one.cherry.dag("value", "status", {"a": [0]}, singles=True).discoveries() == 1
+    levels = small().cherry.inheritance("value", "status", []).nodes["level"]
+    assert set(levels) == {"genome", "chromosome", "position"}
+    nothing = small(signal=0).cherry.dag("value", "status", LABELLED)
+    assert "Nothing found" in repr(nothing)
+    assert nothing.discoveries() == len(nothing.implications) == 0
 
 
 def test_a_sequence_without_chromosomes():

@@ -80,7 +80,7 @@ class SetMethods(OnDataset):
             of one name form a set. Unknown labels and empty sets give a warning.
         labels
             The variable along the positions that holds the labels, such as each probe's gene.
-            By default, the positions' own index.
+            By default, the positions' own index; integer members are then 0-based indices.
         singles
             Also test each position of the sets on its own. This makes the DAG two-way.
         method, optimization, degree
@@ -107,7 +107,7 @@ class SetMethods(OnDataset):
         transform: str = "auto",
         alpha: float = 0.05,
         method: str = "ordered",
-        dependent: bool = False,
+        dependent: bool = True,
         chrom: str | None = None,
         pos: str | None = None,
     ) -> GenomeKfwerResult:
@@ -119,7 +119,8 @@ class SetMethods(OnDataset):
 
         Warnings
         --------
-        Neighbouring positions are seldom independent: for k > 1, pass ``dependent=True``.
+        ``dependent=False`` rejects more, and "guo-romano" needs it. It assumes independent
+        positions; on copy number or methylation, the error rate then exceeds alpha.
         """
         from xcherry.genome.family import data_kfwer
         from xcherry.genome.pvalues import position_coords

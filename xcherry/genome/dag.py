@@ -1,6 +1,6 @@
 """The DAG procedures over named sets of positions or intervals."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -33,7 +33,7 @@ def genome_dag(
     singles: bool,
     options: dict[str, Any],
 ) -> GenomeSetResult:
-    """`labels` are in input order, and `options` are those of `xcherry.dag`."""
+    """`labels` replace the positions' own, and `options` are those of `xcherry.dag`."""
     dag([[0]], [1.0], **options)  # a bad option fails before any value is read
     named = _named_sets(sets, layout, labels)
     tested = _occupied(named, layout)
@@ -55,9 +55,9 @@ def genome_dag(
 
 
 def position_labels(dataset: xr.Dataset, layout: Layout, name: str | None) -> pd.Index | None:
-    """What the members of the sets are matched with: a variable, or the positions' own index."""
+    """What the members of the sets are matched with, in input order."""
     if name is None:
-        return layout.labels
+        return None
     along = [key for key, own in dataset.variables.items() if own.dims == (layout.dim,)]
     if name not in along:
         raise KeyError(f"no variable {name!r} lies along the positions; there are {listing(along)}")
@@ -72,20 +72,18 @@ def _named_sets(sets: Any, layout: Layout, labels: pd.Index | None) -> Named:
             f"sets is of type {type(sets).__name__}; pass a dict of named sets, or a table with "
             "chrom, start, end and name"
         )
-    # By position, not by `select`: a gene that was not measured is no error, and the gene
-    # numbered "13" is no chromosome.
     known = _Labels(labels, layout)
     named: Named = {}
     unknown: dict[str, None] = {}
     for name, own in sets.items():
         if known.suit(own):
-            named[name], absent = known.find(list(own))
+            named[name], absent = known.find(own.values if isinstance(own, xr.DataArray) else own)
             unknown |= dict.fromkeys(absent)
             continue
         try:
             named[name] = select(own, layout)
         except (KeyError, IndexError, ValueError) as error:
-            hint = "" if labels is not None else "; to match names, pass labels='gene' or the like"
+            hint = "" if known.positions else "; to match names, pass labels='gene' or the like"
             raise type(error)(f"set {name!r}: {error.args[0]}{hint}") from None
     if unknown and any(own.size for own in named.values()):
         warn(
@@ -96,9 +94,14 @@ def _named_sets(sets: Any, layout: Layout, labels: pd.Index | None) -> Named:
 
 
 class _Labels:
-    """The positions that bear each label, compared as text."""
+    """The positions that bear each label, compared as text.
+
+    Unlike in a selection, a gene that was not measured is no error, and gene "13" no chromosome.
+    """
 
     def __init__(self, labels: pd.Index | None, layout: Layout) -> None:
+        self.chosen = labels is not None  # then numbers are labels too, and not indices
+        labels = layout.labels if labels is None else labels
         self.positions: dict[str, Ints] | None = None
         if labels is not None:
             ordered = pd.Series(layout.to_genome_order(labels.to_flat_index()))
@@ -112,12 +115,12 @@ class _Labels:
             return False
         names = own if isinstance(own, list | tuple | set | frozenset) else np.asarray(own)
         if not all(isinstance(name, str) for name in names):
-            return False
+            return self.chosen and not any(isinstance(name, bool | np.bool_) for name in names)
         known = self.positions
         return not all(_is_region(name) and name not in known for name in names)
 
-    def find(self, names: list[Any]) -> tuple[Ints, list[str]]:
-        known, names = self.positions or {}, [str(np.asarray(name)) for name in names]
+    def find(self, given: Iterable[Any]) -> tuple[Ints, list[str]]:
+        known, names = self.positions or {}, [spelling(name) for name in given]
         found = [known[name] for name in names if name in known]
         absent = [name for name in names if name not in known]
         return np.unique(np.concatenate([np.empty(0, np.int64), *found])), absent

@@ -176,6 +176,11 @@ def pvalue_kfwer(
 def data_kfwer(
     model: Model, layout: Layout, coords: dict[Any, Any], options: dict[str, Any]
 ) -> GenomeKfwerResult:
+    if options["method"] == "guo-romano" and options["dependent"]:
+        raise ValueError(
+            "'guo-romano' needs independent positions; if they are, pass dependent=False, and "
+            "else method='lehmann-romano' or 'ordered'"
+        )
     _check(layout, **options)
     data, shared = row_chunks(model.values), preparer(model)
     plain = constant(Preparer(replace(model.design, transform="none"), model.samples, ""))

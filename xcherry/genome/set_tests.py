@@ -7,7 +7,6 @@ depend on the chunks, so neither do the p-values.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from operator import getitem
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,7 +24,7 @@ from xcherry.localtests.tail import tail
 _BATCH_VALUES = 1 << 23
 _FAN_IN = 8
 # Overlapping sets copy a row into many batches, so only this many may be gathered at a time.
-_LANES = 32
+_LANES = 16
 
 
 @dataclass(eq=False)
@@ -107,7 +106,7 @@ class _Graph:
         for k in np.flatnonzero(np.diff(edges)).tolist():
             own = _compact(pieces[edges[k] : edges[k + 1]] - self.cuts[k])
             taken.append(task(_take, self.prepared[k], own, after))
-        return task(getitem, task(np.concatenate, taken), _compact(np.argsort(order)))
+        return task(_join, taken, _compact(np.argsort(order)))
 
 
 def _mark(work: Sequence[Batch | Sum], used: np.ndarray) -> None:
@@ -135,7 +134,12 @@ def _prepare(chunk: Any, first: int, wanted: Ints | slice, shared: Preparer) -> 
 
 
 def _take(rows: Floats, wanted: Ints | slice, after: Any) -> Floats:
+    """`after` only makes the task wait."""
     return rows[wanted]
+
+
+def _join(parts: list[Floats], order: Ints | slice) -> Floats:
+    return (parts[0] if len(parts) == 1 else np.concatenate(parts))[order]
 
 
 def _single_pvalues(rows: Floats, design: Design) -> Floats:
