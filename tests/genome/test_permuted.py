@@ -168,7 +168,8 @@ def test_chunks_and_row_order_change_nothing(dtype):
 def test_on_a_cluster():
     distributed = pytest.importorskip("distributed")
     expected = answers(planted())
-    options = {"host": "127.0.0.1", "dashboard_address": None, "n_workers": 1, "protocol": "tcp"}
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "n_workers": 1}
+    options |= {"protocol": "tcp", "scheduler_kwargs": {"dashboard": False}}
     with (
         distributed.LocalCluster(processes=False, **options) as cluster,
         distributed.Client(cluster),

@@ -50,8 +50,15 @@ def test_a_draw_is_uniform_within_the_strata():
     assert stats.chisquare(np.bincount(cases[:, :2].argmax(axis=2) @ [1, 3])).pvalue > 0.01
 
 
+def test_a_tiny_group_is_permuted_as_it_is():
+    z = np.random.default_rng(0).normal(size=9)
+    design = make_design(9, np.arange(9) == 0, z, "none")
+    every = [make_design(9, y, z, "none").direction for y in np.eye(9)]
+    assert distinct(directions(design, draw_permutations(design, 99, None, 0))) == distinct(every)
+
+
 def test_permuted_residuals_are_fitted_again():
-    y, z = np.random.default_rng(0).normal(size=(2, 5))
+    y, z = np.array([0, 1, 0, 1, 1]), np.random.default_rng(0).normal(size=5)
     design = make_design(5, y, z, "none")
     fit, residual = np.polyval(np.polyfit(z, y, 1), z), y - np.polyval(np.polyfit(z, y, 1), z)
     every = [

@@ -10,6 +10,13 @@ def directions(design, drawn):
     return np.vstack([design.direction] * drawn.tied + [tile.T for tile in drawn.tiles])
 
 
+def lowering(prepared, design):
+    """The factor on the observed correlation of the sum of these rows."""
+    counts = np.sum((prepared.rows != 0) | (prepared.df == design.df - 1)[:, None], axis=0)
+    ratios = [design.direction**2 @ counts**k / np.mean(counts**k) for k in (1, 2) if counts.any()]
+    return max([1, *ratios]) ** -0.5
+
+
 def windows(m, longer):
     """(scale, left, right), each after those inside it."""
     found = [(0, i, i) for i in range(m)]
@@ -35,7 +42,8 @@ def adjusted_windows(sequences, design, drawn, longer=True):
                 continue
             r = np.abs(phenotypes @ total) / np.linalg.norm(total)
             factor = (shares[s] * weights[left : right + 1].sum()) ** (-2 / df)
-            permuted[key] = (r**2 - 1) * factor
+            permuted[key] = np.append([np.inf] * drawn.tied, (r[drawn.tied :] ** 2 - 1) * factor)
+            r[0] *= lowering(prepared.take(slice(left, right + 1)), design)
             if df * r[0] ** 2 >= 0.45 and (s or not np.isnan(prepared.correlation[left])):
                 observed[key] = ((r[0] - 1e-11) ** 2 - 1) * factor
     adjusted, p = {}, 0

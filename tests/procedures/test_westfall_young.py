@@ -52,6 +52,21 @@ def test_a_sequence_longer_than_a_batch():
     assert [(0, *row) for row in found] == oracle.implications(expected, 0.05) != []
 
 
+@pytest.mark.parametrize("cause", ["gaps in one group", "covariates"])
+def test_the_level_with_a_tiny_group(cause):
+    rng, errors = np.random.default_rng(0), 0
+    for seed in range(300):
+        y, x, z = rng.permutation(30) < 3, rng.normal(size=(100, 30)), None
+        if cause == "covariates":
+            x, z = (x > 1.3) + 0.01 * x, rng.normal(size=(30, 5))
+        else:
+            x[rng.random(x.shape) < 0.4 * ~y] = np.nan
+        design = make_design(30, y, z, "standardize")
+        drawn = draw_permutations(design, 99, None, seed)
+        errors += permuted_region(prepare(x, design), design, drawn).left.size > 0
+    assert errors <= 23  # the 98% quantile at a rate of 0.05
+
+
 @pytest.mark.parametrize("transform", ["rank", "standardize"])
 def test_the_level_is_exact_over_all_phenotypes(transform):
     """Discrete and missing values, a tiny group, and signal beside the true hypotheses."""

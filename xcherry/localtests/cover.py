@@ -27,6 +27,33 @@ def tolerance(rows: Floats) -> float:
     return 3e-7 if rows.dtype == np.float32 else 1e-11
 
 
+@vector_kernel
+def inflation(counts: Floats, direction: Floats) -> float:
+    """How much more a sum of rows varies along the observed phenotype than along a permuted one,
+    because of where values are missing; at least 1. `counts` has each sample's observed values.
+
+    A sample's variance grows as its count if the rows are independent, and as its square if they
+    are equal. Observed correlations are lowered by the root of the larger ratio. That is always
+    safe, and guards against values that are missing more often in one group.
+    """
+    plain = squared = along = squared_along = 0.0
+    for i in range(direction.size):
+        count, weight = counts[i], direction[i] * direction[i]
+        plain += count
+        squared += count * count
+        along += count * weight
+        squared_along += count * count * weight
+    ratio = direction.size * max(along / plain, squared_along / squared) if plain else 1.0
+    return ratio if ratio > 1 + 1e-9 else 1.0
+
+
+@vector_kernel
+def mark_observed(row: Floats, complete: bool, counts: Floats) -> None:
+    """A prepared row is exactly 0 where a value is missing."""
+    for i in range(row.size):
+        counts[i] = complete | (row[i] != 0)
+
+
 def join_covers(covers: Sequence[Cover]) -> Cover:
     """Their union, with each permutation's intervals disjoint."""
     rows = np.concatenate([np.empty((0, 3)), *covers])

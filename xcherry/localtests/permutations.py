@@ -62,14 +62,15 @@ def draw_permutations(design: Design, count: int, strata: Ints | None, rng: Seed
     """`count` random permutations and the observed one, or all if there are at most `count`.
 
     The residuals of the phenotype are permuted within the strata and fitted again (Freedman & Lane
-    1983, with the phenotype as the response). A test for a zero mean flips their signs instead.
+    1983, with the phenotype as the response), or the phenotype itself where its tails are longer.
+    A test for a zero mean flips the residuals' signs instead.
     """
     count, seed = check_count("permutations", count), _seed(rng)
     generator, observed = np.random.default_rng(seed), design.direction
     if design.intercept:
         codes = np.zeros(design.n, int) if strata is None else strata
         groups = [np.flatnonzero(codes == code) for code in np.unique(codes)]
-        rows, enumerated = _shuffles(observed, groups, count, generator)
+        rows, enumerated = _shuffles(_exchanged(design, groups), groups, count, generator)
     elif strata is not None:
         raise ValueError(
             "without a phenotype, each sample's sign is flipped, so strata have no part; "
@@ -116,6 +117,18 @@ def _seed(rng: Seed) -> int:
     if isinstance(rng, bool) or not isinstance(rng, Integral) or rng < 0:
         raise ValueError(f"rng is {rng!r}; pass a whole number of at least 0, or a NumPy Generator")
     return int(rng)
+
+
+def _exchanged(design: Design, groups: Sequence[Ints]) -> Floats:
+    """What to permute. A fit to covariates blurs a tiny group or an outlier, and permuted residuals
+    are fitted twice, so their extremes would be too mild. The phenotype keeps its own."""
+    pair = np.array([design.direction, design.phenotype - design.phenotype.mean()])
+    within = pair.copy()
+    for group in groups:
+        within[:, group] -= within[:, group].mean(axis=1, keepdims=True)
+    fourth, second = np.sum(within**4, axis=1), np.sum(within**2, axis=1)
+    longer = fourth[1] * second[0] ** 2 > fourth[0] * second[1] ** 2 * (1 + 1e-9)
+    return pair[1] / np.linalg.norm(pair[1]) if longer else design.direction
 
 
 def _flips(observed: Floats, count: int, generator: np.random.Generator) -> tuple[Floats, bool]:

@@ -6,8 +6,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from xcherry._jit import kernel, vector_kernel
-from xcherry._typing import Floats, Ints
-from xcherry.localtests.cover import BATCH, Cover, batches, cover_rows, tolerance
+from xcherry._typing import Floats, Ints, Mask
+from xcherry.localtests.cover import (
+    BATCH,
+    Cover,
+    batches,
+    cover_rows,
+    inflation,
+    mark_observed,
+    tolerance,
+)
 from xcherry.localtests.design import Design
 from xcherry.localtests.permutations import Permutations
 from xcherry.localtests.prepare import Prepared
@@ -62,14 +70,15 @@ def unpack(extremes: Extremes) -> tuple[Floats, Ints]:
 
 
 def _observed(prepared: Prepared, design: Design, slack: float) -> tuple[Floats, Floats]:
-    sizes, gains = _correlate(prepared.rows, design.direction)
+    sizes, gains = _correlate(prepared.rows, prepared.df == design.df - 1, design.direction)
     return np.where(np.isnan(prepared.correlation), np.nan, np.maximum(sizes - slack, 0)), gains
 
 
 @vector_kernel
-def _correlate(rows: Floats, direction: Floats) -> tuple[Floats, Floats]:
+def _correlate(rows: Floats, complete: Mask, direction: Floats) -> tuple[Floats, Floats]:
     """Each row's correlation in size, and the factor that gives it length 1."""
     sizes, gains = np.empty(len(rows)), np.empty(len(rows))
+    counts = np.empty(direction.size)
     for row in range(len(rows)):
         cross = square = 0.0
         for i in range(direction.size):
@@ -78,6 +87,9 @@ def _correlate(rows: Floats, direction: Floats) -> tuple[Floats, Floats]:
             square += value * value
         gains[row] = 1 / np.sqrt(square) if square > 0 else 0.0
         sizes[row] = abs(cross) * gains[row]
+        if not complete[row]:
+            mark_observed(rows[row], False, counts)
+            sizes[row] /= np.sqrt(inflation(counts, direction))
     return sizes, gains
 
 

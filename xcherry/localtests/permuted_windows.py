@@ -23,7 +23,9 @@ from xcherry.localtests.cover import (
     batches,
     cover_rows,
     exceeds,
+    inflation,
     join_covers,
+    mark_observed,
     products,
     tolerance,
 )
@@ -31,7 +33,7 @@ from xcherry.localtests.design import Design
 from xcherry.localtests.permutations import Permutations, allowed
 from xcherry.localtests.prepare import Prepared
 
-# A block is the sum of its rows, followed by these.
+# A block is the sum of its rows, each sample's count of observed values, and these.
 _WEIGHT, _MASS, _BEST = -3, -2, -1
 # The columns of a table of windows.
 _OBSERVED, _GAIN, _OFFSET, _OWN, _SCALE, _LEFT = range(6)
@@ -84,9 +86,9 @@ class PermutedScan:
         rows, permutations, shares = prepared.rows, self.permutations, self._shares
         stop, top, slack = start + len(rows), shares.size, tolerance(rows)
         weights = np.ones(len(rows)) if self.weights is None else self.weights[start:stop].copy()
-        testable = ~np.isnan(prepared.correlation)
+        flags = ~np.isnan(prepared.correlation), prepared.df == self.design.df - 1
         model = self.design.direction, self.design.df - 1, slack
-        table, ends, edges = _observe(rows, testable, weights, start, shares, *model)
+        table, ends, edges = _observe(rows, *flags, weights, start, shares, *model)
         high = np.full(permutations.size, -np.inf)
         sums = [np.zeros((top, tile.shape[1])) for tile in permutations.tiles]
         covers, held, limit = [], 0, 16 * high.size
@@ -181,7 +183,7 @@ def _score(
     if square > 1e-10 * block[_MASS]:  # else the rows cancel, and what is left is rounding
         offset = (share * block[_WEIGHT]) ** (-2 / df)
         gain = offset / square
-        r = abs(cross) / np.sqrt(square) - slack
+        r = abs(cross) / np.sqrt(square * inflation(block[direction.size :], direction)) - slack
         if testable and df * r * r >= _HOPELESS:
             own = (r * r - 1) * offset
     entry[_OWN] = own if own > block[_BEST] else -np.inf
@@ -193,6 +195,7 @@ def _score(
 def _observe(
     rows: Floats,
     testable: Mask,
+    complete: Mask,
     weights: Floats,
     start: int,
     shares: Floats,
@@ -206,12 +209,13 @@ def _observe(
     """
     top, n = shares.size, direction.size
     table, ends = np.empty((3 * len(rows) + top, 6)), np.zeros((len(rows) + 1, 2), np.int64)
-    edges, new = np.zeros((top, 2, n + 3)), np.empty(n + 3)
+    edges, new = np.zeros((top, 2, 2 * n + 3)), np.empty(2 * n + 3)
     seen = np.zeros(top, np.bool_)
     k = 0
     for row in range(len(rows)):
         for i in range(n):
             new[i] = rows[row, i]
+        mark_observed(rows[row], complete[row], new[n:])
         new[_WEIGHT], new[_MASS], new[_BEST] = weights[row], -1.0, -np.inf
         j, s, left, whole = start + row, 0, start + row, True
         while True:
@@ -222,7 +226,7 @@ def _observe(
                 break
             if not seen[s]:
                 seen[s] = ends[row + 1, 1] = True
-                for i in range(n + 3):
+                for i in range(2 * n + 3):
                     edges[s, 0, i] = edges[s, 1, i] = new[i]
                 break
             _add(edges[s, 1], new)
