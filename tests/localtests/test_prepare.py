@@ -32,7 +32,9 @@ def test_each_row_equals_its_own_regression(seed, q, transform):
     prepared = prepare(x, make_design(24, y, z, transform))
     columns = np.column_stack([np.ones(24), z])
     for k, row in enumerate(x):
-        tested = blom(residual(row, columns)) if transform == "rank" else row
+        tested = row
+        if transform == "rank":
+            tested = blom(row if prepared.discrete[k] else residual(row, columns))
         full = np.column_stack([y, columns])
         fits = [sm.OLS(own, full, missing="drop").fit() for own in (tested, row)]
         assert prepared.pvalues()[k] == pytest.approx(fits[0].pvalues[0], rel=1e-8)
@@ -48,6 +50,34 @@ def test_pairs_with_missing_members_give_the_paired_t_test():
     x[0, [0, 1, 5]] = np.nan
     expected = stats.ttest_rel(x[0, ::2], x[0, 1::2], nan_policy="omit").pvalue
     assert prepare(x, make_design(20, y, subjects, "none")).pvalues() == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("transform", ["standardize", "rank"])
+def test_discrete_rows_are_marked(transform):
+    rng = np.random.default_rng(0)
+    genotypes = rng.binomial(2, rng.uniform(0.01, 0.5, (200, 1)), (200, 90))
+    x = np.vstack([genotypes, np.arange(90) % 2, rng.normal(size=(200, 90)).round(1)])
+    x[::2][rng.random((201, 90)) < 0.5] = np.nan
+    design = make_design(90, rng.normal(size=90), rng.normal(size=90), transform)
+    found = prepare(x, design).discrete
+    assert found[:201].mean() > (0.999 if transform == "rank" else 0.97)
+    assert not found[201:].any()
+
+
+def test_ranks_of_rare_genotypes_do_not_take_up_the_covariate():
+    """Ranked residuals would follow the covariate's curve, as the risk of disease does."""
+    rng = np.random.default_rng(0)
+    z = rng.lognormal(size=1000)
+    y = rng.random(1000) < np.where(z > 1.5, 0.4, 0.02)
+    p = prepare(rng.binomial(2, 0.03, (200, 1000)), make_design(1000, y, z, "rank")).pvalues()
+    assert np.mean(p < 0.05) < 0.1
+
+
+def test_only_gaps_are_zero():
+    x = np.array([[1, 2, 3, np.nan]], np.float32)
+    for transform in ("none", "standardize", "rank"):
+        rows = prepare(x, make_design(4, [0, 1, 1, 0], None, transform)).rows
+        assert (rows[0] == 0).tolist() == [False, False, False, True]
 
 
 def test_signed_ranks():

@@ -6,6 +6,7 @@ import numpy as np
 
 from xcherry._jit import kernel
 from xcherry._typing import Floats, Ints
+from xcherry.genome.calibration import Tally
 from xcherry.localtests.measure import Parts
 from xcherry.localtests.prepare import Prepared, correlation_pvalues
 from xcherry.procedures.region.loci import merge_implications
@@ -25,12 +26,15 @@ class Findings(NamedTuple):
         tested, "log_p" (-log10 p) where p-values were given.
     untestable
         The number of positions that are constant or missing.
+    tally
+        What the values show of the test's calibration, if it was checked.
     """
 
     rejections: Rejections
     loci: Ints
     tracks: dict[str, Floats]
     untestable: int
+    tally: Tally | None = None
 
 
 def data_findings(rejections: Rejections, whole: Prepared, parts: Parts | None) -> Findings:

@@ -13,7 +13,7 @@ from xcherry._checks import check_alpha, check_choice, listing
 from xcherry._report import Report
 from xcherry._typing import Floats, Ints
 from xcherry.genome.annotate import annotate
-from xcherry.genome.execute import Job
+from xcherry.genome.checked import read_pvalues
 from xcherry.genome.export import write_bed, write_tsv
 from xcherry.genome.figures import HommelFigures
 from xcherry.genome.intervals import Intervals
@@ -56,7 +56,7 @@ def genome_hommel(
     copies = {name: _own_copy(coord) for name, coord in p.coords.variables.items()}
     coords = xr.Coordinates(copies, indexes=dict(p.xindexes))
     options = {**{str(name): value for name, value in p.attrs.items()}, "simes": simes}
-    values = Job(p.attrs.get("values", p.name)).compute([p.data])[0]
+    values = read_pvalues(p)
     return GenomeHommelResult.from_pvalues(layout, values, options, coords)
 
 

@@ -9,9 +9,10 @@ import xarray as xr
 
 from xcherry._running import serial_blas
 from xcherry._typing import Floats, Ints
+from xcherry.genome.checked import checked_pvalues
 from xcherry.genome.chromosomes import spelling
 from xcherry.genome.coordinates import find_coordinates
-from xcherry.genome.graph import chromosome_pieces, constant, preparer, row_chunks, task
+from xcherry.genome.graph import chromosome_pieces, constant, task
 from xcherry.genome.intervals import Intervals, interval_table, members
 from xcherry.genome.layout import Layout
 from xcherry.genome.model import Model
@@ -26,23 +27,9 @@ Test = str | Callable[..., Any]
 def position_pvalues(
     dataset: xr.Dataset, model: Model, chrom: str | None, pos: str | None
 ) -> xr.DataArray:
-    p = per_position(model, Prepared.pvalues)
+    p = checked_pvalues(model)
     coords = position_coords(dataset, model, chrom, pos)
     return xr.DataArray(p, dims=model.dim, name="p", attrs=_attributes(model)).assign_coords(coords)
-
-
-def per_position(model: Model, function: Callable[[Prepared], Floats]) -> Any:
-    """One float64 a position in input order; lazy if the values are."""
-    data = row_chunks(model.values)
-    shared = preparer(model)
-    firsts = np.cumsum([0, *data.chunks[0]]).tolist()
-    blocks = [
-        da.from_delayed(task(_of_chunk, function, chunk, first, shared), (size,), np.float64)
-        for chunk, first, size in zip(
-            data.to_delayed().ravel(), firsts, data.chunks[0], strict=False
-        )
-    ]
-    return _like(model, da.concatenate(blocks))
 
 
 def position_coords(
@@ -141,12 +128,6 @@ def _keep(prepared: Prepared, start: int) -> Prepared:
 
 def _compact(rows: Ints) -> Ints | slice:
     return slice(int(rows[0]), int(rows[-1]) + 1) if rows[-1] - rows[0] < rows.size else rows
-
-
-def _of_chunk(
-    function: Callable[[Prepared], Floats], chunk: Any, first: int, shared: Any
-) -> Floats:
-    return function(shared(chunk, first))
 
 
 def _each_apart(

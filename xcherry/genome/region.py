@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,8 @@ from dask.delayed import Delayed
 
 from xcherry._checks import check_alpha, check_choice, listing
 from xcherry._typing import Floats
+from xcherry.genome.calibration import Check, Tally, add, announce
+from xcherry.genome.checked import read_pvalues
 from xcherry.genome.execute import Job
 from xcherry.genome.findings import Findings, data_findings, pvalue_findings
 from xcherry.genome.graph import chromosome_pieces, constant, task
@@ -18,6 +21,7 @@ from xcherry.genome.model import Model
 from xcherry.genome.region_result import GenomeRegionResult
 from xcherry.localtests.catalog import DataTest, Evidence, check_f_test
 from xcherry.localtests.pooled import POOLED, pooled_parts
+from xcherry.localtests.prepare import Prepared
 from xcherry.procedures.hommel import plain_pvalues
 from xcherry.procedures.region.run import check_length, region_weights, reject
 
@@ -87,13 +91,14 @@ def genome_region(
     tests = [DataTest(test, model.design, *own) for own in zip(family.sizes, alphas, strict=True)]
     _check_lengths(family, model, test, adjust)
     job = Job(model.facts["values"])
-    pieces = chromosome_pieces(model, family.layout, [own.evidence for own in tests])
+    name = test if isinstance(test, str) else getattr(test, "__name__", type(test).__name__)
+    check = Check.of(model.design, model.covariates, family.layout.size, name, family.alpha)
+    pieces = chromosome_pieces(model, family.layout, [partial(_piece, own, check) for own in tests])
     found = [
         task(_chromosome, pieces[c], constant(own), family.weights_of(c), adjust, job)
         for c, own in enumerate(tests)
     ]
-    name = test if isinstance(test, str) else getattr(test, "__name__", type(test).__name__)
-    return finish(found, family, {**model.facts, "test": name}, job, compute)
+    return finish(found, family, {**model.facts, "test": name}, job, compute, check)
 
 
 def pvalue_region(
@@ -116,8 +121,7 @@ def pvalue_region(
         )
     own = make_family(p, find_layout(p, chrom=chrom, pos=pos), weights, alpha, family)
     _check_lengths(own, None, test, adjust)
-    job = Job(p.attrs.get("values", p.name))
-    values = own.layout.to_genome_order(plain_pvalues(job.compute([p.data])[0]))
+    values = own.layout.to_genome_order(plain_pvalues(read_pvalues(p)))
     found = []
     for c, part in enumerate(np.split(values, own.layout.offsets[1:-1])):
         level = own.alpha * own.shares[c]
@@ -127,12 +131,25 @@ def pvalue_region(
 
 
 def finish(
-    found: list[Delayed], family: Family, options: dict[str, Any], job: Job, compute: bool
+    found: list[Delayed],
+    family: Family,
+    options: dict[str, Any],
+    job: Job,
+    compute: bool,
+    check: Check | None = None,
 ) -> GenomeRegionResult | Delayed:
     """The result of one lazy `Findings` a chromosome."""
     if compute:  # assembled here, so that the coordinates stay out of the graph
-        return family.result(job.compute(found), options)
-    return task(Family.result, constant(family), found, constant(options))
+        return _result(family, job.compute(found), options, check)
+    return task(_result, constant(family), found, constant(options), constant(check))
+
+
+def _result(
+    family: Family, found: list[Findings], options: dict[str, Any], check: Check | None
+) -> GenomeRegionResult:
+    doubts = check.doubts(add(own.tally for own in found if own.tally)) if check else []
+    announce(doubts)
+    return family.result(found, {**options, "warnings": doubts} if doubts else options)
 
 
 def _check_lengths(family: Family, model: Model | None, test: Any, adjust: bool) -> None:
@@ -146,12 +163,21 @@ def _check_lengths(family: Family, model: Model | None, test: Any, adjust: bool)
         check_length(m, what, adjust)
 
 
+def _piece(test: DataTest, check: Check, prepared: Prepared, start: int) -> tuple[Evidence, Tally]:
+    return test.evidence(prepared, start), check.tally(prepared)
+
+
 def _chromosome(
-    pieces: list[Evidence], test: DataTest, weights: Floats | None, adjust: bool, job: Job
+    pieces: list[tuple[Evidence, Tally]],
+    test: DataTest,
+    weights: Floats | None,
+    adjust: bool,
+    job: Job,
 ) -> Findings:
     with job.working():
-        parts, whole = test.parts(pieces, _or_ones(weights, test.m))
-        return data_findings(reject(parts, test.alpha, adjust), whole, parts)
+        parts, whole = test.parts([own for own, _ in pieces], _or_ones(weights, test.m))
+        found = data_findings(reject(parts, test.alpha, adjust), whole, parts)
+    return found._replace(tally=add(tally for _, tally in pieces))
 
 
 def _or_ones(weights: Floats | None, m: int) -> Floats:

@@ -80,8 +80,13 @@ def make_design(
     residual -= basis.T @ (basis @ residual)
     direction = residual / np.linalg.norm(residual)
     if transform == "auto":
-        transform = "rank" if intercept and _has_long_tail(direction) else "standardize"
+        transform = "rank" if intercept and _is_long(direction) else "standardize"
     return Design(y, direction, basis, intercept, transform)
+
+
+def has_long_tail(design: Design) -> bool:
+    """Whether the phenotype's residual is skewed or heavy-tailed, as it is for unequal groups."""
+    return design.intercept and _is_long(design.direction)
 
 
 def _covariate_matrix(covariates: ArrayLike | None, n: int) -> Floats:
@@ -117,7 +122,7 @@ def _orthonormal(columns: Floats, intercept: bool) -> Floats:
     return np.ascontiguousarray(np.vstack([np.full((int(intercept), n), n**-0.5), rows]))
 
 
-def _has_long_tail(direction: Floats) -> bool:
+def _is_long(direction: Floats) -> bool:
     """This looks at the phenotype alone: a choice that saw the association would bias the test."""
     z = direction * np.sqrt(direction.size)
     return bool(abs(np.mean(z**3)) > _SKEWNESS or np.mean(z**4) - 3 > _EXCESS_KURTOSIS)

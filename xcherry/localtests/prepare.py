@@ -8,10 +8,12 @@ from scipy import special
 
 from xcherry._jit import kernel, vector_kernel
 from xcherry._native import normal_quantile
-from xcherry._typing import Floats, Ints
+from xcherry._typing import Floats, Ints, Mask
 from xcherry.localtests.design import Design
 
 _BATCH = 1 << 16  # numbers; a batch stays in the processor's cache through all its steps
+_GLANCE = 16  # values; a row without a tie among its first ones is hardly discrete
+_OBSERVED_ZERO = 1e-37  # not 0 even in float32, so that it differs from a gap
 _CORRELATION, _DF, _SLOPE, _BASELINE = range(4)
 
 
@@ -21,12 +23,15 @@ class Prepared(NamedTuple):
     Attributes
     ----------
     rows
-        Transformed residuals, 0 where a value is missing: it is replaced by its fit.
+        Transformed residuals, 0 where a value is missing: it is replaced by its fit. A row with
+        gaps has no other 0, unless it is constant.
     correlation, df
         The partial correlation with the phenotype, and the degrees of freedom of its t-test, from
         the observed samples alone. The correlation is NaN where there is nothing to test.
     effect, baseline
         The fitted line on the input's own scale: its slope, and its height at phenotype 0.
+    discrete
+        Whether a third of the observed samples share one value.
     """
 
     rows: Floats
@@ -34,6 +39,7 @@ class Prepared(NamedTuple):
     df: Ints
     effect: Floats
     baseline: Floats
+    discrete: Mask
 
     def pvalues(self) -> Floats:
         return correlation_pvalues(self.correlation, self.df)
@@ -89,21 +95,29 @@ def prepare(values: np.ndarray, design: Design, samples: Ints | None = None) -> 
     """
     m, n = len(values), design.n
     rows = np.empty((m, n), np.float32 if np.can_cast(values.dtype, np.float32) else np.float64)
-    facts = np.empty((m, 4))
+    facts, discrete = np.empty((m, 4)), np.empty(m, bool)
     step = max(_BATCH // n, 1)
     buffer, again = np.empty((min(step, m), n)), np.empty((min(step, m), 4))
     ranked = design.transform == "rank"
     scores = _score_table(n, design.intercept) if ranked else np.empty(0)
+    adjusted = ranked and len(design.basis) > design.intercept
     model = design.basis, design.direction, design.phenotype, design.intercept
     for lo in range(0, m, step):
         part, own = values[lo : lo + step], facts[lo : lo + step]
         batch = buffer[: len(part)]
         batch[:] = part if samples is None else part[:, samples]
         unit, gap = design.transform == "standardize", np.inf if ranked else 0.0
+        tied = discrete[lo : lo + step]
+        _find_discrete(batch, n if adjusted else _GLANCE, tied)
+        raw = batch[tied] if adjusted else None
         bad = _residualise(batch, *model, unit, gap, own)
         if bad >= 0:
             raise InfiniteValueError(lo + bad)
         if ranked:
+            if raw is not None:
+                # In a residual the covariates break the ties, and its ranks would then be a curved
+                # function of them, which a phenotype may share.
+                batch[tied] = np.where(np.isnan(raw), np.inf, raw)
             order = np.argsort(batch if design.intercept else np.abs(batch), axis=1)
             _normal_scores(batch, order, scores, design.intercept)
             _residualise(batch, *model, True, 0.0, again)
@@ -111,7 +125,37 @@ def prepare(values: np.ndarray, design: Design, samples: Ints | None = None) -> 
         rows[lo : lo + step] = batch
     correlation, df, slope, baseline = facts.T
     line = slope.astype(np.float32), baseline.astype(np.float32)
-    return Prepared(rows, correlation.copy(), df.astype(np.int32), *line)
+    return Prepared(rows, correlation.copy(), df.astype(np.int32), *line, discrete)
+
+
+@kernel
+def _find_discrete(batch: Floats, reach: int, discrete: Mask) -> None:
+    """Count the values that equal one of the two before them, among the first `reach` observed."""
+    for row in range(len(batch)):
+        x = batch[row]
+        discrete[row] = False
+        last = before = tried = np.nan
+        seen = misses = 0
+        for value in x:
+            if value != value:
+                continue
+            if value in (last, before) and value != tried:
+                if _is_common(x, value):
+                    discrete[row] = True
+                    break
+                tried, misses = value, misses + 1
+            last, before, seen = value, last, seen + 1
+            if seen == reach or misses == 8:
+                break
+
+
+@vector_kernel
+def _is_common(x: Floats, value: float) -> bool:
+    equal = observed = 0
+    for i in range(x.size):
+        equal += x[i] == value
+        observed += x[i] == x[i]
+    return 3 * equal >= observed
 
 
 @vector_kernel
@@ -186,8 +230,10 @@ def _residualise(
         for i in range(n):
             batch[row, i] *= scale
         if not complete:
+            zero = _OBSERVED_ZERO if varies else 0.0
             for i in range(n):
-                batch[row, i] = batch[row, i] if observed[i] else gap
+                value = batch[row, i] if batch[row, i] != 0 else zero
+                batch[row, i] = value if observed[i] else gap
     return -1
 
 

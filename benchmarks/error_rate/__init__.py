@@ -1,0 +1,1 @@
+"""How often a phenotype that is not associated gives a false rejection."""

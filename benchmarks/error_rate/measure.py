@@ -1,0 +1,80 @@
+"""What happens in each draw of a cell: a false rejection or none, a warning or none."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.error_rate.cells import Cell
+from benchmarks.error_rate.cohorts import chromosomes
+from benchmarks.error_rate.shortcut import first_tests
+from xcherry.genome.calibration import Check
+from xcherry.localtests.catalog import DataTest
+from xcherry.localtests.design import Design
+from xcherry.localtests.permutations import cross, draw_permutations
+from xcherry.localtests.prepare import Prepared, prepare
+from xcherry.procedures.hommel import hommel
+from xcherry.procedures.region.rejections import Rejections
+from xcherry.procedures.region.run import reject
+from xcherry.procedures.westfall_young import permuted_region
+
+ALPHA = 0.05
+
+
+def errors(cell: Cell, transform: str = "auto") -> tuple[np.ndarray, np.ndarray]:
+    """For each draw, whether `region` errs, and whether Hommel's procedure does.
+
+    In a partial null, the cohort is taken as one sequence.
+    """
+    designs = cell.designs(transform)
+    found = np.zeros((2, len(designs)), bool)
+    if cell.signal is None:
+        for name in {own.transform for own in designs}:
+            draws = [k for k, own in enumerate(designs) if own.transform == name]
+            own = [designs[k] for k in draws]
+            found[:, draws] = first_tests(cell.values(0), chromosomes(cell.cohort), own, ALPHA)
+        return found[0], found[1]
+    null = cell.signal == 0
+    for draw, design in enumerate(designs):
+        prepared = prepare(cell.values(draw), design)
+        parts = DataTest("adaptive", design, null.size, ALPHA).whole(prepared, np.ones(null.size))
+        found[0, draw] = _is_false(reject(parts, ALPHA, False), cell)
+        found[1, draw] = hommel(prepared.pvalues()).discoveries(null, alpha=ALPHA) > 0
+    return found[0], found[1]
+
+
+def warned(cell: Cell, draws: list[int], test: str, transform: str = "auto") -> np.ndarray:
+    """Whether each of these draws warns. `test` is "adaptive" for region, "t" for pvalues."""
+    table = pd.DataFrame({} if cell.covariate is None else {"z": cell.covariate})
+    found = []
+    for design, prepared in _prepared(cell, draws, transform):
+        check = Check.of(design, table, prepared.df.size, test, ALPHA)
+        found.append(bool(check.doubts(check.tally(prepared))))
+    return np.array(found, bool)
+
+
+def permuted_errors(cell: Cell, count: int, transform: str = "auto") -> np.ndarray:
+    """For each draw, whether ``region(permutations=count, rng=draw)`` errs on one sequence."""
+    z = cell.covariate
+    strata = None if z is None or (z.dtype.kind in "if" and np.unique(z).size > 2) else cross([z])
+    draws = list(range(len(cell.phenotypes)))
+    found = np.zeros(len(draws), bool)
+    for draw, (design, prepared) in enumerate(_prepared(cell, draws, transform)):
+        drawn = draw_permutations(design, count, strata, draw)
+        found[draw] = _is_false(permuted_region(prepared, design, drawn, alpha=ALPHA), cell)
+    return found
+
+
+def _prepared(cell: Cell, draws: list[int], transform: str) -> Iterator[tuple[Design, Prepared]]:
+    designs = replace(cell, phenotypes=cell.phenotypes[draws]).designs(transform)
+    for draw, design in zip(draws, designs, strict=True):
+        yield design, prepare(cell.values(draw), design)
+
+
+def _is_false(rejections: Rejections, cell: Cell) -> bool:
+    left, right, _ = rejections.implications()
+    if cell.signal is None:
+        return left.size > 0
+    planted = np.concatenate([[0], np.cumsum(cell.signal != 0)])
+    return bool(np.any(planted[right + 1] == planted[left]))

@@ -1,0 +1,1 @@
+"""What the procedures find: on real phenotypes, and of planted regions."""
