@@ -7,9 +7,11 @@ from scipy import stats
 import xcherry
 from tests.genome.test_sets import BANDS, CHROM, M, N, small
 from tests.shared import cohort
-from xcherry.genome.family import _pvalues_and_moments
-from xcherry.genome.graph import Preparer
+from xcherry.genome.family import _second_moments
 from xcherry.localtests.design import make_design
+from xcherry.localtests.prepare import prepare
+
+pytestmark = pytest.mark.filterwarnings("ignore:there are few samples")
 
 SHUFFLE = np.random.default_rng(0).permutation(M)
 
@@ -51,8 +53,7 @@ def test_the_order_never_sees_the_phenotype():
     values = np.array([rng.permutation([0.1] * 9 + [0.7] * 4 + [np.nan]) for _ in range(200)])
     moments = []
     for y in (np.arange(N) < 7, rng.normal(size=N)):
-        both = (Preparer(make_design(N, y, None, how), None, "") for how in ("rank", "none"))
-        moments += _pvalues_and_moments(values, 0, *both)[1].tolist()
+        moments += _second_moments(prepare(values, make_design(N, y, None, "none"))).tolist()
     assert len(set(moments)) == 1
 
 

@@ -17,6 +17,8 @@ from xcherry.genome import set_tests
 from xcherry.io import read_cytobands
 from xcherry.localtests import GlobalTest
 
+pytestmark = pytest.mark.filterwarnings("ignore:there are few samples")
+
 M, N = 90, 14
 CHROM, POS = np.repeat(["2", "10", "X"], [50, 39, 1]), np.r_[1:51, 1:40, 7] * 10
 BANDS = pd.DataFrame(
@@ -208,7 +210,7 @@ def test_nothing_is_dropped_silently():
     ds, sets = small(), {"a": ["g0", "g1", "TP53"], "gone": ["10"], "b": ["g1", "g0"]}
     with pytest.warns(UserWarning, match="sets") as caught:
         result = ds.cherry.dag("value", "status", sets, labels="gene")
-    unknown, empty, merged = (str(warning.message) for warning in caught)
+    unknown, empty, merged = (str(own.message) for own in caught if own.category is UserWarning)
     assert "2 members of the sets label no position (TP53, 10)" in unknown
     assert "1 of 3 sets hold no position (gone)" in empty
     assert "set 'b' = set 'a'" in merged
@@ -306,6 +308,15 @@ def test_error_rate():
         result = small(seed).cherry.inheritance("value", "status", BANDS, alpha=alpha)
         errors += result.discoveries(np.setdiff1d(np.arange(10, M), 70)) > 0
     assert 0 < errors <= stats.binom.ppf(0.99, runs, alpha)
+
+
+def test_tests_in_doubt_give_a_warning():
+    ds = small()
+    ds["value"] = ds.value.copy(data=np.eye(N)[np.arange(M) % N])
+    ds["status"] = "samples", np.arange(N) == 0
+    for call in (*CALLS.values(), lambda ds: ds.cherry.kfwer("value", "status", 2)):
+        with pytest.warns(xcherry.CalibrationWarning, match="one group is tiny"):
+            call(ds.chunk(positions=30))
 
 
 def test_bad_input():

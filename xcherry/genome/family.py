@@ -15,6 +15,8 @@ from xcherry._checks import as_vector, check_alpha, check_count, listing
 from xcherry._report import Report, conclusion
 from xcherry._typing import Floats, Ints, Mask
 from xcherry._warnings import CalibrationWarning, warn
+from xcherry.genome.calibration import Check, Tally, add, announce
+from xcherry.genome.checked import read_pvalues
 from xcherry.genome.execute import Job
 from xcherry.genome.graph import Preparer, constant, preparer, row_chunks, task
 from xcherry.genome.intervals import Intervals
@@ -24,6 +26,7 @@ from xcherry.genome.region_result import claim
 from xcherry.genome.result import GenomeResult
 from xcherry.genome.selection import Selection, _check_aligned, ordering
 from xcherry.genome.set_result import position_names
+from xcherry.localtests.prepare import Prepared
 from xcherry.procedures.fisher import FisherResult, fisher
 from xcherry.procedures.hommel import plain_pvalues
 from xcherry.procedures.kfwer import KfwerResult, _check_options, kfwer
@@ -186,22 +189,32 @@ def data_kfwer(
     plain = constant(Preparer(replace(model.design, transform="none"), model.samples, ""))
     firsts = np.cumsum([0, *data.chunks[0]]).tolist()
     chunks = zip(data.to_delayed().ravel(), firsts, strict=False)
-    found = [task(_pvalues_and_moments, chunk, first, shared, plain) for chunk, first in chunks]
-    values, score = np.concatenate(Job(model.facts["values"]).compute(found), axis=1)
+    check = Check.of(model.design, model.covariates, layout.size, "t", options["alpha"])
+    common = shared, plain, constant(check)
+    found = [task(_of_chunk, chunk, first, *common) for chunk, first in chunks]
+    pieces, moments, tallies = zip(*Job(model.facts["values"]).compute(found), strict=True)
+    announce(check.doubts(add(tallies)))
+    values, score = np.concatenate(pieces), np.concatenate(moments)
     attrs = {name: fact for name, fact in model.facts.items() if fact}
     p = xr.DataArray(values, dims=model.dim, name="p", attrs=attrs).assign_coords(coords)
     return _kfwer(p.copy(), layout, score, options)
 
 
-def _pvalues_and_moments(chunk: Any, first: int, shared: Preparer, plain: Preparer) -> Floats:
-    """The moment is of the observed values' residuals on the covariates, and never sees the
-    phenotype. Under the null, a p-value depends on their direction alone, with ranks too."""
+def _of_chunk(
+    chunk: Any, first: int, shared: Preparer, plain: Preparer, check: Check
+) -> tuple[Floats, Floats, Tally]:
     chunk = np.asarray(chunk)
-    p, residuals = shared(chunk, first).pvalues(), plain(chunk, first)
+    prepared = shared(chunk, first)
+    return prepared.pvalues(), _second_moments(plain(chunk, first)), check.tally(prepared)
+
+
+def _second_moments(residuals: Prepared) -> Floats:
+    """Of the observed values' residuals on the covariates, which never see the phenotype. Under
+    the null, a p-value depends on their direction alone, with ranks too."""
     squares = np.einsum("ij,ij->i", residuals.rows, residuals.rows, dtype=np.float64)
     # Rounding must not break ties: it would follow the order of the samples, and so their groups.
     fraction, exponent = np.frexp(squares / (residuals.df + 1))
-    return np.stack([p, np.ldexp(fraction.round(7), exponent)])
+    return np.ldexp(fraction.round(7), exponent)
 
 
 def _kfwer(
@@ -237,7 +250,7 @@ def _layout(p: xr.DataArray, chrom: str | None, pos: str | None) -> Layout:
 
 
 def _computed(p: xr.DataArray) -> xr.DataArray:
-    values = plain_pvalues(Job(p.attrs.get("values", p.name)).compute([p.data])[0])
+    values = plain_pvalues(read_pvalues(p))
     own = p.copy(data=values.copy())
     own.encoding = {}
     return own

@@ -13,12 +13,13 @@ import numpy as np
 from dask.delayed import Delayed
 
 from xcherry._typing import Floats, Ints
+from xcherry.genome.calibration import Check, Tally, add, announce
 from xcherry.genome.execute import Job
 from xcherry.genome.graph import Preparer, constant, preparer, row_chunks, task
 from xcherry.genome.layout import Layout
 from xcherry.genome.model import Model
 from xcherry.localtests.design import Design
-from xcherry.localtests.prepare import correlation_pvalues
+from xcherry.localtests.prepare import Prepared, correlation_pvalues
 from xcherry.localtests.tail import tail
 
 _BATCH_VALUES = 1 << 23
@@ -57,7 +58,9 @@ def set_pvalues(
         graph.add(item)
     found = graph.job.compute([*graph.singles, *graph.tested])
     of_positions, of_sets = np.full(layout.size, np.nan), np.full(n_sets, np.nan)
-    of_positions[layout.genome_indices(graph.rows)] = np.concatenate(found[: len(graph.singles)])
+    singles, tallies = zip(*found[: len(graph.singles)], strict=True)
+    announce(graph.check.doubts(add(tallies)))
+    of_positions[layout.genome_indices(graph.rows)] = np.concatenate(singles)
     for tested in found[len(graph.singles) :]:
         of_sets[list(tested)] = list(tested.values())
     return of_sets, of_positions
@@ -80,7 +83,9 @@ class _Graph:
             own = self.rows[self.cuts[k] : self.cuts[k + 1]] - edges[k]
             if own.size:
                 self.prepared[k] = task(_prepare, chunk, int(edges[k]), _compact(own), shared)
-        self.singles = [task(_single_pvalues, own, self.design) for own in self.prepared.values()]
+        self.check = Check.of(model.design, model.covariates, self.rows.size, "global")
+        check = constant(self.check)
+        self.singles = [task(_test_singles, own, check) for own in self.prepared.values()]
         self.tested: list[Delayed] = []
 
     def add(self, item: Batch | Sum) -> Delayed:
@@ -129,25 +134,26 @@ class _Total(NamedTuple):
     rows: Floats
 
 
-def _prepare(chunk: Any, first: int, wanted: Ints | slice, shared: Preparer) -> Floats:
-    return np.ascontiguousarray(shared(chunk, first).rows[wanted])
+def _prepare(chunk: Any, first: int, wanted: Ints | slice, shared: Preparer) -> Prepared:
+    return shared(chunk, first).take(wanted)
 
 
-def _take(rows: Floats, wanted: Ints | slice, after: Any) -> Floats:
+def _take(prepared: Prepared, wanted: Ints | slice, after: Any) -> Floats:
     """`after` only makes the task wait."""
-    return rows[wanted]
+    return prepared.rows[wanted]
 
 
 def _join(parts: list[Floats], order: Ints | slice) -> Floats:
     return (parts[0] if len(parts) == 1 else np.concatenate(parts))[order]
 
 
-def _single_pvalues(rows: Floats, design: Design) -> Floats:
+def _test_singles(prepared: Prepared, check: Check) -> tuple[Floats, Tally]:
     """The global test of one position is the test of its correlation."""
+    rows, design = prepared.rows, check.design
     cross = np.einsum("ij,j->i", rows, design.direction)
     length = np.sqrt(np.einsum("ij,ij->i", rows, rows, dtype=np.float64))
     correlation = np.divide(cross, length, out=np.zeros_like(cross), where=length > 0)
-    return correlation_pvalues(correlation, design.df - 1)
+    return correlation_pvalues(correlation, design.df - 1), check.tally(prepared)
 
 
 def _test_sets(
