@@ -42,7 +42,7 @@ def extreme_positions(
     """The observed correlations' sizes, and each permutation's `count` largest. `first` is the
     number of the piece's first row."""
     sizes, gains = _observed(prepared, design, _SINGLE_PRECISION)
-    count, spare = min(count, sizes.size), 4 * BATCH
+    count, spare = min(count, sizes.size), 3 * BATCH
     held = np.zeros((permutations.size, count + spare), np.int64)
     filled, least = np.zeros(len(held), np.int64), np.full(len(held), -1.0)
     for own in batches(sizes.size):

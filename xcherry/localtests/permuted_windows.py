@@ -86,9 +86,9 @@ class PermutedScan:
         rows, permutations, shares = prepared.rows, self.permutations, self._shares
         stop, top, slack = start + len(rows), shares.size, tolerance(rows)
         weights = np.ones(len(rows)) if self.weights is None else self.weights[start:stop].copy()
-        flags = ~np.isnan(prepared.correlation), prepared.df == self.design.df - 1
+        testable, complete = ~np.isnan(prepared.correlation), prepared.df == self.design.df - 1
         model = self.design.direction, self.design.df - 1, slack
-        table, ends, edges = _observe(rows, *flags, weights, start, shares, *model)
+        table, ends, edges = _observe(rows, testable, complete, weights, start, shares, *model)
         high = np.full(permutations.size, -np.inf)
         sums = [np.zeros((top, tile.shape[1])) for tile in permutations.tiles]
         covers, held, limit = [], 0, 16 * high.size

@@ -16,8 +16,9 @@ from xcherry.localtests.permuted_positions import Extremes, unpack
 from xcherry.localtests.prepare import correlation_pvalues
 
 THRESHOLDS = 500
-# Of each permutation. The step-down is exact until it has removed half of them.
-KEPT = 2 * THRESHOLDS
+# Of each permutation. The last stands in for those that the step-down removes, which is
+# conservative; twice as many raised no bound on simulated cohorts.
+KEPT = THRESHOLDS
 
 
 @dataclass(frozen=True, eq=False)
