@@ -66,7 +66,7 @@ class Tally(NamedTuple):
 def add(tallies: Iterable[Tally]) -> Tally:
     shuffles, *sums = zip(*tallies, strict=True)
     passed = np.any([own for own in shuffles if own.size] or np.empty((1, 0)), axis=0)
-    return Tally(passed, *map(sum, sums))
+    return Tally._make([passed, *map(sum, sums)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +95,9 @@ class Check:
         pooled = self.test not in _UNPOOLED
         return Tally(
             self._rehearse(prepared, doubtful) if doubtful.size else np.empty(0, bool),
-            *(int(np.count_nonzero(own)) for own in (testable, discrete, few)),
+            int(np.count_nonzero(testable)),
+            int(np.count_nonzero(discrete)),
+            int(np.count_nonzero(few)),
             int(np.sum(design.df - 1 - prepared.df[gappy], dtype=np.int64)),
             _moments(self._excess_variance(prepared) if pooled and gappy.size else []),
             _moments(self._excess_correlation(prepared, testable) if self.test == "fisher" else []),

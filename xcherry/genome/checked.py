@@ -16,6 +16,7 @@ import numpy as np
 import xarray as xr
 from dask.core import flatten
 from dask.delayed import Delayed
+from dask.optimization import cull
 
 from xcherry._typing import Floats
 from xcherry.genome.calibration import Check, Tally, add, announce
@@ -49,18 +50,23 @@ def checked_pvalues(model: Model) -> Any:
 def read_pvalues(p: xr.DataArray) -> Any:
     """Compute a vector of p-values, reading each chunk once, and warn if they are in doubt."""
     job = Job(p.attrs.get("values", p.name))
-    if not isinstance(p.data, da.Array) or not (own := _checked_chunks(p.data)):
+    if not isinstance(p.data, da.Array):
         return job.compute([p.data])[0]
-    # Optimising the array would fuse the chunks' tasks away, and they would run twice.
-    blocks = task(np.concatenate, list(p.data.to_delayed(optimize_graph=False)))
-    graph = p.data.__dask_graph__()
+    # Not optimised as an array, which would fuse the chunks' tasks away from their tallies.
+    blocks = list(flatten(p.data.__dask_keys__()))
+    graph, _ = cull(dict(p.data.__dask_graph__()), blocks)
+    own = _checked_chunks(graph)
+    if not own:
+        return job.compute([p.data])[0]
+    name = f"read_pvalues-{job.token}"
     doubts = [
-        task(_doubts, Delayed(_LEDGER + token, graph), [Delayed(key, graph)[1] for key in keys])
+        (_doubts, _LEDGER + token, [(getitem, key, 1) for key in keys])
         for token, keys in own.items()
     ]
+    graph[name] = (tuple, [(np.concatenate, blocks), doubts])
     _being_read.extend(own)
     try:
-        values, found = job.compute([task(tuple, [blocks, doubts])])[0]
+        values, found = job.compute([Delayed(name, graph)])[0]
     finally:
         for token in own:
             _being_read.remove(token)
@@ -103,10 +109,10 @@ def _doubts(ledger: _Ledger, tallies: list[Tally]) -> list[str]:
     return ledger.check.doubts(add(tallies))
 
 
-def _checked_chunks(p: da.Array) -> dict[str, list[str]]:
-    """The keys of the chunks that `p` needs, by the call that made them."""
+def _checked_chunks(graph: dict[Any, Any]) -> dict[str, list[str]]:
+    """The keys of the chunks' tasks, by the call that made them."""
     found: dict[str, list[str]] = {}
-    for key in p.__dask_graph__().cull(set(flatten(p.__dask_keys__()))):  # type: ignore[attr-defined]
+    for key in graph:
         if isinstance(key, str) and key.startswith(_CHUNK):
             found.setdefault(key.split("-")[1], []).append(key)
     return found

@@ -128,34 +128,37 @@ def prepare(values: np.ndarray, design: Design, samples: Ints | None = None) -> 
     return Prepared(rows, correlation.copy(), df.astype(np.int32), *line, discrete)
 
 
-@kernel
+@vector_kernel
 def _find_discrete(batch: Floats, reach: int, discrete: Mask) -> None:
     """Count the values that equal one of the two before them, among the first `reach` observed."""
+    n = batch.shape[1]
     for row in range(len(batch)):
-        x = batch[row]
+        # Without a branch, since most rows have neither a tie nor a gap.
+        plain = 0
+        for i in range(min(reach, n) - 2):
+            value = batch[row, i + 2]
+            plain += (abs(value - batch[row, i + 1]) > 0) & (abs(value - batch[row, i]) > 0)
         discrete[row] = False
+        if plain == min(reach, n) - 2 and batch[row, 0] != batch[row, 1]:
+            continue
         last = before = tried = np.nan
         seen = misses = 0
-        for value in x:
+        for k in range(n):
+            value = batch[row, k]
             if value != value:
                 continue
-            if value in (last, before) and value != tried:
-                if _is_common(x, value):
+            if (value == last) | (value == before) and value != tried:
+                equal = observed = 0
+                for i in range(n):
+                    equal += batch[row, i] == value
+                    observed += batch[row, i] == batch[row, i]
+                if 3 * equal >= observed:
                     discrete[row] = True
                     break
                 tried, misses = value, misses + 1
             last, before, seen = value, last, seen + 1
             if seen == reach or misses == 8:
                 break
-
-
-@vector_kernel
-def _is_common(x: Floats, value: float) -> bool:
-    equal = observed = 0
-    for i in range(x.size):
-        equal += x[i] == value
-        observed += x[i] == x[i]
-    return 3 * equal >= observed
 
 
 @vector_kernel
