@@ -205,6 +205,15 @@ def test_a_sample_of_the_positions_stands_for_all(monkeypatch):
         hommel(rare(50))
 
 
+def test_a_few_tied_positions_are_not_passed_over(monkeypatch):
+    """With three values left, a tie fits two groups perfectly in one shuffle out of four."""
+    monkeypatch.setattr("xcherry.genome.calibration._WORK", 5e6)
+    x = noise(2000, 16)
+    x[7] = [1, 1, 2, *[np.nan] * 13]
+    with pytest.warns(CalibrationWarning, match="few samples"):
+        hommel(dataset(x, np.arange(16) % 2))
+
+
 @pytest.mark.parametrize("q", [0, 2])
 @pytest.mark.parametrize("transform", ["none", "rank"])
 def test_rehearsed_tests_equal_the_real_ones(q, transform):

@@ -27,7 +27,7 @@ _FEW_DF = 20  # from here on, a chance split of two-peaked values is too rare to
 _TINY = 4  # samples that carry the phenotype
 _ALONE = 2  # in so small a group, ranks tame single positions but not their sums
 _SHUFFLES = 400, 2000
-_WORK = 1e9  # multiplications that a check may take, or else 4 a value
+_WORK = 1e9  # multiplications that each kind of position may take, or else 4 a value
 _OVERHEAD = 24  # what comparing one correlation costs, in multiplications
 _PROBES = 256  # rows of a piece that stand for it in an average
 _SPARSE = 0.5  # the share of missing values from which the sums of neighbours are spiky
@@ -65,8 +65,11 @@ class Tally(NamedTuple):
 
 def add(tallies: Iterable[Tally]) -> Tally:
     shuffles, *sums = zip(*tallies, strict=True)
-    passed = np.any([own for own in shuffles if own.size] or np.empty((1, 0)), axis=0)
-    return Tally._make([passed, *map(sum, sums)])
+    return Tally._make([_either(shuffles), *map(sum, sums)])
+
+
+def _either(passed: Iterable[Mask]) -> Mask:
+    return np.any([own for own in passed if own.size] or np.empty((1, 0)), axis=0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,15 +92,18 @@ class Check:
     def tally(self, prepared: Prepared) -> Tally:
         design = self.design
         testable = ~np.isnan(prepared.correlation)
-        discrete, few = prepared.discrete & testable, (prepared.df < _FEW_DF) & testable
-        doubtful = np.flatnonzero(testable if self._doubts_all else discrete | few)
-        gappy = np.flatnonzero(has_gaps(prepared, design) & testable)
+        discrete, few, gaps = prepared.discrete, prepared.df < _FEW_DF, has_gaps(prepared, design)
+        able = testable | gaps  # one that lacks a whole group may have both in a shuffle
+        # Apart, so that a sample of the many does not pass over a few discrete positions.
+        kinds = able & discrete, able & ~discrete & (few | self._doubts_all)
+        passed = [self._rehearse(prepared, np.flatnonzero(own)) for own in kinds if own.any()]
+        gappy = np.flatnonzero(gaps & testable)
         pooled = self.test not in _UNPOOLED
         return Tally(
-            self._rehearse(prepared, doubtful) if doubtful.size else np.empty(0, bool),
+            _either(passed),
             int(np.count_nonzero(testable)),
-            int(np.count_nonzero(discrete)),
-            int(np.count_nonzero(few)),
+            int(np.count_nonzero(discrete & testable)),
+            int(np.count_nonzero(few & testable)),
             int(np.sum(design.df - 1 - prepared.df[gappy], dtype=np.int64)),
             _moments(self._excess_variance(prepared) if pooled and gappy.size else []),
             _moments(self._excess_correlation(prepared, testable) if self.test == "fisher" else []),
