@@ -11,7 +11,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 def _compile(function: F, **extra: Any) -> F:
     # Serial on purpose: numba's parallel=True can abort the process under dask's threads.
-    options = {"nogil": True, "error_model": "numpy", **extra}
+    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **extra}
     try:
         return cast(F, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # neither the install nor the user's cache folder can be written
@@ -34,3 +34,8 @@ def vector_kernel(function: F) -> F:
 def shared_source(function: F) -> F:
     """Plain Python when Python calls it, and compiled into any kernel that calls it."""
     return cast(F, register_jitable(error_model="numpy")(function))
+
+
+def inline_kernel(function: F) -> F:
+    """A kernel that is too short to be worth a call."""
+    return _compile(function, fastmath=False, forceinline=True)

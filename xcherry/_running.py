@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
 from typing import Any, TypeVar
@@ -16,6 +16,7 @@ T = TypeVar("T")
 
 # Asked now and then during long work: has whoever wanted the result given up?
 abandoned: ContextVar[Callable[[], bool]] = ContextVar("abandoned", default=lambda: False)
+_blas_owner = threading.Lock()
 
 
 def interruptible(work: Callable[[Mask], T]) -> T:
@@ -36,14 +37,6 @@ def interruptible(work: Callable[[Mask], T]) -> T:
         pool.shutdown(wait=False)
 
 
-class _SerialBlas:
-    """The limit is the whole process's, so the first thread in sets it and the last lifts it."""
-
-    lock = threading.Lock()
-    users = 0
-    restore = ExitStack()
-
-
 @cache
 def _controller() -> Any:
     import scipy.linalg  # noqa: F401  (only libraries that are loaded can be found)
@@ -54,15 +47,16 @@ def _controller() -> Any:
 
 @contextmanager
 def serial_blas() -> Iterator[None]:
-    """Tasks already fill the cores, and small matrices lose by more threads anyway."""
-    with _SerialBlas.lock:
-        if not _SerialBlas.users:
-            _SerialBlas.restore.enter_context(_controller().limit(limits=1, user_api="blas"))
-        _SerialBlas.users += 1
-    try:
+    """Tasks already fill the cores, and small matrices lose by more threads anyway.
+
+    The limit is the whole process's, and threadpoolctl lets only the thread that set it lift it.
+    So the first thread in sets it for all. Enter this before starting tasks, to cover them all.
+    """
+    if not _blas_owner.acquire(blocking=False):
         yield
+        return
+    try:
+        with _controller().limit(limits=1, user_api="blas"):
+            yield
     finally:
-        with _SerialBlas.lock:
-            _SerialBlas.users -= 1
-            if not _SerialBlas.users:
-                _SerialBlas.restore.close()
+        _blas_owner.release()

@@ -1,20 +1,14 @@
-"""Hommel's procedure: adjusted p-values, and questions put to a finished result.
+"""Hommel's procedure: adjusted p-values, and questions put to a finished result."""
 
-Each function returns rows (work, baseline, seconds, baseline seconds, target), in CPU time.
-"""
-
-from collections.abc import Callable
-from statistics import median
-from time import process_time
+from time import perf_counter
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from benchmarks.speed.timing import Row, medians
 from xcherry.genome.hommel import genome_hommel
 from xcherry.procedures.hommel import hommel
-
-Row = tuple[str, str, float, float, str]
 
 LARGE, SMALL = 10_000_000, 100_000
 CHROMOSOMES, SPACING = 20, 300
@@ -25,17 +19,17 @@ def adjusted() -> list[Row]:
     from statsmodels.stats.multitest import multipletests
 
     large, small = _pvalues(LARGE), _pvalues(SMALL)
-    ours, robust, argsort = _medians(
+    ours, robust, argsort = medians(
         lambda: hommel(large).adjusted,
         lambda: hommel(large, simes=False).adjusted,
         lambda: np.argsort(large),
     )
-    (quick,) = _medians(lambda: hommel(small).adjusted, calls=20)
+    (quick,) = medians(lambda: hommel(small).adjusted, calls=20)
     # Quadratic, so it is warmed on a few p-values and runs once.
     multipletests(small[:1000], method="hommel")
-    begin = process_time()
+    begin = perf_counter()
     expected = multipletests(small, method="hommel")[1]
-    slow = process_time() - begin
+    slow = perf_counter() - begin
     np.testing.assert_allclose(hommel(small).adjusted, expected, rtol=1e-9)
     return [
         ("Hommel, adjusted p-values for 1e7", "np.argsort of them", ours, argsort, "at most 1x"),
@@ -50,7 +44,7 @@ def queries() -> list[Row]:
     among_large, among_small = _bound_seconds(p), _bound_seconds(_pvalues(SMALL))
     labelled, genes = _on_genome(p), _genes(20_000)
     result = genome_hommel(labelled)
-    summarize, build = _medians(lambda: result.summarize(genes), lambda: genome_hommel(labelled))
+    summarize, build = medians(lambda: result.summarize(genes), lambda: genome_hommel(labelled))
     return [
         ("a bound for 1,000 of 1e7", "the same among 1e5", among_large, among_small, "at most 3x"),
         ("summarize for 20,000 genes", "building the result", summarize, build, "at most 1x"),
@@ -67,7 +61,7 @@ def _bound_seconds(p: np.ndarray, repeats: int = 5, calls: int = 400) -> float:
     """Each call gets a new, sorted set: neither the cache nor a sort hides the family's size."""
     result, rng = hommel(p), np.random.default_rng(1)
     sets = [np.sort(rng.choice(p.size, 1000, replace=False)) for _ in range(repeats * calls + 1)]
-    return _medians(lambda: result.discoveries(sets.pop()), repeats=repeats, calls=calls)[0]
+    return medians(lambda: result.discoveries(sets.pop()), repeats=repeats, calls=calls)[0]
 
 
 def _on_genome(p: np.ndarray) -> xr.DataArray:
@@ -83,17 +77,3 @@ def _genes(count: int) -> pd.DataFrame:
     length = rng.lognormal(np.log(25_000), 1.3, count).astype(int)
     chrom = [f"chr{c}" for c in rng.integers(1, CHROMOSOMES + 1, count)]
     return pd.DataFrame({"chrom": chrom, "start": start, "end": start + length})
-
-
-def _medians(*works: Callable[[], object], repeats: int = 5, calls: int = 1) -> list[float]:
-    """Seconds a call. The works take turns, so that a busy moment slows them alike."""
-    for work in works:
-        work()
-    times: list[list[float]] = [[] for _ in works]
-    for _ in range(repeats):
-        for work, own in zip(works, times, strict=True):
-            begin = process_time()
-            for _ in range(calls):
-                work()
-            own.append((process_time() - begin) / calls)
-    return [median(own) for own in times]

@@ -8,7 +8,8 @@ from scipy import linalg, stats
 import xcherry
 from tests.shared import reference
 from xcherry.localtests import GlobalTest
-from xcherry.localtests.tail import tail, two_point_bound
+from xcherry.localtests.tail import tail, tail_within, two_point_bound
+from xcherry.localtests.tridiagonal import reduce, workspace
 
 seeds = st.integers(0, 2**32 - 1)
 
@@ -106,3 +107,27 @@ def test_one_position_is_a_t_test():
 
 def test_nothing_to_test():
     assert xcherry.global_test([[1, 1, 1, 1], [np.nan] * 4], [0, 1, 0, 1]).pvalue == 1
+
+
+@given(seeds, st.sampled_from([2, 3, 5, 20, 200, 2000]))
+@settings(max_examples=500)
+def test_shortcuts_fall_on_the_right_side(seed, df):
+    rng = np.random.default_rng(seed)
+    values = rng.lognormal(0, rng.uniform(0.01, 5), rng.integers(1, df + 1))
+    mean = values.sum() / df
+    statistic = mean + (values.max() - mean) * rng.random() ** 3
+    exact = tail_of(values, df, statistic)
+    goal = exact * np.exp(rng.normal(0, 0.1))
+    found = tail_within(values, np.zeros(values.size), df, statistic, goal, goal)
+    assert min(exact, goal) * (1 - 1e-9) <= found <= max(exact, goal) * (1 + 1e-9)
+
+
+@pytest.mark.parametrize("size", [1, 2, 3, 7, 8, 9, 12, 13, 50, 601])
+def test_reduction_keeps_the_eigenvalues(size):
+    x = np.random.default_rng(0).normal(size=(size // 2 + 1, size))
+    x[:, size // 3] *= size == 1
+    gram, room, bands = x.T @ x, workspace(size + 9), np.zeros((2, size))
+    room[:] = 7
+    reduce(np.pad(np.tril(gram), 3, constant_values=np.nan), 3, size, 0.5, room, bands)
+    found = linalg.eigvalsh_tridiagonal(bands[0], bands[1, :-1])
+    np.testing.assert_allclose(2 * found, linalg.eigvalsh(gram), atol=1e-13 * gram.trace())

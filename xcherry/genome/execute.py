@@ -33,7 +33,7 @@ class Job:
             with progress_bar(f"Testing {self.variable or 'positions'}") as bar:
                 if hasattr(client, "gather"):
                     return _on_cluster(client, collections, bar)
-                with nullcontext() if bar.disable else _Counter(bar):
+                with serial_blas(), nullcontext() if bar.disable else _Counter(bar):
                     return list(dask.compute(*collections))
         except BaseException as error:
             _given_up.add(self.token)

@@ -1,7 +1,9 @@
 """The dask graph from a store to the pieces of each chromosome. Each chunk is read once."""
 
+import uuid
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from operator import getitem
 from typing import Any
 
@@ -10,6 +12,7 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 from dask.delayed import Delayed
+from dask.utils import funcname
 
 from xcherry._typing import Ints
 from xcherry.genome.layout import Layout
@@ -26,7 +29,22 @@ _CHUNK_VALUES = 1 << 23
 
 def task(function: Callable[..., Any], *arguments: Any) -> Delayed:
     """A call whose arguments dask does not hash; they may be lazy, or lists of lazy ones."""
-    return dask.delayed(function, pure=False)(*arguments)
+    # For a list, dask would optimise and copy the graph of its items, once for each task.
+    lengths = [len(own) if type(own) is list else None for own in arguments]
+    flat = [item for own in arguments for item in (own if type(own) is list else [own])]
+    key = f"{funcname(function).strip('_')}-{uuid.uuid4().hex}"
+    return dask.delayed(_Regrouped(function, lengths), key, pure=False)(*flat, dask_key_name=key)
+
+
+class _Regrouped:
+    def __init__(self, function: Callable[..., Any], lengths: list[int | None]) -> None:
+        self.function, self.lengths = function, lengths
+
+    def __call__(self, *flat: Any) -> Any:
+        items = iter(flat)
+        return self.function(
+            *(next(items) if n is None else list(islice(items, n)) for n in self.lengths)
+        )
 
 
 def constant(value: Any) -> Delayed:

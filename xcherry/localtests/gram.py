@@ -6,11 +6,14 @@ import numpy as np
 
 from xcherry._jit import kernel, vector_kernel
 from xcherry._native import add_gram
+from xcherry._simd import LANES, load, multiply_add, spread, store
 from xcherry._typing import Floats, Ints, Mask
 from xcherry.localtests.sums import region_sum
 
 _SPARE_BYTES = 1 << 24
 _BATCH = 256
+_MARGIN = 16
+_FEW_VALUES = 1024
 
 
 class Grams(NamedTuple):
@@ -25,8 +28,14 @@ class Grams(NamedTuple):
     tree, ready
         A heap whose leaves are X'X of `block` rows each, and whose other nodes add their children.
         A region is built from it by additions alone, so nothing cancels.
-    held, span, peak
-        X'X of the last long region; its ends; the largest trace it has had since it was built.
+    held, peak
+        X'X of the last long region, and the largest trace that it has had since it was built.
+    short
+        XX' of the rows around the last short region.
+    span
+        The first and last row of `held`, then of `short`.
+    batch
+        Room for rows as float64.
     """
 
     single: Floats
@@ -38,6 +47,7 @@ class Grams(NamedTuple):
     held: Floats
     span: Ints
     peak: Floats
+    short: Floats
     batch: Floats
 
 
@@ -46,6 +56,7 @@ def make_grams(rows: Floats, traces: Floats) -> Grams:
     # The tree holds about one float32 copy of the rows; its pages are touched only when used.
     block = int(np.clip(16 * m * n * n // _SPARE_BYTES, max(n // 2, 16), max(4 * n, 16)))
     nodes, side = (2 * (m // block), n) if m >= n else (0, 0)
+    widest = min(m, n + 2 * _MARGIN)
     return Grams(
         rows if rows.dtype == np.float32 else np.empty((0, n), np.float32),
         rows if rows.dtype == np.float64 else np.empty((0, n)),
@@ -54,25 +65,28 @@ def make_grams(rows: Floats, traces: Floats) -> Grams:
         np.empty((nodes, side, side)),
         np.zeros(nodes, bool),
         np.empty((side, side)),
-        np.array([0, -1]),
+        np.array([0, -1, 0, -1]),
         np.zeros(1),
-        np.empty((min(max(n, _BATCH), m), n)),
+        np.empty((widest, widest)),
+        np.empty((max(widest, min(_BATCH, m)), n)),
     )
 
 
 @kernel
-def fill_gram(grams: Grams, left: int, right: int, out: Floats) -> int:
-    """Write the smaller of XX' and X'X into the lower triangle of `out`; return its size."""
-    count, n = right - left + 1, grams.batch.shape[1]
-    if count < n:
-        add_gram(_as_float64(grams, left, right + 1), True, 1.0, 0.0, out)
-        return count
-    _hold(grams, left, right)
-    held = grams.held
-    for i in range(n):
-        for j in range(i + 1):
-            out[i, j] = held[i, j]
-    return n
+def gram_of(grams: Grams, left: int, right: int) -> tuple[Floats, int, int]:
+    """The smaller of XX' and X'X: a matrix, and the first row and size of a lower triangle on its
+    diagonal. It lasts until the next call for another region."""
+    count, n, span = right - left + 1, grams.batch.shape[1], grams.span
+    if count >= n:
+        if span[0] != left or span[1] != right:
+            _hold(grams, left, right)
+        return grams.held, 0, n
+    if left < span[2] or right > span[3]:
+        # The next regions lie close by, and XX' of a region holds that of all inside it.
+        margin = min(2 + count // 4, _MARGIN)
+        span[2], span[3] = max(left - margin, 0), min(right + margin, len(grams.traces) - 2)
+        add_gram(_as_float64(grams, span[2], span[3] + 1), True, 1.0, 0.0, grams.short)
+    return grams.short, left - span[2], count
 
 
 @kernel
@@ -136,9 +150,28 @@ def _node(grams: Grams, wanted: int) -> Floats:
 @kernel
 def _add_rows(grams: Grams, lo: int, hi: int, sign: float, out: Floats) -> None:
     for start in range(lo, hi, len(grams.batch)):
-        add_gram(
-            _as_float64(grams, start, min(start + len(grams.batch), hi)), False, sign, 1.0, out
-        )
+        rows = _as_float64(grams, start, min(start + len(grams.batch), hi))
+        if rows.size <= _FEW_VALUES and rows.shape[1] >= LANES:
+            _add_few(rows, sign, out)
+        else:
+            add_gram(rows, False, sign, 1.0, out)
+
+
+@kernel
+def _add_few(rows: Floats, sign: float, out: Floats) -> None:
+    """For so few rows BLAS spends its time on packing. This also writes above the diagonal."""
+    count, n = rows.shape
+    for i in range(n):
+        j = 0
+        while j <= i and j + LANES <= n:
+            sums = load(out, i * n + j)
+            for k in range(count):
+                sums = multiply_add(spread(sign * rows[k, i]), load(rows, k * n + j), sums)
+            store(out, i * n + j, sums)
+            j += LANES
+        for rest in range(j, i + 1):
+            for k in range(count):
+                out[i, rest] += sign * rows[k, i] * rows[k, rest]
 
 
 @vector_kernel

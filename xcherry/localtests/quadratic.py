@@ -10,18 +10,18 @@ from typing import NamedTuple
 import numpy as np
 
 from xcherry._jit import kernel, vector_kernel
-from xcherry._native import blocked_tridiagonal
 from xcherry._typing import Floats, Ints
 from xcherry.localtests.design import Design
-from xcherry.localtests.gram import Grams, fill_gram, make_grams
+from xcherry.localtests.gram import Grams, gram_of, make_grams
 from xcherry.localtests.measure import Region
 from xcherry.localtests.sums import region_sum, running_sums
-from xcherry.localtests.tail import tail, two_point_bound
+from xcherry.localtests.tail import tail_within, two_point_bound
+from xcherry.localtests.tridiagonal import reduce, workspace
 
 # A quadratic form in normal variables has a kurtosis of at most 15, so it exceeds its mean with
 # probability (2 sqrt(3) - 3) / 15 or more.
 _ABOVE_MEAN = 0.03
-_LEFT, _RIGHT, _SIZE, _REDUCED, _COUNT = range(5)
+_LEFT, _RIGHT, _REDUCED, _COUNT = range(4)
 
 
 class GlobalGauge(NamedTuple):
@@ -35,7 +35,7 @@ class GlobalGauge(NamedTuple):
     weights: Floats
     share: float
     df: int
-    matrix: Floats
+    room: Floats
     bands: Floats
     square: Floats
     last: Ints
@@ -59,10 +59,10 @@ def global_gauge(rows: Floats, design: Design, weights: Floats, share: float = 1
         running_sums(weights),
         share,
         design.df,
-        np.zeros((size, size)),
+        workspace(size),
         np.zeros((2, size)),
         np.zeros(1),
-        np.array([0, -1, 0, 0, 0]),
+        np.array([0, -1, 0, 0]),
     )
 
 
@@ -93,27 +93,27 @@ def _tail_of(
     bound = two_point_bound(statistic, trace, 0.0, df)
     if bound <= low:
         return bound
+    matrix, corner, size = gram_of(gauge.grams, left, right)
     if last[_LEFT] != left or last[_RIGHT] != right:
-        last[_SIZE] = fill_gram(gauge.grams, left, right, gauge.matrix)
+        gauge.square[0] = _sum_of_squares(matrix, corner, size, 1 / trace)
         last[_LEFT], last[_RIGHT], last[_REDUCED] = left, right, False
-        gauge.square[0] = _sum_of_squares(gauge.matrix, last[_SIZE], 1 / trace)
     spread = math.sqrt(max(gauge.square[0] * (1 + 1e-10) - 1 / df, 1e-20) * (df - 1) / df)
     bound = two_point_bound(statistic / trace, 1 / df + spread, 1 / df - spread / (df - 1), df)
     if bound <= low:
         return bound
-    diagonal, beside = gauge.bands[0, : last[_SIZE]], gauge.bands[1, : last[_SIZE]]
     if not last[_REDUCED]:
-        blocked_tridiagonal(gauge.matrix, last[_SIZE], diagonal, beside)
+        reduce(matrix, corner, size, 1 / trace, gauge.room, gauge.bands)
         last[_REDUCED] = True
         last[_COUNT] += 1
-    return tail(diagonal, beside, df, statistic, low)
+    diagonal, beside = gauge.bands[0, :size], gauge.bands[1, :size]
+    return tail_within(diagonal, beside, df, statistic / trace, low, high)
 
 
 @vector_kernel
-def _sum_of_squares(lower: Floats, size: int, scale: float) -> float:
+def _sum_of_squares(lower: Floats, corner: int, size: int, scale: float) -> float:
     total = 0.0
-    for i in range(size):
-        for j in range(i):
+    for i in range(corner, corner + size):
+        for j in range(np.uintp(corner), np.uintp(i)):
             total += 2 * (scale * lower[i, j]) ** 2
         total += (scale * lower[i, i]) ** 2
     return total

@@ -13,10 +13,11 @@ import math
 
 import numpy as np
 
-from xcherry._jit import kernel, vector_kernel
+from xcherry._jit import kernel
+from xcherry._simd import LANES, binary_scale, load, multiply_add, signs_differ, spread, store
 from xcherry._typing import Floats
 
-_NODES = 32
+_NODES = 16
 _BEND = 0.4  # near tan(pi / 8): beyond pi / 4 a Gaussian integrand would grow
 _STEP = 0.125
 
@@ -36,7 +37,15 @@ def two_point_bound(statistic: float, top: float, rest: float, df: int) -> float
 
 @kernel
 def tail(diagonal: Floats, beside: Floats, df: int, statistic: float, enough: float) -> float:
-    """The tail probability, or Chernoff's bound on it if that is at most `enough`."""
+    """The tail probability, or an upper bound on it if that is at most `enough`."""
+    return tail_within(diagonal, beside, df, statistic, enough, np.inf)
+
+
+@kernel
+def tail_within(
+    diagonal: Floats, beside: Floats, df: int, statistic: float, low: float, high: float
+) -> float:
+    """The tail probability; or an upper bound of at most `low`, or a lower bound above `high`."""
     size = diagonal.size
     scale = max(diagonal.max(), statistic)
     if not statistic > 1e-15 * scale:
@@ -52,11 +61,20 @@ def tail(diagonal: Floats, beside: Floats, df: int, statistic: float, enough: fl
     if square <= 1e-13 * df:  # equal eigenvalues: the statistic cannot vary
         return 1.0
     w, height, width, skew = _saddle(a, links, zero, df, total, square)
-    if height < -745 or math.exp(height) <= enough:
+    if height < -745 or math.exp(height) <= low:
         return math.exp(height)
     bend, step = math.copysign(_BEND, skew), _STEP
+    contour = w, height, width
+    if low > 0 or high < 1:
+        # A third of the nodes, whose error is far below this margin, settle most comparisons.
+        fine, coarse, mass = _trapezoid(a, links, zero, df, contour, bend, 2 * step, 1e-4)
+        margin, factor = 2 * abs(fine - coarse) + 0.01 * mass, math.exp(height) / math.pi
+        if fine > margin and (fine + margin) * factor <= low:
+            return (fine + margin) * factor
+        if (fine - margin) * factor > high:
+            return (fine - margin) * factor
     while step > 1e-5:
-        fine, coarse, mass = _trapezoid(a, links, zero, df, w, height, width, bend, step)
+        fine, coarse, mass = _trapezoid(a, links, zero, df, contour, bend, step, 1e-11)
         if bend and not mass < 100 * fine:
             bend = 0.0  # on a straight contour the integrand never exceeds its saddle value
         elif abs(fine - coarse) <= 3e-6 * fine:  # halving the step squares the error
@@ -139,18 +157,18 @@ def _trapezoid(
     links: Floats,
     zero: float,
     df: int,
-    w: float,
-    height: float,
-    width: float,
+    contour: tuple[float, float, float],
     bend: float,
     step: float,
+    negligible: float,
 ) -> tuple[float, float, float]:
     """The inversion integral over exp(height) at `step` and at twice that, and its modulus."""
+    w, height, width = contour
     fine = coarse = mass = width / 2
     if width == 0:
         return math.pi, math.pi, 0.0  # no saddle to go through: Chernoff's bound stands
     nodes, slopes = np.empty((2, _NODES)), np.empty(_NODES, np.complex128)
-    work = np.empty((7, _NODES))
+    work = np.empty((4, _NODES))
     growth, power = math.exp(step), 1.0
     while power < 1e30:
         for k in range(_NODES):
@@ -162,55 +180,56 @@ def _trapezoid(
         _determinants(a, links, nodes, work)
         for k in range(_NODES):
             x, y = nodes[0, k], nodes[1, k]
-            turns = work[4, k]
+            turns = work[2, k]
             side = -1.0 if int(turns) & 1 else 1.0
-            log = _log(side * work[0, k], abs(work[1, k])) + complex(work[6, k], math.pi * turns)
-            log += (df - a.size) * _log(x - zero, y) - df * _log(x, y)
+            log = _log(side * work[0, k], abs(work[1, k]))
+            log += complex(math.log(2) * work[3, k], math.pi * turns)
+            log -= df * _log(x, y)
+            if df != a.size:
+                log += (df - a.size) * _log(x - zero, y)
             term = cmath.exp(-log / 2 - height) * slopes[k]
             modulus = abs(term.real) + abs(term.imag)
             fine += term.imag
             coarse += term.imag * (k & 1)
             mass += modulus
-            if not 1e-11 * width < modulus < 1e6:
+            if not negligible * width < modulus < 1e6:
                 return step * fine, 2 * step * coarse, step * mass
     return step * fine, 2 * step * coarse, step * mass
 
 
 @kernel
 def _log(x: float, y: float) -> complex:
-    return complex(math.log(x * x + y * y) / 2, math.atan2(y, x))
+    """For y >= 0."""
+    return complex(math.log(x * x + y * y) / 2, math.pi / 2 - math.atan(x / y))
 
 
-@vector_kernel
-def _determinants(a: Floats, links: Floats, nodes: Floats, work: Floats) -> None:
+@kernel
+def _determinants(a: Floats, links: Floats, nodes: Floats, out: Floats) -> None:
     """det(w - A) for nodes w above the real axis, by the three-term recurrence.
 
-    The rows of `work`: the value scaled to about 1 (0, 1) and its forerunner (2, 3); the half
-    turns of its argument (4), which fix the branch of the square root; the log of the scale (6).
-    Each step turns the value by less than pi, so the half turns are its changes of side.
+    The rows of `out`: the value scaled to about 1 (0, 1), the half turns of its argument (2), which
+    fix the branch of the square root, and the scale's exponent of 2 (3). Each step turns the value
+    by less than pi, so the half turns are its changes of side.
     """
-    work[:] = 0.0
-    work[0], work[5] = 1.0, 1.0
-    re, im, old_re, old_im, turns, scale = work[0], work[1], work[2], work[3], work[4], work[5]
-    x, y = nodes[0], nodes[1]
-    for i in range(a.size):
-        centre, link = a[i], links[i]
-        for k in range(x.size):
-            new_re = (x[k] - centre) * re[k] - y[k] * im[k] - link * old_re[k]
-            new_im = (x[k] - centre) * im[k] + y[k] * re[k] - link * old_im[k]
-            turns[k] += 1.0 if (new_im < 0) != (im[k] < 0) else 0.0
-            old_re[k], old_im[k], re[k], im[k] = re[k], im[k], new_re, new_im
-        last = i == a.size - 1
-        if last or i & 7 == 7:
-            extreme = 0
-            for k in range(x.size):
-                size = abs(re[k]) + abs(im[k])
-                scale[k] *= size
-                extreme += (scale[k] < 1e-60) | (scale[k] > 1e60)
-                shrink = 1 / size
-                re[k], im[k] = re[k] * shrink, im[k] * shrink
-                old_re[k], old_im[k] = old_re[k] * shrink, old_im[k] * shrink
-            if last or extreme:
-                for k in range(x.size):
-                    work[6, k] += math.log(scale[k])
-                    scale[k] = 1.0
+    zero = spread(0.0)
+    for k in range(0, _NODES, LANES):
+        x, y = load(nodes, k), load(nodes, _NODES + k)
+        minus_y = multiply_add(spread(-1.0), y, zero)
+        re, im, old_re, old_im, turns, exponent = spread(1.0), zero, zero, zero, zero, zero
+        for i in range(a.size):
+            shifted, link = multiply_add(spread(1.0), x, spread(-a[i])), spread(-links[i])
+            new_re = multiply_add(minus_y, im, multiply_add(link, old_re, zero))
+            new_im = multiply_add(y, re, multiply_add(link, old_im, zero))
+            old_re, old_im = re, im
+            re, im = multiply_add(shifted, re, new_re), multiply_add(shifted, im, new_im)
+            turns = multiply_add(spread(1.0), signs_differ(im, old_im), turns)
+            if i & 7 == 7 or i == a.size - 1:
+                shrink, power = binary_scale(re, im)
+                re, im = multiply_add(shrink, re, zero), multiply_add(shrink, im, zero)
+                old_re = multiply_add(shrink, old_re, zero)
+                old_im = multiply_add(shrink, old_im, zero)
+                exponent = multiply_add(spread(1.0), power, exponent)
+        store(out, k, re)
+        store(out, _NODES + k, im)
+        store(out, 2 * _NODES + k, turns)
+        store(out, 3 * _NODES + k, exponent)

@@ -28,12 +28,15 @@ def algorithm1(
     # For each left end: the candidate last tested, its ratio p / weight, and its best window.
     tested, ratios, best = np.full(m, -1), np.empty(m), np.full(m, -2)
     lefts, rights, alphas = [0][:0], [0][:0], [0.0][:0]
-    alpha = 0.0
+    alpha, progress, start = 0.0, True, 0
     while not stop[0]:
         # Levels never fall, so these weights also serve the candidates that this pass opens up.
-        least_weights(reach, weights, before, after)
-        next_alpha, progress = np.inf, False
-        for left in range(m):
+        if progress:
+            least_weights(reach, weights, before, after)
+            start = 0
+        # After a rise of alpha, no candidate before the one that set it can fall.
+        next_alpha, first, progress = np.inf, start, False
+        for left in range(first, m):
             while is_candidate(reach, left) and not stop[0]:
                 right = reach[left]
                 spare = spare_weight(sums, before, after, left, right)
@@ -48,7 +51,8 @@ def algorithm1(
                         ratio = min(ratio, own)
                     tested[left], ratios[left] = right, ratio
                 if ratios[left] * spare > alpha:
-                    next_alpha = min(next_alpha, ratios[left] * spare)
+                    if ratios[left] * spare < next_alpha:
+                        next_alpha, start = ratios[left] * spare, left
                     break
                 reach[left] -= 1
                 progress = True

@@ -17,8 +17,9 @@ from xcherry.procedures.region.staircase import implications
 
 # Algorithm 1 may test every region: 12.5 million at this length.
 LIMIT = 5_000
-# A longer implication passes narrowly, or a region inside it would have passed too.
-_SHARP = 16
+# A longer implication passes narrowly, or a region inside it would have passed too; so its bound
+# stays at alpha. Where implications are many, that goes for all but single positions.
+_SHARP, _FEW = 16, 100
 _QUICK = 500
 
 
@@ -55,7 +56,8 @@ def reject(parts: Parts, alpha: float, adjust: bool) -> Rejections:
         left, right, p = _run(parts, algorithm1, parts.windows, weights, sums, alpha)
         return Rejections.of(left, right, p, alpha, exact=True)
     left, right = implications(_run(parts, block_search, parts.windows, weights, sums, alpha))
-    p = _upper_bounds(parts, left, right, alpha, right - left < _SHARP)
+    sharp = right - left < (_SHARP if left.size <= _FEW else 1)
+    p = _upper_bounds(parts, left, right, alpha, sharp)
     return Rejections.of(left, right, p, alpha, exact=False)
 
 
@@ -79,6 +81,7 @@ def sharpen(rejections: Rejections, parts: Parts, left: Ints, right: Ints) -> Re
 def _upper_bounds(parts: Parts, left: Ints, right: Ints, alpha: float, search: Any) -> Floats:
     total, m = parts.weights.sum(), parts.weights.size
     caps = np.minimum(window_ratios(parts.windows, left, right), alpha / total)
+    search = search & (caps == alpha / total)  # a window's own bound ranks well enough
     if search.any() and not isinstance(parts.gauge, NoGauge):
         budget = 2_000 + 50 * np.count_nonzero(search)
         wanted = left[search], right[search], caps[search], m, budget

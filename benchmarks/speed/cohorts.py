@@ -1,0 +1,48 @@
+"""The simulated zarr stores that the scans are timed on, written once into a scratch folder."""
+
+import os
+from pathlib import Path
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+
+from xcherry import simulate
+from xcherry._files import atomic_path
+
+SHIFT = 0.5  # standard deviations, in broad events on independent noise
+
+
+def independent(m: int, n: int, arms: int, short: int = 0, chromosomes: int = 24) -> xr.Dataset:
+    """Standard normal noise. The last 60% of `arms` chromosomes is shifted in the cases."""
+    ds = simulate.copy_number(m, n, chromosomes=chromosomes, n_effects=0, rng=0)
+    ends = np.cumsum(np.bincount(ds.chrom.values))
+    effect = np.zeros(m, np.float32)
+    for c in range(0, 2 * arms, 2):
+        effect[ends[c + 1] - (ends[c + 1] - ends[c]) * 6 // 10 : ends[c + 1]] = SHIFT
+    for lo in np.linspace(0, m, short + 2, dtype=int)[1:-1]:
+        effect[lo : lo + 10] = 1
+    chunks = ds.value.chunks
+    noise = da.random.default_rng(0).standard_normal((m, n), chunks=chunks, dtype=np.float32)
+    shift = da.from_array(effect, chunks[:1])[:, None] * ds.status.values.astype(np.float32)
+    return ds.assign(value=(ds.value.dims, noise + shift))
+
+
+RECIPES = {
+    "short": lambda: simulate.methylation(850_000, 200, chromosomes=24, n_effects=100, rng=0),
+    "arms": lambda: independent(850_000, 200, arms=6),
+    "segments": lambda: simulate.copy_number(
+        850_000, 200, chromosomes=24, n_effects=6, effect=0.1, rng=0
+    ),
+    "samples": lambda: independent(200_000, 2_000, arms=2, short=20),
+    "tenth": lambda: simulate.methylation(2_800_000, 50, chromosomes=24, n_effects=100, rng=0),
+    "whole": lambda: simulate.methylation(28_000_000, 50, chromosomes=24, n_effects=1000, rng=0),
+}
+
+
+def store(name: str) -> xr.Dataset:
+    path = Path(os.environ["XCHERRY_SCRATCH"]) / f"{name}.zarr"
+    if not path.exists():
+        with atomic_path(path) as draft:
+            RECIPES[name]()[["value", "status"]].to_zarr(draft, consolidated=False)
+    return xr.open_zarr(path, consolidated=False)
