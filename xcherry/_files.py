@@ -25,7 +25,7 @@ def atomic_path(path: str | os.PathLike[str], *, overwrite: bool = False) -> Ite
         draft = staging / target.name
         yield draft
         _check_free(target, path, overwrite)
-        _move(draft, target)
+        move_into_place(draft, target)
     finally:
         shutil.rmtree(staging, ignore_errors=True)
 
@@ -47,7 +47,7 @@ def _check_free(target: Path, given: object, overwrite: bool) -> None:
         )
 
 
-def _move(draft: Path, target: Path) -> None:
+def move_into_place(draft: Path, target: Path) -> None:
     if not target.exists() or (target.is_file() and draft.is_file()):
         os.replace(draft, target)
         return

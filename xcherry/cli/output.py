@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from xcherry._checks import listing
-from xcherry._files import _move
+from xcherry._files import move_into_place
 from xcherry.genome.store import is_result
 
 RESULT_FILES = ("loci.tsv", "loci.bed", "result.zarr", "genome.png", "positions.tsv")
@@ -42,7 +42,7 @@ def output_folder(
         draft.mkdir()
         yield draft
         _check_free(target, out, overwrite, own)
-        _move(draft, target)
+        move_into_place(draft, target)
 
 
 def write_result(

@@ -8,7 +8,7 @@ import pandas as pd
 from xcherry._checks import listing
 from xcherry._typing import Ints
 from xcherry.genome.chromosomes import spelling
-from xcherry.genome.intervals import Intervals, _columns, interval_table, is_table
+from xcherry.genome.intervals import Intervals, interval_columns, interval_table, is_table
 from xcherry.genome.layout import Layout
 
 _NAMES = ("name", "gene", "gene_name", "gene_symbol", "symbol", "band")
@@ -26,8 +26,8 @@ def annotate(
     table = interval_table(annotation, layout)
     given = name_column(table, name)
     labels = np.array(["." if pd.isna(x) else spelling(x) or "." for x in given], object)
-    chrom, start, end = _columns(table, layout)
-    own_chrom, own_start, own_end = _columns(findings, layout)
+    chrom, start, end = interval_columns(table, layout)
+    own_chrom, own_start, own_end = interval_columns(findings, layout)
     names = np.full(len(findings), None, object)
     distance = np.full(len(findings), None, object)
     for c in np.unique(own_chrom):

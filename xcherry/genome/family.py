@@ -19,17 +19,17 @@ from xcherry.genome.calibration import Check, Tally, add, announce
 from xcherry.genome.checked import read_pvalues
 from xcherry.genome.execute import Job
 from xcherry.genome.graph import Preparer, constant, preparer, row_chunks, task
-from xcherry.genome.intervals import Intervals
 from xcherry.genome.layout import Layout, find_layout
 from xcherry.genome.model import Model
 from xcherry.genome.region_result import claim
-from xcherry.genome.result import GenomeResult
-from xcherry.genome.selection import Selection, _check_aligned, ordering
+from xcherry.genome.result import AnyAlphaResult, GenomeResult
+from xcherry.genome.selection import Selection, check_aligned, ordering
 from xcherry.genome.set_result import position_names
 from xcherry.localtests.prepare import Prepared
+from xcherry.plots.mixins import CurveFigure
 from xcherry.procedures.fisher import FisherResult, fisher
 from xcherry.procedures.hommel import plain_pvalues
-from xcherry.procedures.kfwer import KfwerResult, _check_options, kfwer
+from xcherry.procedures.kfwer import KfwerResult, check_kfwer_options, kfwer
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -100,22 +100,10 @@ class GenomeKfwerResult(_FamilyResult):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class GenomeFisherResult(_FamilyResult):
+class GenomeFisherResult(CurveFigure, _FamilyResult, AnyAlphaResult):
     """Closed testing with Fisher combinations. At one alpha, its bounds hold for all selections."""
 
     _family: FisherResult
-
-    def discoveries(self, selection: Selection = None, *, alpha: float = 0.05) -> int:  # type: ignore[override]
-        """With confidence 1 - alpha, at least this many selected positions are associated."""
-        return super().discoveries(selection, alpha=alpha)
-
-    def tdp(self, selection: Selection = None, *, alpha: float = 0.05) -> float:  # type: ignore[override]
-        """`discoveries` as a share of the selection; NaN for an empty one."""
-        return super().tdp(selection, alpha=alpha)
-
-    def summarize(self, intervals: Intervals, *, alpha: float = 0.05) -> pd.DataFrame:  # type: ignore[override]
-        """The rows of an interval table, each with its n_positions, discoveries and tdp."""
-        return super().summarize(intervals, alpha=alpha)
 
     def curve(self, order: Selection = None, *, alpha: float = 0.05) -> Ints:
         """The bound for the first 1, 2, ... positions of `order`; by default, of rising p."""
@@ -163,7 +151,7 @@ def pvalue_kfwer(
         score = p[score]
     if isinstance(score, xr.DataArray):
         try:
-            _check_aligned(score, layout)
+            check_aligned(score, layout)
         except ValueError:
             raise ValueError(
                 f"the score must lie along {layout.dim!r}, in the order of the p-values; add it "
@@ -237,7 +225,7 @@ def _kfwer(
 
 def _check(layout: Layout, k: int, alpha: float, method: str, dependent: bool) -> None:
     check_alpha(alpha)
-    _check_options(layout.size, check_count("k", k), method, dependent)
+    check_kfwer_options(layout.size, check_count("k", k), method, dependent)
 
 
 def _layout(p: xr.DataArray, chrom: str | None, pos: str | None) -> Layout:

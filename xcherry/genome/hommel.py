@@ -18,7 +18,7 @@ from xcherry.genome.export import write_bed, write_tsv
 from xcherry.genome.figures import HommelFigures
 from xcherry.genome.intervals import Intervals
 from xcherry.genome.layout import Layout, find_layout
-from xcherry.genome.result import GenomeResult, to_json
+from xcherry.genome.result import AnyAlphaResult, to_json
 from xcherry.genome.selection import Selection, ordering, select
 from xcherry.genome.store import Contents, PathLike, write_store
 from xcherry.genome.store_columns import (
@@ -61,7 +61,7 @@ def genome_hommel(
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class GenomeHommelResult(HommelFigures, GenomeResult):
+class GenomeHommelResult(HommelFigures, AnyAlphaResult):
     """Hommel's procedure on a genome. At one alpha, its bounds hold for all selections at once.
 
     A selection is None (all positions), a mask, 0-based indices of the input's rows, labels,
@@ -109,18 +109,6 @@ class GenomeHommelResult(HommelFigures, GenomeResult):
     def n_missing(self) -> int:
         """The number of missing p-values."""
         return self._family.n_missing
-
-    def discoveries(self, selection: Selection = None, *, alpha: float = 0.05) -> int:  # type: ignore[override]
-        """With confidence 1 - alpha, at least this many selected positions are associated."""
-        return super().discoveries(selection, alpha=alpha)
-
-    def tdp(self, selection: Selection = None, *, alpha: float = 0.05) -> float:  # type: ignore[override]
-        """`discoveries` as a share of the selection; NaN for an empty one."""
-        return super().tdp(selection, alpha=alpha)
-
-    def summarize(self, intervals: Intervals, *, alpha: float = 0.05) -> pd.DataFrame:  # type: ignore[override]
-        """The rows of an interval table, each with its n_positions, discoveries and tdp."""
-        return super().summarize(intervals, alpha=alpha)
 
     def curve(self, order: Selection = None, *, alpha: float = 0.05) -> Ints:
         """The bound for the first 1, 2, ... positions of `order`; by default, of rising p."""

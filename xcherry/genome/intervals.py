@@ -47,8 +47,8 @@ def members(intervals: Intervals, layout: Layout) -> tuple[Ints, Ints]:
 
     Each row ascends in genome order. A row on a chromosome that the data lacks is empty.
     """
-    numbers, start, end = _columns(interval_table(intervals, layout), layout)
-    lo, hi = _candidates(numbers, start, end, layout)
+    numbers, start, end = interval_columns(interval_table(intervals, layout), layout)
+    lo, hi = candidate_ranges(numbers, start, end, layout)
     indptr = np.concatenate([[0], np.cumsum(hi - lo)])
     indices = np.repeat(lo - indptr[:-1], hi - lo)
     indices += np.arange(indices.size)
@@ -86,7 +86,7 @@ def _whole(c: int, layout: Layout) -> tuple[str, int, int]:
     return layout.names[c], min(0, int(layout.start[first])), int(end)
 
 
-def _columns(table: pd.DataFrame, layout: Layout) -> tuple[Ints, Ints, Ints]:
+def interval_columns(table: pd.DataFrame, layout: Layout) -> tuple[Ints, Ints, Ints]:
     """Each row's chromosome number (-1 if unknown), start and end."""
     needed = ["start", "end"] if layout.names == ("",) else ["chrom", "start", "end"]
     absent = [column for column in needed if column not in table]
@@ -133,7 +133,7 @@ def _chromosomes(column: pd.Series, layout: Layout) -> Ints:
     return numbers
 
 
-def _candidates(numbers: Ints, start: Ints, end: Ints, layout: Layout) -> tuple[Ints, Ints]:
+def candidate_ranges(numbers: Ints, start: Ints, end: Ints, layout: Layout) -> tuple[Ints, Ints]:
     """The shortest genome-order range lo:hi that holds each interval's positions."""
     lo, hi = np.zeros((2, numbers.size), np.int64)
     by_chromosome = np.argsort(numbers, kind="stable")

@@ -8,7 +8,6 @@ from typing import Any
 
 import dask.array as da
 import numpy as np
-import pandas as pd
 import xarray as xr
 from dask.delayed import Delayed
 
@@ -17,12 +16,11 @@ from xcherry._report import Report, conclusion
 from xcherry._typing import Floats, Ints
 from xcherry.genome.execute import Job
 from xcherry.genome.graph import Preparer, constant, preparer, row_chunks, task
-from xcherry.genome.intervals import Intervals
 from xcherry.genome.layout import Layout
 from xcherry.genome.permuted import Permuted, warn_if_too_few
 from xcherry.genome.pvalues import position_coords
 from xcherry.genome.region_result import claim
-from xcherry.genome.result import GenomeResult, to_json
+from xcherry.genome.result import AnyAlphaResult, to_json
 from xcherry.genome.selection import Selection, ordering
 from xcherry.localtests.cover import Cover, join_covers
 from xcherry.localtests.permutations import Permutations
@@ -72,7 +70,7 @@ def permutation_bounds(
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class PermutationBoundsResult(CurveFigure, GenomeResult):
+class PermutationBoundsResult(CurveFigure, AnyAlphaResult):
     """Bounds calibrated by permutations. At one alpha, they hold for all selections at once.
 
     A selection is None (all positions), a mask, 0-based indices of the input's rows, labels,
@@ -88,18 +86,6 @@ class PermutationBoundsResult(CurveFigure, GenomeResult):
     def options(self) -> dict[str, Any]:
         """What was tested and how, as JSON types."""
         return json.loads(self._options)
-
-    def discoveries(self, selection: Selection = None, *, alpha: float = 0.05) -> int:  # type: ignore[override]
-        """With confidence 1 - alpha, at least this many selected positions are associated."""
-        return super().discoveries(selection, alpha=alpha)
-
-    def tdp(self, selection: Selection = None, *, alpha: float = 0.05) -> float:  # type: ignore[override]
-        """`discoveries` as a share of the selection; NaN for an empty one."""
-        return super().tdp(selection, alpha=alpha)
-
-    def summarize(self, intervals: Intervals, *, alpha: float = 0.05) -> pd.DataFrame:  # type: ignore[override]
-        """The rows of an interval table, each with its n_positions, discoveries and tdp."""
-        return super().summarize(intervals, alpha=alpha)
 
     def curve(self, order: Selection = None, *, alpha: float = 0.05) -> Ints:
         """The bound for the first 1, 2, ... positions of `order`; by default, of rising p."""

@@ -56,6 +56,22 @@ class GenomeResult(Reported):
         return np.array([0, indices.size]), indices
 
 
+class AnyAlphaResult(GenomeResult):
+    """A result that needs no alpha beforehand."""
+
+    def discoveries(self, selection: Selection = None, *, alpha: float = 0.05) -> int:  # type: ignore[override]
+        """With confidence 1 - alpha, at least this many selected positions are associated."""
+        return super().discoveries(selection, alpha=alpha)
+
+    def tdp(self, selection: Selection = None, *, alpha: float = 0.05) -> float:  # type: ignore[override]
+        """`discoveries` as a share of the selection; NaN for an empty one."""
+        return super().tdp(selection, alpha=alpha)
+
+    def summarize(self, intervals: Intervals, *, alpha: float = 0.05) -> pd.DataFrame:  # type: ignore[override]
+        """The rows of an interval table, each with its n_positions, discoveries and tdp."""
+        return super().summarize(intervals, alpha=alpha)
+
+
 def _share(found: np.ndarray, sizes: np.ndarray) -> np.ndarray:
     return np.divide(found, sizes, out=np.full(len(sizes), np.nan), where=sizes > 0)
 

@@ -58,11 +58,11 @@ def _unwrapped(selection: Any, layout: Layout) -> Any:
     if isinstance(selection, set | frozenset):
         return list(selection)
     if isinstance(selection, xr.DataArray) and selection.dtype == bool:
-        _check_aligned(selection, layout)
+        check_aligned(selection, layout)
     return np.atleast_1d(np.asarray(selection))
 
 
-def _check_aligned(mask: xr.DataArray, layout: Layout) -> None:
+def check_aligned(mask: xr.DataArray, layout: Layout) -> None:
     """A mask made from sorted or shuffled data would silently pick other positions."""
     if mask.dims != (layout.dim,):
         raise ValueError(

@@ -8,13 +8,13 @@ import pandas as pd
 from xcherry._checks import listing
 from xcherry._typing import Floats, Ints
 from xcherry._warnings import warn
-from xcherry.genome.intervals import Intervals, _candidates, _columns, interval_table
+from xcherry.genome.intervals import Intervals, candidate_ranges, interval_columns, interval_table
 from xcherry.genome.layout import Layout
 from xcherry.genome.model import Model
 from xcherry.genome.result import to_json
 from xcherry.genome.set_result import GenomeSetResult, Nodes
 from xcherry.genome.set_tests import Batch, Sum, batch_size, set_pvalues
-from xcherry.procedures.tree.procedure import _check_shaffer, inheritance_from_parents
+from xcherry.procedures.tree.procedure import check_shaffer, inheritance_from_parents
 
 NODE_COLUMNS = {"name": object, "level": object, "chrom": object, "start": "Int64", "end": "Int64"}
 
@@ -28,7 +28,7 @@ def genome_inheritance(
     alpha: float,
 ) -> GenomeSetResult:
     """`weights` is in genome order. The sets are numbered: inner nodes first, then positions."""
-    _check_shaffer(shaffer)
+    check_shaffer(shaffer)
     table = interval_table(bands, layout)
     intervals = placed_intervals(table, layout)
     named = _named_nodes(intervals, table, layout)
@@ -44,7 +44,7 @@ def genome_inheritance(
 
 def placed_intervals(table: pd.DataFrame, layout: Layout) -> pd.DataFrame:
     """Each row's chromosome number (-1 if unknown), chrom, start, end, and a name from these."""
-    number, start, end = _columns(table, layout)
+    number, start, end = interval_columns(table, layout)
     chrom = np.array(layout.names, object)[number]
     if (number < 0).any():
         chrom[number < 0] = table["chrom"].astype(str).to_numpy(object)[number < 0]
@@ -71,7 +71,7 @@ def _named_nodes(intervals: pd.DataFrame, table: pd.DataFrame, layout: Layout) -
     inner = pd.concat([arms, intervals] if len(arms) else [intervals])
     # A position with an extent belongs where it starts, so that it has one parent.
     edges = (inner[column].to_numpy(np.int64) for column in ("number", "start", "end"))
-    inner["lo"], inner["hi"] = _candidates(*edges, layout=replace(layout, end=None))  # type: ignore[misc]
+    inner["lo"], inner["hi"] = candidate_ranges(*edges, layout=replace(layout, end=None))  # type: ignore[misc]
     lo, hi = layout.offsets[:-1], layout.offsets[1:]
     chromosomes = layout.spans(lo, hi).assign(name=layout.names, level="chromosome", lo=lo, hi=hi)
     genome = pd.DataFrame({"name": ["genome"], "level": "genome", "lo": 0, "hi": layout.size})

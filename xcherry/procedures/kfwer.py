@@ -1,6 +1,5 @@
 """Control of the k-FWER: the probability of k or more false rejections."""
 
-import warnings
 from bisect import bisect_right
 from dataclasses import dataclass
 from typing import Any
@@ -12,6 +11,7 @@ from scipy.special import betainc
 from xcherry._checks import as_vector, check_alpha, check_choice, check_count
 from xcherry._report import Report, Reported
 from xcherry._typing import Floats, Ints, Mask
+from xcherry._warnings import warn
 from xcherry.procedures._family import (
     check_same_labels,
     hypothesis_table,
@@ -116,7 +116,7 @@ def kfwer(
     """
     k, alpha = check_count("k", k), check_alpha(alpha)
     values, labels = labelled_pvalues(p)
-    _check_options(values.size, k, method, dependent)
+    check_kfwer_options(values.size, k, method, dependent)
     order = _falling(score, values.size, labels)
     if method == "ordered":
         _warn_if_sorted(values[order])
@@ -167,7 +167,7 @@ def _step_down(p: Floats, k: int, alpha: float, method: str) -> Mask:
     return rejected
 
 
-def _check_options(m: int, k: int, method: str, dependent: bool) -> None:
+def check_kfwer_options(m: int, k: int, method: str, dependent: bool) -> None:
     if check_choice("method", method, _METHODS) == "guo-romano" and dependent:
         raise ValueError(
             "'guo-romano' needs independent tests; with dependent=True, "
@@ -195,8 +195,7 @@ def _warn_if_sorted(p: Floats) -> None:
     """Ten distinct null p-values ascend by chance once in 3.6 million."""
     steps = np.diff(p)
     if np.all(steps >= 0) and np.count_nonzero(steps) >= 9:
-        warnings.warn(
+        warn(
             "the hypotheses come in order of rising p-value; if the p-values made that order, the "
             "error rate is not controlled. Pass an independent score, or method='lehmann-romano'",
-            stacklevel=3,
         )

@@ -73,7 +73,7 @@ def dag(
     alpha = check_alpha(alpha)
     family = as_family(sets)
     tested = node_test(test, family)
-    warn_of_duplicates(family, stacklevel=2)
+    warn_of_duplicates(family)
     graph = build_graph(family)
     if optimization != "none":
         require_two_way(graph, family)

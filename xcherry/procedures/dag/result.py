@@ -1,6 +1,5 @@
 """The result of a DAG procedure."""
 
-import warnings
 from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Self
@@ -8,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from xcherry._checks import check_alpha, check_choice
+from xcherry._warnings import warn
 from xcherry.procedures.dag.program import LeastFalse
 from xcherry.procedures.selection import Selection, select
 from xcherry.procedures.sets.result import SetResult
@@ -91,9 +91,8 @@ class DagResult(SetResult):
             self._graph, rejected, counts, integer=integer, time_limit=float(time_limit)
         ).solution
         if not optimal:
-            warnings.warn(
+            warn(
                 f"the solver stopped after {time_limit:g} s; the bound of {least:,} is valid, but "
                 "may not be the best: raise time_limit, or select fewer sets",
-                stacklevel=3,
             )
         return least

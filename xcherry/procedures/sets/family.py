@@ -1,6 +1,5 @@
 """From the user's sets to distinct sets of integer codes."""
 
-import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -10,6 +9,7 @@ import pandas as pd
 
 from xcherry._checks import listing
 from xcherry._typing import Ints
+from xcherry._warnings import warn
 
 # A list of sets, or a mapping from names to sets. A set is any collection of hashable members.
 Sets = Iterable[Iterable[Any]] | Mapping[Any, Iterable[Any]]
@@ -65,15 +65,13 @@ def as_family(sets: Sets) -> Family:
     return Family(given, labels, members, starts, np.concatenate(distinct), node, first)
 
 
-def warn_of_duplicates(family: Family, stacklevel: int) -> None:
-    """`stacklevel` counts from the caller, as it would in `warnings.warn` there."""
+def warn_of_duplicates(family: Family) -> None:
     copies = np.flatnonzero(family.first[family.node] != np.arange(family.node.size)).tolist()
     if copies:
         pairs = (f"{set_name(i, family.labels)} = {family.name(family.node[i])}" for i in copies)
-        warnings.warn(
+        warn(
             f"sets with the same members are merged ({listing(pairs, limit=5)}); each group is "
             "one hypothesis, which takes the largest of the p-values given for it",
-            stacklevel=stacklevel + 1,
         )
 
 

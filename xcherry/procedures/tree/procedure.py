@@ -102,7 +102,7 @@ def inheritance_from_parents(
         Of the leaves in node order, to be summed upwards; or of every node. By default 1 a leaf.
     labels : (nodes,) index
     """
-    _check_shaffer(shaffer)
+    check_shaffer(shaffer)
     tree = tree_from_parents(parent, weights)
     n = tree.parent.size
     if labels is not None and len(labels) != n:
@@ -113,7 +113,7 @@ def inheritance_from_parents(
 def _on_sets(
     method: _Method, sets: Sets, test: SetTest, weights: MemberWeights, shaffer: bool
 ) -> TreeResult:
-    _check_shaffer(shaffer)
+    check_shaffer(shaffer)
     if is_linkage(sets):
         tree = tree_from_linkage(np.asarray(sets), weights)
         nodes = np.arange(tree.parent.size)
@@ -121,12 +121,12 @@ def _on_sets(
     family = as_family(sets)
     tree = tree_from_family(family, weights)
     tested = node_test(test, family)
-    warn_of_duplicates(family, stacklevel=3)
+    warn_of_duplicates(family)
     p = tested(np.arange(tree.parent.size))
     return _result(method, tree, p, shaffer, family.node, family.labels)
 
 
-def _check_shaffer(shaffer: bool) -> None:
+def check_shaffer(shaffer: bool) -> None:
     if not isinstance(shaffer, bool | np.bool_):
         raise ValueError(f"shaffer is {shaffer!r}; pass True or False")
 
