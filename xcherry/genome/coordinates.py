@@ -26,6 +26,11 @@ class Coordinates:
     # VCF Zarr's table of names, into which `chrom` points.
     contigs: xr.Variable | None = None
 
+    @property
+    def used(self) -> dict[Hashable, xr.Variable]:
+        names = self.chrom, self.pos, self.start, self.end
+        return {name: self.variables[name] for name in names if name is not None}
+
 
 def find_coordinates(
     data: xr.DataArray,

@@ -2,7 +2,7 @@
 
 import uuid
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from operator import getitem
 from typing import Any
@@ -10,12 +10,14 @@ from typing import Any
 import dask
 import dask.array as da
 import numpy as np
+import pandas as pd
 import xarray as xr
 from dask.delayed import Delayed
 from dask.utils import funcname
 
 from xcherry._typing import Ints
-from xcherry.genome.layout import Layout
+from xcherry.genome.coordinates import Coordinates
+from xcherry.genome.layout import Layout, read_layout
 from xcherry.genome.model import Model
 from xcherry.localtests.catalog import join_prepared
 from xcherry.localtests.design import Design
@@ -50,6 +52,24 @@ class _Regrouped:
 def constant(value: Any) -> Delayed:
     """One copy in the graph for all tasks that use it, and dask does not look inside."""
     return dask.delayed(value, pure=False, traverse=False)
+
+
+def lazy_layout(layout: Layout) -> Delayed:
+    """Read again from the store if it came from one, so that no graph has to carry it."""
+    found = layout.source
+    if found is None:
+        return constant(layout)
+    arrays = [own.data for own in found.variables.values()]
+    dims = {name: own.dims for name, own in found.variables.items()}
+    rest = replace(found, variables={}), dims, layout.size, layout.labels
+    return task(_layout, arrays, *map(constant, rest))
+
+
+def _layout(
+    arrays: list[Any], found: Coordinates, dims: dict[Any, Any], m: int, labels: pd.Index | None
+) -> Layout:
+    variables = {name: xr.Variable(dims[name], own) for name, own in zip(dims, arrays, strict=True)}
+    return read_layout(replace(found, variables=variables), m, labels)
 
 
 def row_chunks(values: xr.DataArray) -> da.Array:

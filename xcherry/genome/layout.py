@@ -1,7 +1,7 @@
 """Where the positions lie, and their genome order: by chromosome, then by start."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -42,6 +42,8 @@ class Layout:
         0-based and half-open, in genome order. `end` is None if each position is one base.
     labels
         The dimension's index coordinate, in input order.
+    source
+        The coordinates that it was read from, if they are dask arrays.
     """
 
     dim: str
@@ -51,6 +53,7 @@ class Layout:
     start: Ints
     end: Ints | None = None
     labels: pd.Index | None = None
+    source: Coordinates | None = None
 
     def __post_init__(self) -> None:
         for array in (self.offsets, self.order, self.start, self.end):
@@ -58,8 +61,8 @@ class Layout:
                 array.flags.writeable = False
 
     def __reduce__(self) -> tuple[Any, ...]:
-        # Leaves the cached look-up tables behind.
-        return Layout, tuple(getattr(self, field.name) for field in fields(self))
+        # Leaves the source and the cached look-up tables behind.
+        return Layout, tuple(getattr(self, field.name) for field in fields(self)[:-1])
 
     def __repr__(self) -> str:
         return f"Layout({self.size:,} positions on {listing(self.names) or 'one sequence'})"
@@ -151,7 +154,15 @@ def find_layout(
     sequence. There, times that are not whole numbers give the order, and their ranks the positions.
     """
     found = find_coordinates(data, chrom=chrom, pos=pos, dataset=dataset, dim=dim)
-    m, labels = data.sizes[found.dim], data.indexes.get(found.dim)
+    layout = read_layout(found, data.sizes[found.dim], data.indexes.get(found.dim))
+    lazy = [own.chunks is not None for own in found.used.values() if own.ndim]
+    if lazy and all(lazy):
+        return replace(layout, source=replace(found, variables=found.used))
+    return layout
+
+
+def read_layout(found: Coordinates, m: int, labels: pd.Index | None) -> Layout:
+    """The layout of `m` positions with these coordinates."""
     if m == 0:
         raise ValueError(f"dimension {found.dim!r} is empty; pass data with at least one position")
     if found.chrom is None and not _has_whole_places(found):

@@ -15,7 +15,7 @@ from xcherry._checks import check_alpha
 from xcherry._report import Report, conclusion
 from xcherry._typing import Floats, Ints
 from xcherry.genome.execute import Job
-from xcherry.genome.graph import Preparer, constant, preparer, row_chunks, task
+from xcherry.genome.graph import Preparer, constant, lazy_layout, preparer, row_chunks, task
 from xcherry.genome.layout import Layout
 from xcherry.genome.permuted import Permuted, warn_if_too_few
 from xcherry.genome.pvalues import position_coords
@@ -66,7 +66,7 @@ def permutation_bounds(
     lazy = task(Calibration.of, sizes, extremes, model.design.df - 1, drawn.tied, drawn.total)
     if compute:
         return PermutationBoundsResult(layout, job.compute([lazy])[0], options)
-    return task(PermutationBoundsResult, constant(layout), lazy, constant(options))
+    return task(PermutationBoundsResult, lazy_layout(layout), lazy, constant(options))
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -15,7 +15,7 @@ from xcherry.genome.calibration import Check, Tally, add, announce
 from xcherry.genome.checked import read_pvalues
 from xcherry.genome.execute import Job
 from xcherry.genome.findings import Findings, data_findings, pvalue_findings
-from xcherry.genome.graph import chromosome_pieces, constant, task
+from xcherry.genome.graph import chromosome_pieces, constant, lazy_layout, task
 from xcherry.genome.layout import Layout, find_layout
 from xcherry.genome.model import Model
 from xcherry.genome.region_result import GenomeRegionResult
@@ -141,7 +141,9 @@ def finish(
     """The result of one lazy `Findings` a chromosome."""
     if compute:  # assembled here, so that the coordinates stay out of the graph
         return _result(family, job.compute(found), options, check)
-    return task(_result, constant(family), found, constant(options), constant(check))
+    rest = constant(family.weights), family.alpha, family.name
+    lazy = task(type(family), lazy_layout(family.layout), *rest)
+    return task(_result, lazy, found, constant(options), constant(check))
 
 
 def _result(
