@@ -1,6 +1,9 @@
 """The one place that sets numba's options."""
 
+import hashlib
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -13,9 +16,22 @@ def _compile(function: F, **extra: Any) -> F:
     # Serial on purpose: numba's parallel=True can abort the process under dask's threads.
     options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **extra}
     try:
-        return cast(F, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # neither the install nor the user's cache folder can be written
-        return cast(F, numba.njit(**options)(function))
+        compiled: Any = numba.njit(cache=True, **options)(function)
+        # numba watches a kernel's own file alone. After an upgrade it would keep machine code
+        # with the old versions of the kernels that it calls, and it has no public way to say so.
+        index = compiled._cache._cache_file
+        index._source_stamp = index._source_stamp, _sources()
+    except (RuntimeError, AttributeError):  # no folder can be written, or numba has changed
+        compiled = numba.njit(**options)(function)
+    return cast(F, compiled)
+
+
+@cache
+def _sources() -> bytes:
+    """A digest of the package's modules that hold compiled code."""
+    texts = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
+    own = (text for text in texts if b"xcherry._jit" in text or b"numba" in text)
+    return hashlib.sha256(b"".join(own)).digest()
 
 
 def kernel(function: F) -> F:
