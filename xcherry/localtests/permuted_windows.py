@@ -32,6 +32,7 @@ from xcherry.localtests.cover import (
 from xcherry.localtests.design import Design
 from xcherry.localtests.permutations import Permutations, allowed
 from xcherry.localtests.prepare import Prepared
+from xcherry.localtests.windows import join_across
 
 # A block is the sum of its rows, each sample's count of observed values, and these.
 _WEIGHT, _MASS, _BEST = -3, -2, -1
@@ -122,29 +123,19 @@ class PermutedScan:
         return scale_shares(self.m, self.longer)
 
     def _across(self, pieces: Sequence[Piece]) -> tuple[Floats, Floats]:
-        """The windows that lie in no single piece, or that the chromosome's end cuts short."""
         n, shares = self.design.n, self._shares
         model = self.design.direction, self.design.df - 1, pieces[0].tolerance
         rows, table = [], []
-        built: dict[int, Floats] = {}
-        for s in range(shares.size - 1):
-            blocks, built, owner = built, {}, {}
-            for piece in pieces:
-                first, last = -(-piece.start >> s), (piece.stop >> s) - 1
-                if first <= last:
-                    blocks[first], blocks[last] = piece.edges[s]
-                    owner[first] = owner[last] = piece.start
-            for j, block in blocks.items():
-                if j + 1 in blocks and owner.get(j, -1) != owner.get(j + 1, -2):
-                    window, entry = blocks[j + 1].copy(), np.array([0.0, 0, 0, 0, s + 1, j << s])
-                    _add(block.copy(), window)
-                    _score(window, True, shares[s + 1], *model, entry)
-                    rows.append(window[:n])
-                    table.append(entry)
-                    if j % 2 == 0:
-                        built[j // 2] = window
-                elif j % 2 == 0 and (j + 1) << s >= self.m:
-                    built[j // 2] = block
+
+        def join(scale: int, left: int, pair: Floats) -> Floats:
+            window, entry = pair[1], np.array([0.0, 0, 0, 0, scale, left])
+            _add(pair[0], window)
+            _score(window, True, shares[scale], *model, entry)
+            rows.append(window[:n])
+            table.append(entry)
+            return window
+
+        join_across(pieces, self.m, shares.size - 1, join)
         return np.array(rows).reshape(-1, n), np.array(table).reshape(-1, 6)
 
 

@@ -6,8 +6,8 @@ overlap by half, the last one is the whole chromosome, and single positions are 
 this tree alone, so where the pieces are cut changes no digit.
 """
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -95,11 +95,15 @@ def _critical(level: Floats | float, df: Ints | int) -> Floats:
     return np.sqrt(special.betainccinv(0.5, np.divide(df, 2), level)) * (1 - 1e-9)
 
 
-def _across(pieces: Sequence[Piece], design: Design, m: int) -> tuple[Ints, Ints, Floats]:
-    """The windows that lie in no single piece, or that the chromosome's end cuts short."""
-    found = []
+def join_across(
+    pieces: Sequence[Any], m: int, top: int, join: Callable[[int, int, Floats], Floats]
+) -> None:
+    """Visit the windows up to scale `top` that lie in no single piece, or that the end cuts short.
+
+    `join(scale, left, pair)` gets a copy of a window's two blocks, and returns their sum.
+    """
     built: dict[int, Floats] = {}
-    for s in range((m - 1).bit_length()):
+    for s in range(top):
         blocks, built, owner = built, {}, {}
         for piece in pieces:
             first, last = -(-piece.start >> s), (piece.stop >> s) - 1
@@ -108,12 +112,21 @@ def _across(pieces: Sequence[Piece], design: Design, m: int) -> tuple[Ints, Ints
                 owner[first] = owner[last] = piece.start
         for j, block in blocks.items():
             if j + 1 in blocks and owner.get(j, -1) != owner.get(j + 1, -2):
-                pair = np.array([block, blocks[j + 1]])
-                found.append((s + 1, j << s, _join(pair, 0, 1, design.direction)))
+                window = join(s + 1, j << s, np.array([block, blocks[j + 1]]))
                 if j % 2 == 0:
-                    built[j // 2] = pair[1]
+                    built[j // 2] = window
             elif j % 2 == 0 and (j + 1) << s >= m:
                 built[j // 2] = block
+
+
+def _across(pieces: Sequence[Piece], design: Design, m: int) -> tuple[Ints, Ints, Floats]:
+    found = []
+
+    def join(scale: int, left: int, pair: Floats) -> Floats:
+        found.append((scale, left, _join(pair, 0, 1, design.direction)))
+        return pair[1]
+
+    join_across(pieces, m, (m - 1).bit_length(), join)
     scale, left, correlation = np.array(found).reshape(-1, 3).T
     p = correlation_pvalues(correlation, design.df - 1)
     return scale.astype(np.int64), left.astype(np.int64), p
