@@ -8,13 +8,15 @@ import xarray as xr
 
 from xcherry import simulate
 
-SIMULATED = ("copy-number", "methylation", "rare-genotypes")
+SIMULATED = ("copy-number", "methylation", "rare-genotypes", "bisulfite")
 
 
 def load(source: str) -> xr.Dataset:
     """A simulated cohort by name, or a folder with values.tsv.gz and samples.tsv."""
     if source == "rare-genotypes":
         return _rare_genotypes(2_000, 200)
+    if source == "bisulfite":
+        return _bisulfite(3_000, 60)
     if source in SIMULATED:
         make = simulate.copy_number if source == "copy-number" else simulate.methylation
         ds = make(5_000, 60, n_effects=20, width=50, rng=0)
@@ -57,10 +59,19 @@ def _rare_genotypes(m: int, n: int) -> xr.Dataset:
     """Independent variants with allele frequencies from 0.2% to 5%, uniform in the logarithm."""
     rng = np.random.default_rng(0)
     frequency = np.exp(rng.uniform(np.log(0.002), np.log(0.05), (m, 1)))
+    return _with_age(rng.binomial(2, frequency, (m, n)).astype(float), rng)
+
+
+def _bisulfite(m: int, n: int) -> xr.Dataset:
+    """Independent methylated fractions. Each sample has its own depth, around 15 reads."""
+    rng = np.random.default_rng(0)
+    depth = 1 + rng.poisson(rng.lognormal(np.log(15), 0.5, n), (m, n))
+    return _with_age(rng.binomial(depth, rng.uniform(0.2, 0.8, (m, 1))) / depth, rng)
+
+
+def _with_age(values: np.ndarray, rng: np.random.Generator) -> xr.Dataset:
+    m, n = values.shape
     return xr.Dataset(
-        {
-            "value": (("positions", "samples"), rng.binomial(2, frequency, (m, n)).astype(float)),
-            "age": ("samples", rng.uniform(30, 80, n)),
-        },
+        {"value": (("positions", "samples"), values), "age": ("samples", rng.uniform(30, 80, n))},
         coords={"chrom": ("positions", np.ones(m, int)), "pos": ("positions", np.arange(m) + 1)},
     )

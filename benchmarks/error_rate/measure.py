@@ -10,7 +10,7 @@ from benchmarks.error_rate.cells import Cell
 from benchmarks.error_rate.cohorts import chromosomes
 from benchmarks.error_rate.shortcut import first_tests
 from xcherry.genome.calibration import Check
-from xcherry.localtests.catalog import DataTest
+from xcherry.localtests.catalog import DataTest, suited
 from xcherry.localtests.design import Design
 from xcherry.localtests.permutations import cross, draw_permutations
 from xcherry.localtests.prepare import Prepared, prepare
@@ -30,15 +30,19 @@ def errors(cell: Cell, transform: str = "auto") -> tuple[np.ndarray, np.ndarray]
     designs = cell.designs(transform)
     found = np.zeros((2, len(designs)), bool)
     if cell.signal is None:
-        for name in {own.transform for own in designs}:
-            draws = [k for k, own in enumerate(designs) if own.transform == name]
+        alike: dict[tuple[object, ...], list[int]] = {}
+        for draw, design in enumerate(designs):
+            kind = design.transform, design.basis.tobytes(), suited("adaptive", design)
+            alike.setdefault(kind, []).append(draw)
+        for draws in alike.values():
             own = [designs[k] for k in draws]
             found[:, draws] = first_tests(cell.values(0), chromosomes(cell.cohort), own, ALPHA)
         return found[0], found[1]
     null = cell.signal == 0
     for draw, design in enumerate(designs):
         prepared = prepare(cell.values(draw), design)
-        parts = DataTest("adaptive", design, null.size, ALPHA).whole(prepared, np.ones(null.size))
+        test = DataTest(suited("adaptive", design), design, null.size, ALPHA)
+        parts = test.whole(prepared, np.ones(null.size))
         found[0, draw] = _is_false(reject(parts, ALPHA, False), cell)
         found[1, draw] = hommel(prepared.pvalues()).discoveries(null, alpha=ALPHA) > 0
     return found[0], found[1]
@@ -49,7 +53,7 @@ def warned(cell: Cell, draws: list[int], test: str, transform: str = "auto") -> 
     table = pd.DataFrame({} if cell.covariate is None else {"z": cell.covariate})
     found = []
     for design, prepared in _prepared(cell, draws, transform):
-        check = Check.of(design, table, prepared.df.size, test, ALPHA)
+        check = Check.of(design, table, prepared.df.size, str(suited(test, design)), ALPHA)
         found.append(bool(check.doubts(check.tally(prepared))))
     return np.array(found, bool)
 

@@ -11,11 +11,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from xcherry.localtests.catalog import DataTest
+from xcherry.localtests.catalog import DataTest, suited
 from xcherry.localtests.design import Design
 from xcherry.localtests.prepare import prepare
 from xcherry.localtests.rehearsal import PositionTests, critical_correlation
-from xcherry.localtests.windows import ADAPTIVE
+from xcherry.localtests.windows import ADAPTIVE, SCAN
 
 _BATCH = 1 << 22  # correlations held at once
 
@@ -23,22 +23,21 @@ _BATCH = 1 << 22  # correlations held at once
 def first_tests(
     values: np.ndarray, chromosomes: Sequence[slice], designs: Sequence[Design], alpha: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """For designs that differ in the phenotype alone: whether the adaptive region procedure
-    rejects, and whether Hommel's does."""
+    """For designs that differ in the phenotype alone, and suit the same test: whether the default
+    region procedure rejects, and whether Hommel's does."""
     design, m = designs[0], len(values)
     prepared = prepare(values, design)
     directions = np.array([own.direction for own in designs])
     region, hommel = np.zeros((2, len(designs)), bool)
-    single = np.empty(m)
+    single, parts = np.empty(m), SCAN if suited("adaptive", design) == "scan" else ADAPTIVE
     for own in chromosomes:
         rows = prepared.rows[own].astype(float)
-        shares = ADAPTIVE.by_scale(len(rows))
+        shares = parts.by_scale(len(rows))
         single[own] = alpha / m * shares[0]
         if len(rows) > 1:
             region |= _windows_pass(rows, directions, alpha / m * shares, design.df - 1)
-            region |= _global_passes(
-                rows, directions, alpha / m * len(rows) * ADAPTIVE.rest, design
-            )
+        if len(rows) > 1 and parts.rest:
+            region |= _global_passes(rows, directions, alpha / m * len(rows) * parts.rest, design)
     limits = critical_correlation(single, prepared.df)
     positions = PositionTests(prepared, design)
     step = max(_BATCH // m, 1)

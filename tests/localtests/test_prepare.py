@@ -24,17 +24,31 @@ def blom(x):
     return stats.norm.ppf((ranks - 3 / 8) / (np.sum(~np.isnan(x)) + 1 / 4))
 
 
+def entropy(x, floor):
+    x = np.sort(x[~np.isnan(x)])
+    step = int(x.size**0.5)
+    return np.log(x[step:] - x[:-step] + floor * step / x.size).sum()
+
+
+def curved_terms(z):
+    share = (stats.rankdata(z) - 0.5) / z.size
+    return np.column_stack([stats.norm.ppf(share), share, share**2])
+
+
 @given(seeds, st.integers(0, 3), st.sampled_from(["none", "standardize", "rank"]))
 def test_each_row_equals_its_own_regression(seed, q, transform):
     rng = np.random.default_rng(seed)
     x, y, z = rng.normal(5, 2, (6, 24)).round(), rng.normal(size=24), rng.normal(size=(24, q))
     x[3:][rng.random((3, 24)) < 0.25] = np.nan
-    prepared = prepare(x, make_design(24, y, z, transform))
-    columns = np.column_stack([np.ones(24), z])
+    design = make_design(24, y, z, transform)
+    prepared = prepare(x, design)
+    columns = np.column_stack([np.ones(24), z, design.basis[1 + q :].T])
     for k, row in enumerate(x):
         tested = row
         if transform == "rank":
-            tested = blom(row if prepared.discrete[k] else residual(row, columns))
+            left, floor = residual(row, columns), 1e-3 * (np.nanmax(row) - np.nanmin(row))
+            raw = prepared.discrete[k] or entropy(row, floor) < entropy(left, floor)
+            tested = blom(row if raw else left)
         full = np.column_stack([y, columns])
         fits = [sm.OLS(own, full, missing="drop").fit() for own in (tested, row)]
         assert prepared.pvalues()[k] == pytest.approx(fits[0].pvalues[0], rel=1e-8)
@@ -71,6 +85,73 @@ def test_ranks_of_rare_genotypes_do_not_take_up_the_covariate():
     y = rng.random(1000) < np.where(z > 1.5, 0.4, 0.02)
     p = prepare(rng.binomial(2, 0.03, (200, 1000)), make_design(1000, y, z, "rank")).pvalues()
     assert np.mean(p < 0.05) < 0.1
+
+
+@given(seeds, st.sampled_from([0, 0.3, 3]))
+def test_a_curve_joins_the_covariates_if_its_f_test_hints_at_it(seed, bend):
+    rng = np.random.default_rng(seed)
+    z, level = rng.lognormal(size=40), rng.integers(2, size=40)
+    y, columns = bend * np.log(z) + rng.normal(size=40), np.column_stack([np.ones(40), z, level])
+    linear, curved = (
+        sm.OLS(y, own).fit() for own in (columns, np.column_stack([columns, curved_terms(z)]))
+    )
+    expected = curved if curved.compare_f_test(linear)[1] < 0.2 else linear
+    for transform, fit in (("rank", expected), ("standardize", linear)):
+        design = make_design(40, y, columns[:, 1:], transform)
+        np.testing.assert_allclose(design.direction, fit.resid / np.sqrt(fit.ssr), atol=1e-9)
+        assert design.df == 37 - (fit is curved)
+
+
+@pytest.mark.parametrize("peaks", [0.1, 0.5])
+def test_ranks_of_clustered_values_do_not_take_up_the_covariates(peaks):
+    """No curved term of one covariate covers this risk, which needs both."""
+    rng = np.random.default_rng(0)
+    z = rng.random((1000, 2)) < 0.5
+    y = rng.random(1000) < np.where(z.all(axis=1), 0.45, 0.02)
+    x = (rng.random((1000, 1000)) < peaks) + rng.normal(0, 0.005, (1000, 1000))
+    p = prepare(x, make_design(1000, y, z, "rank")).pvalues()
+    assert np.mean(p < 0.05) < 0.07
+    assert p.min() > 1e-5
+
+
+def test_a_lead_variant_and_its_proxies_are_not_found_again():
+    rng = np.random.default_rng(0)
+    haplotypes = rng.random((2, 4000)) < 0.3
+    lead = haplotypes.sum(axis=0)
+    x = np.vstack([lead, (haplotypes ^ (rng.random((200, 2, 4000)) < 0.002)).sum(axis=1)])
+    y = rng.random(4000) < np.where(lead == 2, 0.5, 0.1)
+    z = np.column_stack([lead, rng.normal(size=4000)])
+    prepared = prepare(x, make_design(4000, y, z, "rank"))
+    assert np.isnan(prepared.pvalues()[0])
+    assert not prepared.rows[0].any()
+    assert prepared.pvalues()[1:].min() > 1e-4
+
+
+@pytest.mark.parametrize("transform", ["standardize", "rank"])
+def test_rounding_is_no_signal(transform):
+    dose = np.arange(400) % 4
+    y = (dose == 0) + np.random.default_rng(0).normal(size=400)
+    x = np.array([0.1 + 0.7 * dose / 3, 0.31 + 0.17 * dose, 0.8 - 0.13 * dose], np.float32)
+    assert np.isnan(prepare(x, make_design(400, y, dose, transform)).pvalues()).all()
+
+
+def test_a_zero_mean_is_tested_at_the_average_covariates():
+    rng = np.random.default_rng(0)
+    age = rng.normal(50, 10, 30)
+    x = 0.2 * (age - age.mean()) + rng.normal(size=30)
+    fit = sm.OLS(x, sm.add_constant(age - age.mean())).fit()
+    prepared = prepare(x[None], make_design(30, None, age, "auto"))
+    assert prepared.pvalues() == pytest.approx(fit.pvalues[0])
+    assert prepared.effect == pytest.approx(x.mean())
+
+
+@pytest.mark.parametrize("transform", ["none", "standardize", "rank"])
+def test_a_constant_is_not_tested_for_a_zero_mean(transform):
+    x = np.array([[-1.0] * 9, [np.nan, *[2] * 8]])
+    prepared = prepare(x, make_design(9, None, None, transform))
+    assert np.isnan(prepared.pvalues()).all()
+    assert not prepared.rows.any()
+    assert prepared.effect.tolist() == [-1, 2]
 
 
 def test_only_gaps_are_zero():

@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from xcherry._running import serial_blas
 from xcherry._typing import Floats, Ints, Mask
@@ -22,6 +23,7 @@ from xcherry.localtests.design import Design, has_long_tail
 from xcherry.localtests.permutations import choose_strata, cross, draw_permutations
 from xcherry.localtests.prepare import Prepared
 from xcherry.localtests.rehearsal import PositionTests, any_passes, has_gaps
+from xcherry.localtests.spread import excess_noise, fitted_spread, is_uneven
 
 _FEW_DF = 20  # from here on, a chance split of two-peaked values is too rare to matter
 _TINY = 4  # samples that carry the phenotype
@@ -33,6 +35,8 @@ _PROBES = 256  # rows of a piece that stand for it in an average
 _SPARSE = 0.5  # the share of missing values from which the sums of neighbours are spiky
 _LOPSIDED = 0.08  # an excess variance that triples a tail near 1e-7
 _CORRELATED = 0.02  # a mean squared correlation that inflates Fisher's variance by 4% or more
+_NOISIER = 0.01  # twice the standard deviation of the global test of 80,000 independent positions
+_TAIL = 0.5  # an excess variance, times the squared critical value, that adds 30% to a tail
 # Single positions get half of these tests' level, and the windows that repeat them some more.
 _SHARE = {"adaptive": 0.75, "scan": 0.75}
 _UNPOOLED = ("t", "bonferroni", "simes", "fisher")
@@ -49,9 +53,10 @@ class Tally(NamedTuple):
     testable, discrete, few, missing
         The positions with a p-value; those of them that are discrete, and that have few observed
         samples; and their missing values.
-    lopsided, correlated
+    lopsided, correlated, noisier
         The count, sum and sum of squares of: the excess variance that its gaps give a position in
-        a sum, and the excess squared correlation of neighbours.
+        a sum, the excess squared correlation of neighbours, and the excess noise of the samples
+        that carry the phenotype.
     """
 
     passed: Mask
@@ -61,6 +66,7 @@ class Tally(NamedTuple):
     missing: int
     lopsided: Floats
     correlated: Floats
+    noisier: Floats
 
 
 def add(tallies: Iterable[Tally]) -> Tally:
@@ -107,6 +113,7 @@ class Check:
             int(np.sum(design.df - 1 - prepared.df[gappy], dtype=np.int64)),
             _moments(self._excess_variance(prepared) if pooled and gappy.size else []),
             _moments(self._excess_correlation(prepared, testable) if self.test == "fisher" else []),
+            _moments(self._excess_noise(prepared, testable)),
         )
 
     def doubts(self, tally: Tally) -> list[str]:
@@ -144,7 +151,30 @@ class Check:
                 "neighbouring positions are correlated, and test='fisher' needs independent ones, "
                 "so its p-values are too small; use the default test, or 'simes'"
             )
+        if self.test == "global" and _exceeds(tally.noisier, _NOISIER):
+            found.append(
+                "the samples that weigh most in the phenotype, such as the smaller group, are "
+                f"{tally.noisier[1] / tally.noisier[0]:.0%} noisier than average, and the global "
+                "test adds that up over the positions, so its p-values can be too small; use "
+                ".cherry.region with its default test, or balance the groups"
+            )
+        elif not found and _exceeds(tally.noisier, _TAIL / special.chdtri(1, self.alpha / self.m)):
+            found.append(
+                "the spread of the phenotype and the values depends on the covariates, as where "
+                "a batch differs in its noise and its share of cases, so the p-values are too "
+                f"small; {_PERMUTE}"
+            )
         return found
+
+    @cached_property
+    def _carriers(self) -> Floats | None:
+        """The samples' weights in the phenotype, if their noise could raise the error rate.
+
+        Where they are noisy by chance, other tests than the global one lose as often as they gain.
+        """
+        if self.test == "global" and is_uneven(self.design):
+            return self.design.direction**2
+        return fitted_spread(self.design)
 
     @cached_property
     def _doubts_all(self) -> bool:
@@ -152,14 +182,14 @@ class Check:
         design = self.design
         if design.transform != "rank" and has_long_tail(design):
             return True
-        return len(design.basis) > design.intercept and (self._is_tiny or self._is_uneven)
+        return len(design.basis) > design.intercept and (self._is_tiny or self._spread_varies)
 
     @cached_property
     def _is_tiny(self) -> bool:
         return bool(np.sum(self.design.direction**4) * _TINY > 1)
 
     @cached_property
-    def _is_uneven(self) -> bool:
+    def _spread_varies(self) -> bool:
         """Whether the spread of the phenotype's residual follows the covariates."""
         design = self.design
         spread = design.basis @ (design.n * design.direction**2 - 1)
@@ -214,6 +244,12 @@ class Check:
         squares = np.maximum(np.sum(a * a, axis=1) * np.sum(b * b, axis=1), 1e-300)
         return np.sum(a * b, axis=1) ** 2 / squares - 1 / (self.design.df - 1)
 
+    def _excess_noise(self, prepared: Prepared, testable: Mask) -> Floats:
+        if self._carriers is None:
+            return np.empty(0)
+        probes = _spread(np.flatnonzero(testable), 8 * _PROBES)
+        return excess_noise(prepared.rows[probes].astype(np.float64), self.design, self._carriers)
+
     def _cause(self, tally: Tally, gaps: float) -> tuple[str, str]:
         design, causes, remedy = self.design, [], _PERMUTE
         skewed = has_long_tail(design)
@@ -233,7 +269,6 @@ class Check:
             remedy = f"pass transform='rank', or {_PERMUTE}"
         if not causes:
             causes.append("the spread of the phenotype and the values depends on the covariates")
-            remedy += ", with the covariate's levels as strata"
         if skewed:
             causes.append(self._imbalance)
             if not self._groups[0]:

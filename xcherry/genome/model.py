@@ -74,7 +74,7 @@ def make_model(
     if phenotype is not None:
         name, (y, groups) = table.columns[0], _phenotype(table.iloc[:, 0])
         table = table.iloc[:, 1:]
-    expanded = [_expand(table.iloc[:, i], y is not None) for i in range(table.shape[1])]
+    expanded = [_expand(table.iloc[:, i]) for i in range(table.shape[1])]
     design = make_design(len(table), y, np.column_stack(expanded) if expanded else None, transform)
     facts = {
         "values": values,
@@ -233,12 +233,10 @@ def _phenotype(column: pd.Series) -> tuple[Floats, list[str] | None]:
     return (column == levels[1]).to_numpy(np.float64), [str(level) for level in levels]
 
 
-def _expand(column: pd.Series, intercept: bool) -> Floats:
-    """Levels become indicators. Without an intercept they sum to zero over the levels, so that
-    the mean under test is the average of the levels' means."""
+def _expand(column: pd.Series) -> Floats:
+    """Levels become indicators."""
     numbers = _numbers(column)
     if numbers is not None:
         return numbers[:, None]
     codes = pd.Index(_levels(column)).get_indexer(column)
-    indicators = np.eye(codes.max() + 1)[codes]
-    return indicators[:, 1:] if intercept else indicators[:, 1:] - indicators[:, :1]
+    return np.eye(codes.max() + 1)[codes, 1:]

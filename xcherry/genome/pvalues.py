@@ -1,6 +1,6 @@
 """Unadjusted p-values of single positions and of regions, as lazy arrays."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 from typing import Any
 
 import dask.array as da
@@ -16,12 +16,10 @@ from xcherry.genome.graph import chromosome_pieces, constant, task
 from xcherry.genome.intervals import Intervals, interval_table, members
 from xcherry.genome.layout import Layout
 from xcherry.genome.model import Model
-from xcherry.localtests.catalog import DataTest, join_prepared
+from xcherry.localtests.catalog import DataTest, Test, join_prepared, suited
 from xcherry.localtests.design import Design
 from xcherry.localtests.prepare import Prepared
 from xcherry.procedures.region.run import LIMIT
-
-Test = str | Callable[..., Any]
 
 
 def position_pvalues(
@@ -61,7 +59,7 @@ def position_coords(
 
 
 def region_pvalues(model: Model, layout: Layout, regions: Intervals, test: Test) -> xr.DataArray:
-    DataTest(test, model.design, 1)
+    test = DataTest(suited(test, model.design), model.design, 1).test
     if isinstance(regions, str) and regions == "all":
         result = _all_regions(model, layout, test)
     else:

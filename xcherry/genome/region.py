@@ -19,7 +19,7 @@ from xcherry.genome.graph import chromosome_pieces, constant, lazy_layout, task
 from xcherry.genome.layout import Layout, find_layout
 from xcherry.genome.model import Model
 from xcherry.genome.region_result import GenomeRegionResult
-from xcherry.localtests.catalog import DataTest, Evidence, check_f_test
+from xcherry.localtests.catalog import DataTest, Evidence, check_f_test, suited
 from xcherry.localtests.pooled import POOLED, pooled_parts
 from xcherry.localtests.prepare import Prepared
 from xcherry.procedures.hommel import plain_pvalues
@@ -87,7 +87,7 @@ def make_family(
 def genome_region(
     model: Model, family: Family, test: str | Callable[..., Any], adjust: bool, compute: bool
 ) -> GenomeRegionResult | Delayed:
-    alphas = family.alpha * family.shares
+    test, alphas = suited(test, model.design), family.alpha * family.shares
     tests = [DataTest(test, model.design, *own) for own in zip(family.sizes, alphas, strict=True)]
     _check_lengths(family, model, test, adjust)
     job = Job(model.facts["values"])

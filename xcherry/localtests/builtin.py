@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from xcherry._checks import as_pvalues, check_region
 from xcherry._report import Report, Reported
 from xcherry._typing import Floats
-from xcherry.localtests.catalog import DataTest, check_f_test
+from xcherry.localtests.catalog import DataTest, check_f_test, suited
 from xcherry.localtests.design import make_design
 from xcherry.localtests.measure import Parts
 from xcherry.localtests.pooled import pooled_parts
@@ -60,7 +60,8 @@ class _OnValues(BuiltinTest):
         self._prepared = prepare(matrix, self._design)
 
     def _parts(self, weights: Floats, alpha: float) -> Parts:
-        return DataTest(self.name, self._design, self.size, alpha).whole(self._prepared, weights)
+        test = DataTest(suited(self.name, self._design), self._design, self.size, alpha)
+        return test.whole(self._prepared, weights)
 
 
 class GlobalTest(_OnValues):
@@ -76,7 +77,10 @@ class ScanTest(_OnValues):
 
 
 class AdaptiveTest(_OnValues):
-    """The Bonferroni combination of single positions, longer windows and the global test."""
+    """The Bonferroni combination of single positions, longer windows and the global test.
+
+    It is the scan test where a few samples carry the phenotype, or its spread follows a covariate.
+    """
 
     name = "adaptive"
 

@@ -17,11 +17,19 @@ from xcherry.localtests.own import own_parts
 from xcherry.localtests.pooled import pooled_parts
 from xcherry.localtests.prepare import Prepared
 from xcherry.localtests.quadratic import global_gauge
+from xcherry.localtests.spread import is_uneven
 from xcherry.localtests.windows import ADAPTIVE, BONFERRONI, SCAN, Piece, join_pieces, scan_piece
+
+Test = str | Callable[..., Any]
 
 NAMES = ("adaptive", "global", "scan", "f", "simes", "fisher", "bonferroni")
 _SHARES = {"adaptive": ADAPTIVE, "scan": SCAN, "bonferroni": BONFERRONI}
 _WITHOUT_ROWS = ("scan", "bonferroni", "simes", "fisher")
+
+
+def suited(test: Test, design: Design) -> Test:
+    """The test to run. The adaptive one does without its global part where that is not safe."""
+    return "scan" if test == "adaptive" and is_uneven(design) else test
 
 
 class Evidence(NamedTuple):
@@ -35,7 +43,7 @@ class Evidence(NamedTuple):
 class DataTest:
     """A local test for `m` positions. Its p-values are right where they are at most `alpha`."""
 
-    test: str | Callable[..., Any]
+    test: Test
     design: Design
     m: int
     alpha: float = 1.0

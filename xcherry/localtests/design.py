@@ -7,11 +7,12 @@ from numpy.typing import ArrayLike
 
 from xcherry._checks import as_vector, check_choice
 from xcherry._typing import Floats
+from xcherry.localtests.curvature import curved_fit
 
 TRANSFORMS = ("auto", "rank", "standardize", "none")
 
 # Beyond these, outliers among the values meet outliers of the phenotype too often for a t-test.
-_SKEWNESS, _EXCESS_KURTOSIS = 0.6, 1.0
+_SKEWNESS, EXCESS_KURTOSIS = 0.6, 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +26,8 @@ class Design:
     direction
         The phenotype's residual, scaled to length 1.
     basis
-        Orthonormal rows that span the covariates and the intercept.
+        Orthonormal rows that span the covariates and the intercept; with ranks, also the
+        phenotype's curve in the covariates, if it has one.
     intercept
         False in a test for a zero mean.
     transform
@@ -71,6 +73,22 @@ def make_design(
     basis = _orthonormal(columns, intercept)
     _check_enough(n, len(basis))
     centred = y - y.mean() if intercept else y
+    direction = _direction(centred, basis)
+    if transform == "auto":
+        transform = "rank" if intercept and _is_long(direction) else "standardize"
+    curve = curved_fit(columns, basis, direction) if intercept and transform == "rank" else None
+    if curve is not None:
+        basis = np.vstack([basis, curve])
+        direction = _direction(centred, basis)
+    return Design(y, direction, basis, intercept, transform)
+
+
+def has_long_tail(design: Design) -> bool:
+    """Whether the phenotype's residual is skewed or heavy-tailed, as it is for unequal groups."""
+    return design.intercept and _is_long(design.direction)
+
+
+def _direction(centred: Floats, basis: Floats) -> Floats:
     residual = centred - basis.T @ (basis @ centred)
     if np.linalg.norm(residual) <= 1e-6 * np.linalg.norm(centred):
         raise ValueError(
@@ -78,15 +96,7 @@ def make_design(
             "remove the covariate that determines it"
         )
     residual -= basis.T @ (basis @ residual)
-    direction = residual / np.linalg.norm(residual)
-    if transform == "auto":
-        transform = "rank" if intercept and _is_long(direction) else "standardize"
-    return Design(y, direction, basis, intercept, transform)
-
-
-def has_long_tail(design: Design) -> bool:
-    """Whether the phenotype's residual is skewed or heavy-tailed, as it is for unequal groups."""
-    return design.intercept and _is_long(design.direction)
+    return residual / np.linalg.norm(residual)
 
 
 def _covariate_matrix(covariates: ArrayLike | None, n: int) -> Floats:
@@ -112,10 +122,10 @@ def _check_enough(n: int, rank: int) -> None:
 
 
 def _orthonormal(columns: Floats, intercept: bool) -> Floats:
+    """Centred also without an intercept: the mean under test is then that of these samples."""
     n = len(columns)
-    if intercept:
-        columns = columns - columns[0]  # a constant column becomes exactly zero
-        columns -= columns.mean(axis=0)
+    columns = columns - columns[0]  # a constant column becomes exactly zero
+    columns -= columns.mean(axis=0)
     lengths = np.linalg.norm(columns, axis=0)
     vectors, spread, _ = np.linalg.svd(columns[:, lengths > 0] / lengths[lengths > 0], False)
     rows = vectors[:, spread > 1e-9].T
@@ -125,4 +135,4 @@ def _orthonormal(columns: Floats, intercept: bool) -> Floats:
 def _is_long(direction: Floats) -> bool:
     """This looks at the phenotype alone: a choice that saw the association would bias the test."""
     z = direction * np.sqrt(direction.size)
-    return bool(abs(np.mean(z**3)) > _SKEWNESS or np.mean(z**4) - 3 > _EXCESS_KURTOSIS)
+    return bool(abs(np.mean(z**3)) > _SKEWNESS or np.mean(z**4) - 3 > EXCESS_KURTOSIS)

@@ -12,9 +12,11 @@ from numpy.typing import ArrayLike
 from xcherry._checks import check_count
 from xcherry._typing import Floats, Ints, Seed
 from xcherry.localtests.design import Design
+from xcherry.localtests.spread import fitted_spread
 
 _TILE = 256  # permutations whose running sums stay in the processor's first cache
 _PLENTY = math.log(1e6)
+_BAND, _BANDS = 12, 16  # the least samples in a band of like spread, and the most bands
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +70,7 @@ def draw_permutations(design: Design, count: int, strata: Ints | None, rng: Seed
     count, seed = check_count("permutations", count), _seed(rng)
     generator, observed = np.random.default_rng(seed), design.direction
     if design.intercept:
-        codes = np.zeros(design.n, int) if strata is None else strata
+        codes = _banded(design, np.zeros(design.n, int) if strata is None else strata)
         groups = [np.flatnonzero(codes == code) for code in np.unique(codes)]
         rows, enumerated = _shuffles(_exchanged(design, groups), groups, count, generator)
     elif strata is not None:
@@ -117,6 +119,21 @@ def _seed(rng: Seed) -> int:
     if isinstance(rng, bool) or not isinstance(rng, Integral) or rng < 0:
         raise ValueError(f"rng is {rng!r}; pass a whole number of at least 0, or a NumPy Generator")
     return int(rng)
+
+
+def _banded(design: Design, strata: Ints) -> Ints:
+    """Residuals that differ in spread are not exchangeable, so cut each stratum into bands of like
+    spread. One in which the covariates are constant stays whole."""
+    spread = fitted_spread(design)
+    if spread is None:
+        return strata
+    bands = np.zeros_like(strata)
+    for code in np.unique(strata):
+        own = strata == code
+        count = min(int(own.sum()) // _BAND, _BANDS)
+        edges = np.quantile(spread[own], np.arange(1, count) / count)
+        bands[own] = np.searchsorted(edges + 1e-9 * np.abs(spread).max(), spread[own])
+    return strata * _BANDS + bands
 
 
 def _exchanged(design: Design, groups: Sequence[Ints]) -> Floats:

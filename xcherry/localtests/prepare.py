@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from xcherry._jit import kernel, vector_kernel
-from xcherry._native import normal_quantile
+from xcherry._jit import vector_kernel
 from xcherry._typing import Floats, Ints, Mask
 from xcherry.localtests.design import Design
+from xcherry.localtests.ranks import normal_scores, restore_raw, score_table
 
 _BATCH = 1 << 16  # numbers; a batch stays in the processor's cache through all its steps
 _GLANCE = 16  # values; a row without a tie among its first ones is hardly discrete
@@ -99,9 +99,12 @@ def prepare(values: np.ndarray, design: Design, samples: Ints | None = None) -> 
     step = max(_BATCH // n, 1)
     buffer, again = np.empty((min(step, m), n)), np.empty((min(step, m), 4))
     ranked = design.transform == "rank"
-    scores = _score_table(n, design.intercept) if ranked else np.empty(0)
+    scores = score_table(n, design.intercept) if ranked else np.empty(0)
     adjusted = ranked and len(design.basis) > design.intercept
     model = design.basis, design.direction, design.phenotype, design.intercept
+    # What covariates leave of a row may be no more than the rounding of its input.
+    rounded = values.dtype.kind == "f" and len(design.basis) > design.intercept
+    rounding = float(np.finfo(values.dtype).eps) ** 2 if rounded else 0.0
     for lo in range(0, m, step):
         part, own = values[lo : lo + step], facts[lo : lo + step]
         batch = buffer[: len(part)]
@@ -109,23 +112,35 @@ def prepare(values: np.ndarray, design: Design, samples: Ints | None = None) -> 
         unit, gap = design.transform == "standardize", np.inf if ranked else 0.0
         tied = discrete[lo : lo + step]
         _find_discrete(batch, n if adjusted else _GLANCE, tied)
-        raw = batch[tied] if adjusted else None
-        bad = _residualise(batch, *model, unit, gap, own)
+        levels = None if design.intercept else _zero_constants(batch)
+        raw = np.where(np.isnan(batch), np.inf, batch) if adjusted else None
+        bad = _residualise(batch, *model, unit, gap, rounding, own)
         if bad >= 0:
             raise InfiniteValueError(lo + bad)
+        if levels is not None:
+            own[:, _SLOPE] += levels
         if ranked:
             if raw is not None:
-                # In a residual the covariates break the ties, and its ranks would then be a curved
-                # function of them, which a phenotype may share.
-                batch[tied] = np.where(np.isnan(raw), np.inf, raw)
+                restore_raw(batch, raw, tied)
             order = np.argsort(batch if design.intercept else np.abs(batch), axis=1)
-            _normal_scores(batch, order, scores, design.intercept)
-            _residualise(batch, *model, True, 0.0, again)
+            normal_scores(batch, order, scores, design.intercept)
+            _residualise(batch, *model, True, 0.0, 0.0, again)
             own[:, _CORRELATION] = again[: len(part), _CORRELATION]
         rows[lo : lo + step] = batch
     correlation, df, slope, baseline = facts.T
     line = slope.astype(np.float32), baseline.astype(np.float32)
     return Prepared(rows, correlation.copy(), df.astype(np.int32), *line, discrete)
+
+
+def _zero_constants(batch: Floats) -> Floats:
+    """Return each constant row's value, and 0 for the others.
+
+    A constant has no spread to test its mean against, and is often a code for "not measured".
+    """
+    low, high = np.fmin.reduce(batch, axis=1), np.fmax.reduce(batch, axis=1)
+    constant = (low == high) & np.isfinite(low)
+    batch[constant] *= 0
+    return np.where(constant, low, 0.0)
 
 
 @vector_kernel
@@ -178,6 +193,7 @@ def _residualise(
     intercept: bool,
     unit: bool,
     gap: float,
+    rounding: float,
     facts: Floats,
 ) -> int:
     """Project the covariates out of each row in place, with `gap` where a value is missing.
@@ -222,7 +238,7 @@ def _residualise(
         for i in range(n):
             square += batch[row, i] ** 2
             cross += batch[row, i] * direction[i]
-        varies = square > 1e-18 * raw
+        varies = square > 1e-18 * raw + rounding * (raw + intercept * n * mean**2)
         testable = varies and df >= 2 and left > 1e-12
         slope = (cross if varies else 0.0) / (left * length) if left > 1e-12 else np.nan
         facts[row, _CORRELATION] = cross / np.sqrt(square * left) if testable else np.nan
@@ -300,51 +316,3 @@ def _project_observed(
             work[a] = value = value * factor[a, a]
             for i in range(x.size):
                 x[i] -= value * basis[a, i] * observed[i]
-
-
-@kernel
-def _score(rank: float, count: int, intercept: bool) -> float:
-    """Blom's normal score of a 1-based rank; half-normal for the ranks of absolute values."""
-    share = (rank - 0.375) / (count + 0.25)
-    return normal_quantile(share if intercept else (1 + share) / 2)
-
-
-@kernel
-def _score_table(n: int, intercept: bool) -> Floats:
-    """The scores of the ranks 1, 1.5, 2, ..., n."""
-    table = np.empty(2 * n - 1)
-    for twice in range(table.size):
-        table[twice] = _score(twice / 2 + 1, n, intercept)
-    return table
-
-
-@kernel
-def _normal_scores(batch: Floats, order: Ints, table: Floats, intercept: bool) -> None:
-    """Replace residuals (inf where missing) by the scores of their mid-ranks.
-
-    Without an intercept, these are signed ranks.
-    """
-    n = batch.shape[1]
-    keys = np.empty(n)
-    for row in range(len(batch)):
-        for i in range(n):
-            keys[i] = batch[row, order[row, i]] if intercept else abs(batch[row, order[row, i]])
-        count = n
-        while count and keys[count - 1] == np.inf:
-            count -= 1
-            batch[row, order[row, count]] = np.nan
-        # Rounding must not break ties: it would follow the order of the samples.
-        tie = 1e-13 * max(abs(keys[0]), abs(keys[count - 1]))
-        first = 0
-        for last in range(count):
-            if last + 1 < count and keys[last + 1] - keys[last] <= tie:
-                continue
-            twice = first + last
-            score = table[twice] if count == n else _score(twice / 2 + 1, count, intercept)
-            for i in range(first, last + 1):
-                if intercept:
-                    batch[row, order[row, i]] = score
-                else:
-                    sign = np.sign(batch[row, order[row, i]]) if keys[i] > tie else 0.0
-                    batch[row, order[row, i]] = sign * score
-            first = last + 1
