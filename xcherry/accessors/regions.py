@@ -50,7 +50,8 @@ class RegionMethods(OnDataset):
             out with a warning.
         test
             The local test: "adaptive", "global", "scan", "f", "simes", "fisher", "bonferroni", or
-            your own ``test(values, phenotype)``.
+            your own ``test(values, phenotype)``. "adaptive" is "scan" where a few samples carry
+            the phenotype, or its spread follows a covariate.
         transform
             Of each position: "rank" (normal scores), "standardize" or "none". "auto" ranks if the
             phenotype is skewed or heavy-tailed, and else standardises.
