@@ -1,8 +1,10 @@
 """The text and HTML form of every result."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from html import escape
+from typing import Any
 
 import pandas as pd
 
@@ -61,6 +63,13 @@ def conclusion(found: int, total: int, alpha: float, things: str, claim: str) ->
         )
     verb = "is" if found == 1 else "are"
     return f"With {confidence}, at least {found:,} of {total:,} {things} {verb} {claim}."
+
+
+def caveat(options: Mapping[str, Any]) -> str:
+    """What follows the conclusion of a result that raised a CalibrationWarning."""
+    doubts = options.get("warnings")
+    text = doubts if isinstance(doubts, str) else ". Also, ".join(map(str, doubts or ()))
+    return f" That confidence is in doubt: {text}." if text else ""
 
 
 def _number(value: float) -> str:

@@ -1,4 +1,5 @@
 import warnings
+from dataclasses import replace
 
 import dask
 import dask.array as da
@@ -71,11 +72,16 @@ def test_rare_genotypes_warn_once_at_the_callers_line(call, chunks):
         assert words in str(found.message)
 
 
-def test_the_result_records_its_warning():
+@pytest.mark.parametrize("call", [region, hommel])
+@pytest.mark.parametrize("chunks", [None, 130])
+def test_the_result_keeps_and_shows_its_warning(call, chunks, tmp_path):
     with pytest.warns(CalibrationWarning) as found:
-        result = region(rare())
-    assert result.options["warnings"] == [str(found[0].message)]
-    assert "warnings" not in region(rare(50)).options
+        result = call(rare() if chunks is None else rare().chunk(positions=chunks))
+    result.save(tmp_path / "result")
+    for own in (result, xcherry.load(tmp_path / "result")):
+        assert own.options["warnings"] == [str(found[0].message)]
+        assert repr(own).endswith(f"in doubt: {found[0].message}.")
+    assert "doubt" not in repr(call(rare(50)))
 
 
 def test_silent_where_the_tests_hold():
@@ -220,7 +226,8 @@ def test_rehearsed_tests_equal_the_real_ones(q, transform):
     rng = np.random.default_rng(q)
     x, z = rng.integers(3, size=(40, 14)).astype(float), rng.normal(size=(14, q))
     x[10:][rng.random((30, 14)) < 0.3] = np.nan
-    designs = [make_design(14, y, z, transform) for y in rng.normal(size=(60, 14))]
+    linear = [make_design(14, y, z, "none") for y in rng.normal(size=(60, 14))]
+    designs = [replace(own, transform=transform) for own in linear]
     least = np.array([np.nanmin(prepare(x, own).pvalues()) for own in designs])
     levels, directions = np.array([0.03, 0.005]), np.array([own.direction for own in designs])
     found = any_passes(prepare(x, designs[0]), designs[0], directions, levels)

@@ -27,7 +27,7 @@ def blom(x):
 def entropy(x, floor):
     x = np.sort(x[~np.isnan(x)])
     step = int(x.size**0.5)
-    return np.log(x[step:] - x[:-step] + floor * step / x.size).sum()
+    return np.log(x[step:] - x[:-step] + max(floor * step / x.size, 1)).sum()  # whole numbers
 
 
 def curved_terms(z):
@@ -47,6 +47,8 @@ def test_each_row_equals_its_own_regression(seed, q, transform):
         tested = row
         if transform == "rank":
             left, floor = residual(row, columns), 1e-3 * (np.nanmax(row) - np.nanmin(row))
+            seen = row[~np.isnan(row)]
+            assert not q or prepared.discrete[k] == (3 * stats.mode(seen).count >= seen.size)
             raw = prepared.discrete[k] or entropy(row, floor) < entropy(left, floor)
             tested = blom(row if raw else left)
         full = np.column_stack([y, columns])
@@ -90,21 +92,43 @@ def test_ranks_of_rare_genotypes_do_not_take_up_the_covariate():
 @given(seeds, st.sampled_from([0, 0.3, 3]))
 def test_a_curve_joins_the_covariates_if_its_f_test_hints_at_it(seed, bend):
     rng = np.random.default_rng(seed)
-    z, level = rng.lognormal(size=40), rng.integers(2, size=40)
-    y, columns = bend * np.log(z) + rng.normal(size=40), np.column_stack([np.ones(40), z, level])
-    linear, curved = (
-        sm.OLS(y, own).fit() for own in (columns, np.column_stack([columns, curved_terms(z)]))
-    )
-    expected = curved if curved.compare_f_test(linear)[1] < 0.2 else linear
-    for transform, fit in (("rank", expected), ("standardize", linear)):
-        design = make_design(40, y, columns[:, 1:], transform)
-        np.testing.assert_allclose(design.direction, fit.resid / np.sqrt(fit.ssr), atol=1e-9)
-        assert design.df == 37 - (fit is curved)
+    z, level = rng.lognormal(size=80), rng.integers(2, size=80)
+    y = bend * np.log(z) * level + rng.normal(size=80)
+
+    def fitted(*terms):
+        return sm.OLS(y, np.column_stack([np.ones(80), z, level, *terms])).fit()
+
+    linear = fitted()
+    terms = curved_terms(z), curved_terms(linear.fittedvalues), z * z, z * level
+    hinted = [own for own in terms if fitted(own).compare_f_test(linear)[1] < 0.2]
+    for transform, own in (("rank", hinted), ("standardize", [])):
+        design, fit = make_design(80, y, np.column_stack([z, level]), transform), fitted(*own)
+        np.testing.assert_allclose(design.direction, fit.resid / np.sqrt(fit.ssr), atol=1e-8)
+        assert design.df == 77 - bool(own)
+
+
+def test_ranks_of_additive_values_do_not_take_up_an_interaction():
+    rng = np.random.default_rng(0)
+    z = (rng.random((1000, 2)) < 0.5).astype(float)
+    y = 2 * z.prod(axis=1) + rng.exponential(size=1000)
+    x = rng.poisson(0.2 + rng.uniform(0, 1.5, (500, 1)) * z.sum(axis=1))
+    assert np.mean(prepare(x, make_design(1000, y, z, "rank")).pvalues() < 0.05) < 0.08
+
+
+def test_counts_that_follow_a_covariate_keep_their_power():
+    rng = np.random.default_rng(0)
+    y, depth = np.arange(200) < 40, rng.lognormal(size=200)
+    x = np.round(rng.normal(size=(300, 200)) + 0.8 * y + 3 * depth)
+    assert np.mean(prepare(x, make_design(200, y, depth, "rank")).pvalues() < 1e-3) > 0.75
+
+
+def test_signed_ranks_take_no_covariates():
+    with pytest.raises(ValueError, match="pass transform='standardize'"):
+        make_design(6, None, np.arange(6), "rank")
 
 
 @pytest.mark.parametrize("peaks", [0.1, 0.5])
 def test_ranks_of_clustered_values_do_not_take_up_the_covariates(peaks):
-    """No curved term of one covariate covers this risk, which needs both."""
     rng = np.random.default_rng(0)
     z = rng.random((1000, 2)) < 0.5
     y = rng.random(1000) < np.where(z.all(axis=1), 0.45, 0.02)

@@ -29,8 +29,8 @@ _lock = threading.Lock()
 _being_read: list[str] = []
 
 
-def checked_pvalues(model: Model) -> Any:
-    """One p-value a position in input order; lazy if the values are."""
+def checked_pvalues(model: Model) -> tuple[Any, dict[str, Any]]:
+    """One p-value a position in input order, lazy if the values are, and as for `read_pvalues`."""
     data, token = row_chunks(model.values), uuid.uuid4().hex
     check = Check.of(model.design, model.covariates, len(data), "t")
     ledger = _Ledger(check, token, data.numblocks[0])
@@ -43,21 +43,24 @@ def checked_pvalues(model: Model) -> Any:
         blocks.append(da.from_delayed(task(getitem, both, 0), (data.chunks[0][k],), np.float64))
     p = da.concatenate(blocks)
     if model.values.chunks is not None:
-        return p
+        return p, {}
     return read_pvalues(xr.DataArray(p, name=model.facts["values"]))
 
 
-def read_pvalues(p: xr.DataArray) -> Any:
-    """Compute a vector of p-values, reading each chunk once, and warn if they are in doubt."""
+def read_pvalues(p: xr.DataArray) -> tuple[Any, dict[str, Any]]:
+    """Compute a vector of p-values, reading each chunk once, and warn if they are in doubt.
+
+    Also returns the warnings as attributes, for a result to keep.
+    """
     job = Job(p.attrs.get("values", p.name))
     if not isinstance(p.data, da.Array):
-        return job.compute([p.data])[0]
+        return job.compute([p.data])[0], {}
     # Not optimised as an array, which would fuse the chunks' tasks away from their tallies.
     blocks = list(flatten(p.data.__dask_keys__()))
     graph, _ = cull(dict(p.data.__dask_graph__()), blocks)
     own = _checked_chunks(graph)
     if not own:
-        return job.compute([p.data])[0]
+        return job.compute([p.data])[0], {}
     name = f"read_pvalues-{job.token}"
     doubts = [
         (_doubts, _LEDGER + token, [(getitem, key, 1) for key in keys])
@@ -70,8 +73,9 @@ def read_pvalues(p: xr.DataArray) -> Any:
     finally:
         for token in own:
             _being_read.remove(token)
-    announce(message for messages in found for message in messages)
-    return values
+    messages = [message for own in found for message in own]
+    announce(messages)
+    return values, {"warnings": messages} if messages else {}
 
 
 class _Ledger:

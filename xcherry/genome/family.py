@@ -238,7 +238,7 @@ def _layout(p: xr.DataArray, chrom: str | None, pos: str | None) -> Layout:
 
 
 def _computed(p: xr.DataArray) -> xr.DataArray:
-    values = plain_pvalues(read_pvalues(p))
+    values = plain_pvalues(read_pvalues(p)[0])
     own = p.copy(data=values.copy())
     own.encoding = {}
     return own

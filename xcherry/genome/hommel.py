@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from xcherry._checks import check_alpha, check_choice, listing
-from xcherry._report import Report
+from xcherry._report import Report, caveat
 from xcherry._typing import Floats, Ints
 from xcherry.genome.annotate import annotate
 from xcherry.genome.checked import read_pvalues
@@ -56,8 +56,8 @@ def genome_hommel(
     copies = {name: _own_copy(coord) for name, coord in p.coords.variables.items()}
     coords = xr.Coordinates(copies, indexes=dict(p.xindexes))
     options = {**{str(name): value for name, value in p.attrs.items()}, "simes": simes}
-    values = read_pvalues(p)
-    return GenomeHommelResult.from_pvalues(layout, values, options, coords)
+    values, doubts = read_pvalues(p)
+    return GenomeHommelResult.from_pvalues(layout, values, options | doubts, coords)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -227,7 +227,7 @@ class GenomeHommelResult(HommelFigures, AnyAlphaResult):
     def _report(self) -> Report:
         phenotype = self.options.get("phenotype")
         claim = "associated" if phenotype is None else f"associated with {phenotype}"
-        found = self._family._conclusion("positions", claim)
+        found = self._family._conclusion("positions", claim) + caveat(self.options)
         facts = self._family._facts("positions")
         return Report("Hommel's procedure", found, facts, self._by_chromosome())
 

@@ -25,9 +25,10 @@ from xcherry.procedures.region.run import LIMIT
 def position_pvalues(
     dataset: xr.Dataset, model: Model, chrom: str | None, pos: str | None
 ) -> xr.DataArray:
-    p = checked_pvalues(model)
+    p, doubts = checked_pvalues(model)
     coords = position_coords(dataset, model, chrom, pos)
-    return xr.DataArray(p, dims=model.dim, name="p", attrs=_attributes(model)).assign_coords(coords)
+    attrs = _attributes(model) | doubts
+    return xr.DataArray(p, dims=model.dim, name="p", attrs=attrs).assign_coords(coords)
 
 
 def position_coords(

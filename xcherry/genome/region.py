@@ -121,13 +121,14 @@ def pvalue_region(
         )
     own = make_family(p, find_layout(p, chrom=chrom, pos=pos), weights, alpha, family)
     _check_lengths(own, None, test, adjust)
-    values = own.layout.to_genome_order(plain_pvalues(read_pvalues(p)))
+    values, doubts = read_pvalues(p)
+    values = own.layout.to_genome_order(plain_pvalues(values))
     found = []
     for c, part in enumerate(np.split(values, own.layout.offsets[1:-1])):
         level = own.alpha * own.shares[c]
         parts = pooled_parts(test, part, _or_ones(own.weights_of(c), part.size), level)
         found.append(pvalue_findings(reject(parts, level, adjust), part, parts))
-    return own.result(found, {**p.attrs, "test": test})
+    return own.result(found, {**p.attrs, **doubts, "test": test})
 
 
 def finish(

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from xcherry._report import Report, conclusion
+from xcherry._report import Report, caveat, conclusion
 from xcherry._typing import Floats, Ints
 from xcherry.genome.annotate import annotate
 from xcherry.genome.export import write_bed, write_tsv
@@ -240,7 +240,7 @@ class GenomeRegionResult(RegionFigures, GenomeResult):
         )
         if options["family"] == "chromosome" and len(self.layout.names) > 1:
             found += " The confidence holds for each chromosome apart, not for this total."
-        return Report("Region scan", found, _facts(options, len(loci)), shown)
+        return Report("Region scan", found + caveat(options), _facts(options, len(loci)), shown)
 
 
 def claim(options: Mapping[str, Any]) -> str:

@@ -1,7 +1,7 @@
-"""The part of a phenotype that is a curved function of a covariate.
+"""The part of a phenotype that is a curved function of the covariates, or their interaction.
 
-Normal scores bend what was linear in a covariate. A phenotype that bends too, as a risk does with
-age or with a recessive genotype, would then seem associated with them.
+Normal scores bend what was linear in the covariates. A phenotype that bends too, as a risk does
+with age or with a recessive genotype, would then seem associated with them.
 """
 
 import numpy as np
@@ -10,31 +10,53 @@ from scipy import special
 from xcherry._typing import Floats
 
 _HINT = 0.2  # a p-value; a curve that is missed costs errors, and one too many a little power
+_PRODUCTS = 36  # all of those of eight covariates
 _ROOM = 0.25  # the share of the degrees of freedom that curved terms may take
 
 
-def curved_fit(columns: Floats, basis: Floats, direction: Floats) -> Floats | None:
-    """The fit of `direction` on the curved terms of the covariates in which it bends, at length 1.
+def curved_fit(
+    columns: Floats, basis: Floats, phenotype: Floats, residual: Floats
+) -> Floats | None:
+    """The fit of the phenotype's residual on the terms in which it bends; both have length 1.
 
     As one more covariate, it leaves the phenotype orthogonal to all those terms, and costs each
-    position one projection instead of three a covariate. It never sees the values.
+    position one projection however many they are. It never sees the values.
     """
-    df, found = direction.size - len(basis), []
-    for column in columns.T:
-        terms = _curved_terms(column)
+    df, found = residual.size - len(basis), []
+    fitted = phenotype - residual * (residual @ phenotype)
+    # A link function, as of a risk, bends the sum of the covariates' effects.
+    own = [*columns.T, np.round(fitted / np.ptp(phenotype), 9)] if len(basis) > 2 else columns.T
+    products, hint = _products(columns, residual)
+    candidates = [(_curved_terms(column), _HINT) for column in own]
+    for terms, level in candidates + [(product[None], hint) for product in products]:
         span = _span(terms, basis)
         if 0 < len(span) <= _ROOM * df:
-            unexplained = max(1 - np.sum((span @ direction) ** 2), 0)
-            found.append((special.betainc((df - len(span)) / 2, len(span) / 2, unexplained), span))
-    chosen = np.empty((0, direction.size))
-    for p, span in sorted(found, key=lambda own: own[0]):
-        if p < _HINT and len(chosen) + len(span) <= _ROOM * df:
+            unexplained = max(1 - np.sum((span @ residual) ** 2), 0)
+            p = special.betainc((df - len(span)) / 2, len(span) / 2, unexplained)
+            if p < level:
+                found.append((p, span))
+    chosen = np.empty((0, residual.size))
+    for _, span in sorted(found, key=lambda own: own[0]):
+        if len(chosen) + len(span) <= _ROOM * df:
             chosen = np.vstack([chosen, span])
     if not len(chosen):
         return None
     span = _span(chosen, basis)
-    fit = (span @ direction) @ span
+    fit = (span @ residual) @ span
     return fit / np.linalg.norm(fit)
+
+
+def _products(columns: Floats, residual: Floats) -> tuple[Floats, float]:
+    """The likeliest squares and products of covariates, and a level that one may pass by chance."""
+    z = columns[:, np.ptp(columns, axis=0) > 0]
+    z = (z - z.mean(axis=0)) / z.std(axis=0)
+    a, b = np.triu_indices(z.shape[1])
+    squares = ((z**2).T @ z**2)[a, b]
+    scores = ((z.T * residual) @ z)[a, b] ** 2 / np.maximum(squares, 1e-12)
+    best = np.argsort(-scores)[:_PRODUCTS]
+    best = best[squares[best] > 1e-12]
+    products = z.T[a[best]] * z.T[b[best]] / np.sqrt(squares[best, None])
+    return products, min(_HINT, 1 / max(a.size, 1))
 
 
 def _curved_terms(column: Floats) -> Floats:

@@ -76,7 +76,13 @@ def make_design(
     direction = _direction(centred, basis)
     if transform == "auto":
         transform = "rank" if intercept and _is_long(direction) else "standardize"
-    curve = curved_fit(columns, basis, direction) if intercept and transform == "rank" else None
+    adjusted = transform == "rank" and len(basis) > intercept
+    if adjusted and not intercept:
+        raise ValueError(
+            "signed ranks cannot be adjusted for covariates: what these explain is not symmetric "
+            "about zero; pass transform='standardize', or leave the covariates out"
+        )
+    curve = curved_fit(columns, basis, centred, direction) if adjusted else None
     if curve is not None:
         basis = np.vstack([basis, curve])
         direction = _direction(centred, basis)

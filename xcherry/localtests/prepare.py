@@ -111,7 +111,7 @@ def prepare(values: np.ndarray, design: Design, samples: Ints | None = None) -> 
         batch[:] = part if samples is None else part[:, samples]
         unit, gap = design.transform == "standardize", np.inf if ranked else 0.0
         tied = discrete[lo : lo + step]
-        _find_discrete(batch, n if adjusted else _GLANCE, tied)
+        _find_discrete(batch, tied)
         levels = None if design.intercept else _zero_constants(batch)
         raw = np.where(np.isnan(batch), np.inf, batch) if adjusted else None
         bad = _residualise(batch, *model, unit, gap, rounding, own)
@@ -144,9 +144,9 @@ def _zero_constants(batch: Floats) -> Floats:
 
 
 @vector_kernel
-def _find_discrete(batch: Floats, reach: int, discrete: Mask) -> None:
-    """Count the values that equal one of the two before them, among the first `reach` observed."""
-    n = batch.shape[1]
+def _find_discrete(batch: Floats, discrete: Mask) -> None:
+    """Count the values that equal one of the two before them, among the first few observed."""
+    n, reach = batch.shape[1], _GLANCE
     for row in range(len(batch)):
         # Without a branch, since most rows have neither a tie nor a gap.
         plain = 0

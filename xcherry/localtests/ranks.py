@@ -12,6 +12,7 @@ def restore_raw(batch: Floats, raw: Floats, discrete: Mask) -> None:
 
     Where values tie or cluster, the noise of the fit alone orders their residuals. The ranks would
     then be a curved function of the covariates, which a phenotype may share. A gap is inf in both.
+    `discrete` is set to whether a third of a row's values are equal.
     """
     wanted = _is_tighter(np.sort(raw, axis=1), np.sort(batch, axis=1), discrete)
     batch[wanted] = raw[wanted]
@@ -27,8 +28,14 @@ def _is_tighter(raw: Floats, residuals: Floats, discrete: Mask) -> Mask:
             count -= 1
         if not count or (b[0] == 0 and b[count - 1] == 0):  # the covariates explain it entirely
             continue
+        third, discrete[row], resolution = max(-(-count // 3), 2) - 1, False, np.inf
+        for i in range(count - third):
+            discrete[row] |= a[i] == a[i + third]
+        for i in range(count - 1):
+            resolution = min(resolution, a[i + 1] - a[i] if a[i + 1] > a[i] else np.inf)
+        # A tie is no tighter than the values are rounded.
         step = int(np.sqrt(count))
-        floor = 1e-3 * (a[count - 1] - a[0]) * step / count  # a tie is not infinitely tight
+        floor = max(1e-3 * (a[count - 1] - a[0]) * step / count, resolution)
         total, product = 0.0, 1.0
         for i in range(count - step):
             product *= (b[i + step] - b[i] + floor) / (a[i + step] - a[i] + floor)
