@@ -42,8 +42,12 @@ def least_weights(reach: Ints, weights: Floats, before: Floats, after: Floats) -
     It also fills in, for a candidate (left, right), the least weight that hits them without it:
     `before[left] + after[right + 1]`. Such a set must hold both its neighbours.
     """
+    m, unequal = weights.size, False
+    for h in range(m):
+        unequal |= weights[h] != weights[0]
+    if not unequal:
+        return _least_of_equal(reach, weights[0], before, after)
     least = forward_weights(reach, weights, before)
-    m = weights.size
     queue = np.empty(m + 1, np.int64)
     queue[0], head, tail = m, 0, 1
     after[m] = 0.0
@@ -56,6 +60,20 @@ def least_weights(reach: Ints, weights: Floats, before: Floats, after: Floats) -
         queue[tail] = h
         tail += 1
     return least
+
+
+@kernel
+def _least_of_equal(reach: Ints, weight: float, before: Floats, after: Floats) -> float:
+    """With equal weights both sequences are monotone, so a window's minimum is at its far end."""
+    m, first = reach.size - 1, 0
+    before[0] = after[m] = 0.0
+    for h in range(m):
+        before[h + 1] = weight + before[first]
+        while reach[first] < h:
+            first += 1
+    for h in range(m - 1, -1, -1):
+        after[h] = weight + after[reach[h + 1] + 1]
+    return before[first]
 
 
 @kernel
