@@ -17,7 +17,7 @@ SHUFFLE = np.random.default_rng(0).permutation(M)
 
 
 def second_moments(ds, intercept):
-    design = np.column_stack([np.ones(N), ds.age] if intercept else [ds.age])
+    design = np.column_stack([np.ones(N), ds.age] if intercept else [ds.age - ds.age.mean()])
     moments = []
     for row in ds.value.values:
         seen = ~np.isnan(row)
@@ -26,8 +26,9 @@ def second_moments(ds, intercept):
     return np.array(moments)
 
 
-@pytest.mark.parametrize("phenotype", ["status", None])
-@pytest.mark.parametrize("transform", ["standardize", "rank"])
+@pytest.mark.parametrize(
+    ("phenotype", "transform"), [("status", "standardize"), ("status", "rank"), (None, "auto")]
+)
 @pytest.mark.parametrize(
     ("method", "dependent"),
     [("ordered", False), ("ordered", True), ("lehmann-romano", True), ("guo-romano", False)],
