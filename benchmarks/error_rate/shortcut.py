@@ -13,8 +13,8 @@ import numpy as np
 
 from xcherry.localtests.catalog import DataTest, suited
 from xcherry.localtests.design import Design
-from xcherry.localtests.prepare import prepare
-from xcherry.localtests.rehearsal import PositionTests, critical_correlation
+from xcherry.localtests.prepare import critical_correlation, prepare
+from xcherry.localtests.rehearsal import PositionTests
 from xcherry.localtests.windows import ADAPTIVE, SCAN
 
 _BATCH = 1 << 22  # correlations held at once

@@ -6,9 +6,8 @@ import numpy as np
 
 from benchmarks.power.planted import Draw, plant
 from xcherry.localtests.measure import Parts, Windows
-from xcherry.localtests.prepare import correlation_pvalues
+from xcherry.localtests.prepare import correlation_pvalues, critical_correlation
 from xcherry.localtests.quadratic import global_gauge
-from xcherry.localtests.rehearsal import critical_correlation
 from xcherry.localtests.windows import ADAPTIVE, Shares
 from xcherry.procedures.region.run import reject
 

@@ -17,7 +17,7 @@ _ROOM = 0.25  # the share of the degrees of freedom that curved terms may take
 def curved_fit(
     columns: Floats, basis: Floats, phenotype: Floats, residual: Floats
 ) -> Floats | None:
-    """The fit of the phenotype's residual on the terms in which it bends; both have length 1.
+    """The fit of the phenotype's residual on the terms in which it bends, scaled to length 1.
 
     As one more covariate, it leaves the phenotype orthogonal to all those terms, and costs each
     position one projection however many they are. It never sees the values.
@@ -60,7 +60,6 @@ def _products(columns: Floats, residual: Floats) -> tuple[Floats, float]:
 
 
 def _curved_terms(column: Floats) -> Floats:
-    """With the column itself, these span every function of up to five values."""
     _, which, counts = np.unique(column, return_inverse=True, return_counts=True)
     if counts.size < 3:
         return np.empty((0, column.size))

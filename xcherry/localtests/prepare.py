@@ -73,6 +73,11 @@ def correlation_pvalues(correlation: ArrayLike, df: ArrayLike) -> Floats:
         return 2 * special.stdtr(df, -r * np.sqrt(df / ((1 - r) * (1 + r))))
 
 
+def critical_correlation(level: Floats | float, df: Ints | int) -> Floats:
+    """The correlation whose t-test has this two-sided p-value."""
+    return np.sqrt(special.betainccinv(0.5, np.divide(df, 2), level))
+
+
 def as_matrix(values: ArrayLike) -> np.ndarray:
     """Values as positions x samples; a vector is one position."""
     if isinstance(values, np.ma.MaskedArray):

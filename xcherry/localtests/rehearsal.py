@@ -1,18 +1,12 @@
 """The t-tests of prepared positions against many phenotypes at once."""
 
 import numpy as np
-from scipy import special
 
-from xcherry._typing import Floats, Ints, Mask
+from xcherry._typing import Floats, Mask
 from xcherry.localtests.design import Design
-from xcherry.localtests.prepare import Prepared
+from xcherry.localtests.prepare import Prepared, critical_correlation
 
 _BATCH = 1 << 17  # correlations held at once
-
-
-def critical_correlation(level: Floats | float, df: Ints | int) -> Floats:
-    """The correlation whose t-test has this two-sided p-value."""
-    return np.sqrt(special.betainccinv(0.5, np.divide(df, 2), level))
 
 
 def has_gaps(prepared: Prepared, design: Design) -> Mask:

@@ -10,13 +10,12 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special
 
 from xcherry._jit import kernel, vector_kernel
 from xcherry._typing import Floats, Ints
 from xcherry.localtests.design import Design
 from xcherry.localtests.measure import Windows
-from xcherry.localtests.prepare import Prepared, correlation_pvalues
+from xcherry.localtests.prepare import Prepared, correlation_pvalues, critical_correlation
 
 
 class Shares(NamedTuple):
@@ -92,7 +91,7 @@ def join_pieces(
 
 def _critical(level: Floats | float, df: Ints | int) -> Floats:
     """A correlation just below the one that has this two-sided p-value."""
-    return np.sqrt(special.betainccinv(0.5, np.divide(df, 2), level)) * (1 - 1e-9)
+    return critical_correlation(level, df) * (1 - 1e-9)
 
 
 def join_across(
