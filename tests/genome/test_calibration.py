@@ -6,6 +6,7 @@ import dask.array as da
 import numpy as np
 import pytest
 import xarray as xr
+from matplotlib.figure import Figure
 
 import xcherry
 from tests.shared import cohort
@@ -81,6 +82,9 @@ def test_the_result_keeps_and_shows_its_warning(call, chunks, tmp_path):
     for own in (result, xcherry.load(tmp_path / "result")):
         assert own.options["warnings"] == [str(found[0].message)]
         assert repr(own).endswith(f"in doubt: {found[0].message}.")
+        for where in (None, "1"):
+            ax = own.plot(where, ax=Figure().subplots())
+            assert "in doubt" in ax.get_title("left")
     assert "doubt" not in repr(call(rare(50)))
 
 

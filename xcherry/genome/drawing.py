@@ -35,6 +35,7 @@ def draw_region(result: GenomeRegionResult, where: Any, ax: Axes | None) -> Axes
         )
         if options["family"] == "chromosome":
             title += "\nThe confidence holds for each chromosome apart, not for this total."
+        title += _doubt(options)
         steps = np.zeros(layout.size + 1, np.int32)
         np.add.at(steps, loci[:, 0], 1)
         np.add.at(steps, loci[:, 1] + 1, -1)
@@ -56,7 +57,7 @@ def draw_region(result: GenomeRegionResult, where: Any, ax: Axes | None) -> Axes
         loci=_spans(places, loci[:, 0], loci[:, 1], shown),
         implications=_spans(places, left, right, shown),
         ylabel=ylabel,
-        title=_title(places, inside, found, result.alpha, claim(options)),
+        title=_title(places, inside, found, result.alpha, claim(options)) + _doubt(options),
         ax=ax,
     )
 
@@ -77,7 +78,8 @@ def draw_triangle(
         stop - first,
         left[own] - first,
         right[own] - first,
-        title=conclusion(found, stop - first, level, "positions", claim(result.options)),
+        title=conclusion(found, stop - first, level, "positions", claim(result.options))
+        + _doubt(result.options),
         ruler=places.by_rank(first, stop).ruler(c),
         things="positions",
         ax=ax,
@@ -95,10 +97,17 @@ def draw_hommel(result: GenomeHommelResult, where: Any, alpha: float, ax: Axes |
     found = result._bounds(np.array([0, inside.size]), inside, alpha=alpha)[0]
     if where is None and len(layout.names) > 1:
         title = conclusion(found, layout.size - result.n_missing, alpha, "positions", what)
-        return _genome(places, y, marks, None, _LOG_P, title, ax)
-    title = _title(places, inside, found, alpha, what)
+        return _genome(places, y, marks, None, _LOG_P, title + _doubt(result.options), ax)
+    title = _title(places, inside, found, alpha, what) + _doubt(result.options)
     marks = marks._replace(mask=marks.mask[shown])
     return _stretch(places, shown, {"": y[shown]}, marks=marks, ylabel=_LOG_P, title=title, ax=ax)
+
+
+def _doubt(options: dict[str, Any]) -> str:
+    """A figure travels without the warning that its result raised."""
+    return "\nThat confidence is in doubt: see the result's warning." * bool(
+        options.get("warnings")
+    )
 
 
 def _genome(
