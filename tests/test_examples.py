@@ -16,9 +16,7 @@ def test_a_notebook_runs(path, tmp_path, monkeypatch):
     monkeypatch.setenv("IPYTHONDIR", str(tmp_path / "ipython"))
     NotebookClient(notebook, timeout=900, resources={"metadata": {"path": tmp_path}}).execute()
     outputs = [output for cell in code for output in cell.outputs]
-    # A scheduler asks for this port even without a dashboard, and another test may hold it.
-    text = "".join(own.get("text", "") for own in outputs).replace("UserWarning: Port 8787", "")
-    assert "Warning" not in text
+    assert not [own.text for own in outputs if "Warning" in own.get("text", "")]
     shown = [own.get("data", {}) for own in outputs]
     assert any("image/png" in data for data in shown)
     assert any("With 95% confidence, at least" in data.get("text/html", "") for data in shown)
