@@ -53,7 +53,8 @@ def warned(cell: Cell, draws: list[int], test: str, transform: str = "auto") -> 
     table = pd.DataFrame({} if cell.covariate is None else {"z": cell.covariate})
     found = []
     for design, prepared in _prepared(cell, draws, transform):
-        check = Check.of(design, table, prepared.df.size, str(suited(test, design)), ALPHA)
+        name = test if test == "t" else str(suited(test, design))
+        check = Check.of(design, table, prepared.df.size, name, ALPHA)
         found.append(bool(check.doubts(check.tally(prepared))))
     return np.array(found, bool)
 

@@ -91,8 +91,7 @@ def draw_hommel(result: GenomeHommelResult, where: Any, alpha: float, ax: Axes |
     places = Places.of(layout)
     y = -np.log10(np.maximum(result._family.p, np.finfo(float).tiny))
     marks = Marks(f"Adjusted p ≤ {alpha:g}", np.asarray(result._family.adjusted) <= alpha)
-    phenotype = result.options.get("phenotype")
-    what = "associated" if phenotype is None else f"associated with {phenotype}"
+    what = claim(result.options)
     places, inside, shown = places.view(where)
     found = result._bounds(np.array([0, inside.size]), inside, alpha=alpha)[0]
     if where is None and len(layout.names) > 1:
@@ -105,9 +104,9 @@ def draw_hommel(result: GenomeHommelResult, where: Any, alpha: float, ax: Axes |
 
 def _doubt(options: dict[str, Any]) -> str:
     """A figure travels without the warning that its result raised."""
-    return "\nThat confidence is in doubt: see the result's warning." * bool(
-        options.get("warnings")
-    )
+    if not options.get("warnings"):
+        return ""
+    return "\nThat confidence is in doubt: see the result's warning."
 
 
 def _genome(

@@ -54,6 +54,11 @@ def constant(value: Any) -> Delayed:
     return dask.delayed(value, pure=False, traverse=False)
 
 
+def compact(rows: Ints) -> Ints | slice:
+    """Consecutive rows as a slice, which takes no room in a graph."""
+    return slice(int(rows[0]), int(rows[-1]) + 1) if np.all(np.diff(rows) == 1) else rows
+
+
 def lazy_layout(layout: Layout) -> Delayed:
     """Read again from the store if it came from one, so that no graph has to carry it."""
     found = layout.source

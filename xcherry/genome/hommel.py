@@ -18,6 +18,7 @@ from xcherry.genome.export import write_bed, write_tsv
 from xcherry.genome.figures import HommelFigures
 from xcherry.genome.intervals import Intervals
 from xcherry.genome.layout import Layout, find_layout
+from xcherry.genome.region_result import claim
 from xcherry.genome.result import AnyAlphaResult, to_json
 from xcherry.genome.selection import Selection, ordering, select
 from xcherry.genome.store import Contents, PathLike, write_store
@@ -225,9 +226,7 @@ class GenomeHommelResult(HommelFigures, AnyAlphaResult):
         return {name: value for name, value in self.options.items() if name != "simes"}
 
     def _report(self) -> Report:
-        phenotype = self.options.get("phenotype")
-        claim = "associated" if phenotype is None else f"associated with {phenotype}"
-        found = self._family._conclusion("positions", claim) + caveat(self.options)
+        found = self._family._conclusion("positions", claim(self.options)) + caveat(self.options)
         facts = self._family._facts("positions")
         return Report("Hommel's procedure", found, facts, self._by_chromosome())
 

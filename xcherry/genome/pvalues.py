@@ -12,7 +12,7 @@ from xcherry._typing import Floats, Ints
 from xcherry.genome.checked import checked_pvalues
 from xcherry.genome.chromosomes import spelling
 from xcherry.genome.coordinates import find_coordinates
-from xcherry.genome.graph import chromosome_pieces, constant, task
+from xcherry.genome.graph import chromosome_pieces, compact, constant, task
 from xcherry.genome.intervals import Intervals, interval_table, members
 from xcherry.genome.layout import Layout
 from xcherry.genome.model import Model
@@ -60,7 +60,7 @@ def position_coords(
 
 
 def region_pvalues(model: Model, layout: Layout, regions: Intervals, test: Test) -> xr.DataArray:
-    test = DataTest(suited(test, model.design), model.design, 1).test
+    test = suited(test, model.design)
     if isinstance(regions, str) and regions == "all":
         result = _all_regions(model, layout, test)
     else:
@@ -89,7 +89,7 @@ def _listed_regions(model: Model, layout: Layout, regions: Intervals, test: Test
             for k in np.flatnonzero(owner == c)
         ]
         if own:
-            p = task(_each_apart, whole, constant([_compact(rows) for rows in own]), shared)
+            p = task(_each_apart, whole, constant([compact(rows) for rows in own]), shared)
             blocks.append(da.from_delayed(p, (len(own),), np.float64))
     p = da.concatenate(blocks).rechunk(-1)
     p = p.map_blocks(
@@ -123,10 +123,6 @@ def _all_regions(model: Model, layout: Layout, test: Test) -> xr.DataArray:
 
 def _keep(prepared: Prepared, start: int) -> Prepared:
     return prepared
-
-
-def _compact(rows: Ints) -> Ints | slice:
-    return slice(int(rows[0]), int(rows[-1]) + 1) if rows[-1] - rows[0] < rows.size else rows
 
 
 def _each_apart(

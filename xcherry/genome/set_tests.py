@@ -15,7 +15,7 @@ from dask.delayed import Delayed
 from xcherry._typing import Floats, Ints
 from xcherry.genome.calibration import Check, Tally, add, announce
 from xcherry.genome.execute import Job
-from xcherry.genome.graph import Preparer, constant, preparer, row_chunks, task
+from xcherry.genome.graph import Preparer, compact, constant, preparer, row_chunks, task
 from xcherry.genome.layout import Layout
 from xcherry.genome.model import Model
 from xcherry.localtests.design import Design
@@ -82,7 +82,7 @@ class _Graph:
         for k, chunk in enumerate(data.to_delayed().ravel()):
             own = self.rows[self.cuts[k] : self.cuts[k + 1]] - edges[k]
             if own.size:
-                self.prepared[k] = task(_prepare, chunk, int(edges[k]), _compact(own), shared)
+                self.prepared[k] = task(_prepare, chunk, int(edges[k]), compact(own), shared)
         self.check = Check.of(model.design, model.covariates, self.rows.size, "global")
         check = constant(self.check)
         self.singles = [task(_test_singles, own, check) for own in self.prepared.values()]
@@ -109,9 +109,9 @@ class _Graph:
         after = self.tested[-_LANES] if self.overlap and len(self.tested) >= _LANES else None
         taken = []
         for k in np.flatnonzero(np.diff(edges)).tolist():
-            own = _compact(pieces[edges[k] : edges[k + 1]] - self.cuts[k])
+            own = compact(pieces[edges[k] : edges[k + 1]] - self.cuts[k])
             taken.append(task(_take, self.prepared[k], own, after))
-        return task(_join, taken, _compact(np.argsort(order)))
+        return task(_join, taken, compact(np.argsort(order)))
 
 
 def _mark(work: Sequence[Batch | Sum], used: np.ndarray) -> None:
@@ -120,10 +120,6 @@ def _mark(work: Sequence[Batch | Sum], used: np.ndarray) -> None:
             used[item.positions] = True
         else:
             _mark(item.parts, used)
-
-
-def _compact(rows: Ints) -> Ints | slice:
-    return slice(int(rows[0]), int(rows[-1]) + 1) if np.all(np.diff(rows) == 1) else rows
 
 
 class _Total(NamedTuple):

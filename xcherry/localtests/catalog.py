@@ -28,7 +28,9 @@ _WITHOUT_ROWS = ("scan", "bonferroni", "simes", "fisher")
 
 
 def suited(test: Test, design: Design) -> Test:
-    """The test to run. The adaptive one does without its global part where that is not safe."""
+    """The test to run for the one asked for. "adaptive" loses its global part if that is unsafe."""
+    if not callable(test):
+        check_choice("test", test, NAMES)
     return "scan" if test == "adaptive" and is_uneven(design) else test
 
 
@@ -47,10 +49,6 @@ class DataTest:
     design: Design
     m: int
     alpha: float = 1.0
-
-    def __post_init__(self) -> None:
-        if not callable(self.test):
-            check_choice("test", self.test, NAMES)
 
     def evidence(self, prepared: Prepared, start: int) -> Evidence:
         windows = None

@@ -12,7 +12,7 @@ from xcherry.localtests.curvature import curved_fit
 TRANSFORMS = ("auto", "rank", "standardize", "none")
 
 # Beyond these, outliers among the values meet outliers of the phenotype too often for a t-test.
-_SKEWNESS, EXCESS_KURTOSIS = 0.6, 1.0
+_SKEWNESS, _EXCESS_KURTOSIS = 0.6, 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,6 +94,11 @@ def has_long_tail(design: Design) -> bool:
     return design.intercept and _is_long(design.direction)
 
 
+def is_heavy(direction: Floats) -> bool:
+    """Whether a few samples carry a phenotype's residual."""
+    return bool(direction.size * np.sum(direction**4) - 3 > _EXCESS_KURTOSIS)
+
+
 def _direction(centred: Floats, basis: Floats) -> Floats:
     residual = centred - basis.T @ (basis @ centred)
     if np.linalg.norm(residual) <= 1e-6 * np.linalg.norm(centred):
@@ -141,4 +146,4 @@ def _orthonormal(columns: Floats, intercept: bool) -> Floats:
 def _is_long(direction: Floats) -> bool:
     """This looks at the phenotype alone: a choice that saw the association would bias the test."""
     z = direction * np.sqrt(direction.size)
-    return bool(abs(np.mean(z**3)) > _SKEWNESS or np.mean(z**4) - 3 > EXCESS_KURTOSIS)
+    return bool(abs(np.mean(z**3)) > _SKEWNESS or is_heavy(direction))

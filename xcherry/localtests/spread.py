@@ -2,22 +2,21 @@
 
 Samples differ in noise, by their depth or their batch. A test is too liberal where the noisy ones
 also carry most of the phenotype, and the global test adds that excess up over all positions. It
-allows for as much of this as a Gaussian phenotype has by chance. Nothing here sees the values.
+allows for as much of this as a Gaussian phenotype has by chance.
 """
 
 import numpy as np
 from scipy import special
 
 from xcherry._typing import Floats
-from xcherry.localtests.design import EXCESS_KURTOSIS, Design
+from xcherry.localtests.design import Design, is_heavy
 
 _CHANCE = 0.1  # how often a Gaussian phenotype is taken to follow its covariates
 
 
 def is_uneven(design: Design) -> bool:
     """Whether a few samples carry the phenotype, or the covariates tell which ones do."""
-    heavy = design.n * np.sum(design.direction**4) - 3 > EXCESS_KURTOSIS
-    return bool(design.intercept and (heavy or fitted_spread(design) is not None))
+    return design.intercept and (is_heavy(design.direction) or fitted_spread(design) is not None)
 
 
 def fitted_spread(design: Design) -> Floats | None:

@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
-VERMILION, BLUE, ORANGE, SKY = "#D55E00", "#0072B2", "#E69F00", "#56B4E9"
+VERMILION, BLUE, ORANGE = "#D55E00", "#0072B2", "#E69F00"
 INK, GREY, LIGHT_GREY, PALE, TINT = "#222222", "#737373", "#B0B0B0", "#EBEBEB", "#FBF0D5"
 
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
