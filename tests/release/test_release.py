@@ -1,0 +1,53 @@
+"""A program written against a release keeps working, and keeps its numbers."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+from tests.release import offer
+
+RECORD = json.loads((Path(__file__).parent / "b97c056.json").read_text())
+
+
+def positional(parameters):
+    return [name for name, kind, _ in parameters if kind != "KEYWORD_ONLY"]
+
+
+def test_every_released_call_still_binds():
+    today = offer.signatures()
+    for name, released in RECORD["signatures"].items():
+        assert name in today
+        if released is None:
+            continue
+        old, new = ({key: default for key, _, default in rows} for rows in (released, today[name]))
+        assert old.items() <= new.items(), name
+        assert all(new[key] != "required" for key in new.keys() - old.keys()), name
+        order = positional(released)
+        assert positional(today[name])[: len(order)] == order, name
+
+
+def test_every_released_flag_still_parses():
+    today = offer.flags()
+    for flag, released in RECORD["flags"].items():
+        now = today[flag]
+        assert (now["nargs"], now["default"]) == (released["nargs"], released["default"]), flag
+        assert now["required"] <= released["required"], flag
+        assert now["choices"] is None or set(released["choices"]) <= set(now["choices"]), flag
+    commands = {flag.split()[0] for flag in RECORD["flags"]}
+    added = [flag for flag in today.keys() - RECORD["flags"].keys() if flag.split()[0] in commands]
+    assert not any(today[flag]["required"] for flag in added)
+
+
+def assert_holds(today, released, where):
+    """A table may gain columns. Values are float32, so processors differ in their last digits."""
+    if isinstance(released, dict):
+        for key in released:
+            assert_holds(today[key], released[key], f"{where}.{key}")
+    else:
+        assert today == pytest.approx(released, rel=1e-4, abs=0), where
+
+
+@pytest.mark.parametrize("call", RECORD["numbers"])
+def test_a_released_call_keeps_its_numbers(call):
+    assert_holds(offer.numbers(call), RECORD["numbers"][call], call)
