@@ -11,7 +11,6 @@ from xcherry._warnings import CalibrationWarning
 
 if TYPE_CHECKING:
     from xcherry import simulate
-    from xcherry.genome.load import load
     from xcherry.io import open_cohort
     from xcherry.localtests.builtin import global_test
     from xcherry.procedures.closed import closed
@@ -21,6 +20,7 @@ if TYPE_CHECKING:
     from xcherry.procedures.kfwer import kfwer
     from xcherry.procedures.region.procedure import region
     from xcherry.procedures.tree import inheritance
+    from xcherry.results.load import load
 
 __all__ = [
     "CalibrationWarning",
@@ -46,7 +46,7 @@ _HOMES = {
     "hommel": "procedures.hommel",
     "inheritance": "procedures.tree",
     "kfwer": "procedures.kfwer",
-    "load": "genome.load",
+    "load": "results.load",
     "open_cohort": "io",
     "region": "procedures.region.procedure",
 }

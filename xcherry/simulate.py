@@ -12,7 +12,7 @@ import xarray as xr
 from scipy.special import logit
 
 from xcherry._checks import check_count, listing
-from xcherry._jit import kernel
+from xcherry._kernels.jit import kernel
 from xcherry._typing import Floats, Ints, Mask, Seed
 
 __all__ = ["copy_number", "methylation", "planted"]

@@ -18,7 +18,7 @@ from benchmarks.error_rate.cells import PART, PHENOTYPES, SCENARIOS, Cell, make_
 from benchmarks.error_rate.cohorts import SIMULATED, load
 from benchmarks.error_rate.measure import ALPHA, errors, permuted_errors, warned
 from benchmarks.error_rate.table import interval, markdown
-from xcherry.localtests.design import TRANSFORMS
+from xcherry.model.design import TRANSFORMS
 
 METHODS = ("region", "hommel", "permutations")
 _CHECKED, _CHECKED_ERRORS = 10, 60  # draws whose warnings are looked at

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from benchmarks.error_rate.cohorts import trait
-from xcherry.localtests.design import Design, make_design
+from xcherry.model.design import Design, make_design
 
 PHENOTYPES = ("normal", "1:1", "1:4", "1:9", "log-normal")
 SCENARIOS = ("plain", "confounder", "paired", "30% missing", "80% missing", "partial")

@@ -9,11 +9,11 @@ import pandas as pd
 from benchmarks.error_rate.cells import Cell
 from benchmarks.error_rate.cohorts import chromosomes
 from benchmarks.error_rate.shortcut import first_tests
-from xcherry.genome.calibration import Check
-from xcherry.localtests.catalog import DataTest, suited
-from xcherry.localtests.design import Design
-from xcherry.localtests.permutations import cross, draw_permutations
-from xcherry.localtests.prepare import Prepared, prepare
+from xcherry.calibration.check import Check
+from xcherry.localtests.registry import DataTest, suited
+from xcherry.model.design import Design
+from xcherry.model.prepare import Prepared, prepare
+from xcherry.permutations.draw import cross, draw_permutations
 from xcherry.procedures.hommel import hommel
 from xcherry.procedures.region.rejections import Rejections
 from xcherry.procedures.region.run import reject

@@ -11,11 +11,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from xcherry.localtests.catalog import DataTest, suited
-from xcherry.localtests.design import Design
-from xcherry.localtests.prepare import critical_correlation, prepare
-from xcherry.localtests.rehearsal import PositionTests
+from xcherry.calibration.shuffled_tests import PositionTests
+from xcherry.localtests.registry import DataTest, suited
 from xcherry.localtests.windows import ADAPTIVE, SCAN
+from xcherry.model.design import Design
+from xcherry.model.prepare import critical_correlation, prepare
 
 _BATCH = 1 << 22  # correlations held at once
 

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from xcherry import simulate
-from xcherry.localtests.catalog import DataTest
-from xcherry.localtests.design import Design, make_design
-from xcherry.localtests.permutations import draw_permutations
-from xcherry.localtests.prepare import Prepared, prepare
+from xcherry.localtests.registry import DataTest
+from xcherry.model.design import Design, make_design
+from xcherry.model.prepare import Prepared, prepare
+from xcherry.permutations.draw import draw_permutations
 from xcherry.procedures.adjust import adjust
 from xcherry.procedures.hommel import hommel
 from xcherry.procedures.region.rejections import Rejections

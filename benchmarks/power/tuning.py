@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks.power.planted import Draw, plant
+from xcherry.localtests.global_test.quadratic import global_gauge
 from xcherry.localtests.measure import Parts, Windows
-from xcherry.localtests.prepare import correlation_pvalues, critical_correlation
-from xcherry.localtests.quadratic import global_gauge
 from xcherry.localtests.windows import ADAPTIVE, Shares
+from xcherry.model.prepare import correlation_pvalues, critical_correlation
 from xcherry.procedures.region.run import reject
 
 ALPHA = 0.001  # the share of one chromosome in a genome of 200,000 positions

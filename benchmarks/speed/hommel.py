@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from benchmarks.speed.timing import Row, medians
-from xcherry.genome.hommel import genome_hommel
+from xcherry.analyses.hommel import genome_hommel
 from xcherry.procedures.hommel import hommel
 
 LARGE, SMALL = 10_000_000, 100_000

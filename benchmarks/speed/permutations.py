@@ -5,7 +5,7 @@ import numpy as np
 
 from benchmarks.speed.timing import Row, medians
 from xcherry import simulate
-from xcherry._running import serial_blas
+from xcherry._kernels.interrupts import serial_blas
 
 POSITIONS, SAMPLES, PERMUTATIONS = 400_000, 100, 1000
 BATCH = 256

@@ -7,7 +7,7 @@ import xarray as xr
 
 from benchmarks.speed.cohorts import store
 from benchmarks.speed.timing import Row, medians
-from xcherry._running import serial_blas
+from xcherry._kernels.interrupts import serial_blas
 
 SUM = "summing the array with dask"
 

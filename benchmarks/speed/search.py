@@ -11,7 +11,7 @@ import xcherry
 from benchmarks.speed.cohorts import independent
 from benchmarks.speed.timing import Row, medians
 from tests.shared import SHARED, cohort
-from xcherry._running import serial_blas
+from xcherry._kernels.interrupts import serial_blas
 from xcherry.localtests import FisherTest, GlobalTest
 from xcherry.procedures.region.run import reject
 

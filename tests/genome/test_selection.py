@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 from xcherry._report import Report
 from xcherry.genome.layout import Layout, find_layout
-from xcherry.genome.result import GenomeResult
 from xcherry.genome.selection import members, ordering, select
+from xcherry.results.base import GenomeResult
 
 # Genome order is c, e, b, d, a.
 DATA = xr.DataArray(

@@ -11,8 +11,8 @@ import zarr
 from numpy.testing import assert_array_equal
 
 from tests.shared import shared
-from xcherry.genome.genotypes import numeric_values
 from xcherry.io import convert, open_cohort
+from xcherry.model.genotypes import numeric_values
 
 allel = pytest.importorskip("allel")
 pytestmark = pytest.mark.usefixtures("no_reports")

@@ -8,8 +8,8 @@ from scipy import linalg, stats
 import xcherry
 from tests.shared import reference
 from xcherry.localtests import GlobalTest
-from xcherry.localtests.tail import tail, tail_within, two_point_bound
-from xcherry.localtests.tridiagonal import reduce, workspace
+from xcherry.localtests.global_test.tail import tail, tail_within, two_point_bound
+from xcherry.localtests.global_test.tridiagonal import reduce, workspace
 
 seeds = st.integers(0, 2**32 - 1)
 

@@ -30,7 +30,7 @@ def fisher_p(p):
 
 
 def test_importing_loads_no_matplotlib():
-    code = "import sys, xcherry, xcherry.genome.region, xcherry.genome.hommel\n"
+    code = "import sys, xcherry, xcherry.analyses.region, xcherry.analyses.hommel\n"
     code += "sys.exit('matplotlib' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 

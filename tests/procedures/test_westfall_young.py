@@ -6,10 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.procedures import permutation_oracle as oracle
-from xcherry.localtests.design import make_design
-from xcherry.localtests.permutations import draw_permutations
-from xcherry.localtests.permuted_windows import PermutedScan
-from xcherry.localtests.prepare import prepare
+from xcherry.model.design import make_design
+from xcherry.model.prepare import prepare
+from xcherry.permutations.draw import draw_permutations
+from xcherry.permutations.windows import PermutedScan
 from xcherry.procedures.westfall_young import permuted_region, reject_windows
 
 

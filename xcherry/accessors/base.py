@@ -9,7 +9,7 @@ import xarray as xr
 
 if TYPE_CHECKING:
     from xcherry.genome.layout import Layout
-    from xcherry.genome.model import Model, Variable
+    from xcherry.model.variables import Model, Variable
 
 
 class OnDataset:
@@ -26,7 +26,7 @@ class OnDataset:
         pos: str | None,
     ) -> tuple[Model, Layout]:
         from xcherry.genome.layout import find_layout
-        from xcherry.genome.model import make_model
+        from xcherry.model.variables import make_model
 
         data = self._dataset
         model = make_model(data, values, phenotype, covariates, transform, chrom, pos)

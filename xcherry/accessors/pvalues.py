@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 import xarray as xr
 
 if TYPE_CHECKING:
-    from xcherry.genome.family import GenomeFisherResult, GenomeKfwerResult
-    from xcherry.genome.hommel import GenomeHommelResult
-    from xcherry.genome.region_result import GenomeRegionResult
+    from xcherry.analyses.hommel import GenomeHommelResult
+    from xcherry.analyses.kfwer import GenomeFisherResult, GenomeKfwerResult
+    from xcherry.results.region import GenomeRegionResult
 
 
 class DataArrayAccessor:
@@ -26,7 +26,7 @@ class DataArrayAccessor:
 
         See `xcherry.hommel` for what `simes` assumes. Lazy p-values are computed.
         """
-        from xcherry.genome.hommel import genome_hommel
+        from xcherry.analyses.hommel import genome_hommel
 
         return genome_hommel(self._p, simes=simes, chrom=chrom, pos=pos)
 
@@ -36,7 +36,7 @@ class DataArrayAccessor:
         The p-values must be independent, which those of neighbouring positions seldom are; see
         `xcherry.fisher`. A missing one leaves the family. Lazy p-values are computed.
         """
-        from xcherry.genome.family import genome_fisher
+        from xcherry.analyses.kfwer import genome_fisher
 
         return genome_fisher(self._p, chrom, pos)
 
@@ -57,7 +57,7 @@ class DataArrayAccessor:
         the rows as they stand. See `xcherry.kfwer` for the methods and what they assume, and
         ``Dataset.cherry.kfwer`` for an order from the data. A missing p-value leaves the family.
         """
-        from xcherry.genome.family import pvalue_kfwer
+        from xcherry.analyses.kfwer import pvalue_kfwer
 
         options = {"k": k, "alpha": alpha, "method": method, "dependent": dependent}
         return pvalue_kfwer(self._p, score, chrom, pos, options)
@@ -79,7 +79,7 @@ class DataArrayAccessor:
         independent ones only) or "bonferroni". The other arguments are those of
         ``Dataset.cherry.region``.
         """
-        from xcherry.genome.region import pvalue_region
+        from xcherry.analyses.region import pvalue_region
 
         return pvalue_region(
             self._p,
@@ -99,6 +99,6 @@ class DataArrayAccessor:
 
         Each family runs along `dim`; None makes one family of all values. NaN leaves its family.
         """
-        from xcherry.genome.hommel import adjust_labelled
+        from xcherry.analyses.hommel import adjust_labelled
 
         return adjust_labelled(self._p, method, dim)

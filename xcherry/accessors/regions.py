@@ -11,7 +11,7 @@ from xcherry.accessors.base import OnDataset
 
 if TYPE_CHECKING:
     from xcherry._typing import Seed
-    from xcherry.genome.model import Variable
+    from xcherry.model.variables import Variable
 
 
 class RegionMethods(OnDataset):
@@ -89,9 +89,9 @@ class RegionMethods(OnDataset):
         The tests are of marginal association, and the options must be chosen before looking at
         any result.
         """
-        from xcherry.genome.permuted import permute, with_strata
-        from xcherry.genome.permuted_region import permuted_genome_region, permuted_test
-        from xcherry.genome.region import genome_region, make_family
+        from xcherry.analyses.permuted_region import permuted_genome_region, permuted_test
+        from xcherry.analyses.region import genome_region, make_family
+        from xcherry.permutations.options import permute, with_strata
 
         if permutations is None and strata is not None:
             raise ValueError(
@@ -129,9 +129,9 @@ class RegionMethods(OnDataset):
         ----------
         Westfall & Young (1993), Resampling-Based Multiple Testing.
         """
-        from xcherry.genome.model import make_model
-        from xcherry.genome.permuted import permute, with_strata
-        from xcherry.genome.permuted_positions import max_t
+        from xcherry.analyses.permuted_positions import max_t
+        from xcherry.model.variables import make_model
+        from xcherry.permutations.options import permute, with_strata
 
         covariates, n_strata = with_strata(self._dataset, covariates, strata)
         model = make_model(self._dataset, values, phenotype, covariates, transform, chrom, pos)
@@ -165,8 +165,8 @@ class RegionMethods(OnDataset):
         ----------
         Blanchard, Neuvial & Roquain (2020), Annals of Statistics 48.
         """
-        from xcherry.genome.permuted import permute, with_strata
-        from xcherry.genome.permuted_positions import permutation_bounds
+        from xcherry.analyses.permuted_positions import permutation_bounds
+        from xcherry.permutations.options import permute, with_strata
 
         covariates, n_strata = with_strata(self._dataset, covariates, strata)
         model, layout = self._placed(values, phenotype, covariates, transform, chrom, pos)
@@ -188,8 +188,8 @@ class RegionMethods(OnDataset):
         The arguments are those of `region`. A position with nothing to test (constant, or
         missing in nearly all samples or a whole group) gets NaN.
         """
-        from xcherry.genome.model import make_model
-        from xcherry.genome.pvalues import position_pvalues
+        from xcherry.analyses.pvalues import position_pvalues
+        from xcherry.model.variables import make_model
 
         model = make_model(self._dataset, values, phenotype, covariates, transform, chrom, pos)
         return position_pvalues(self._dataset, model, chrom, pos)
@@ -213,7 +213,7 @@ class RegionMethods(OnDataset):
         NaN. "all" gives the matrix p[left, right] over the positions in genome order, with NaN
         below the diagonal and across chromosomes. The other arguments are those of `region`.
         """
-        from xcherry.genome.pvalues import region_pvalues
+        from xcherry.analyses.pvalues import region_pvalues
 
         model, layout = self._placed(values, phenotype, covariates, transform, chrom, pos)
         return region_pvalues(model, layout, regions, test)

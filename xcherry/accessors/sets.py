@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 from xcherry.accessors.base import OnDataset
 
 if TYPE_CHECKING:
-    from xcherry.genome.family import GenomeKfwerResult
-    from xcherry.genome.model import Variable
-    from xcherry.genome.set_result import GenomeSetResult
+    from xcherry.analyses.kfwer import GenomeKfwerResult
+    from xcherry.model.variables import Variable
+    from xcherry.results.sets import GenomeSetResult
 
 
 class SetMethods(OnDataset):
@@ -46,8 +46,8 @@ class SetMethods(OnDataset):
         -------
         A result with `nodes`, `implications`, `discoveries(selection)` and `plot()`.
         """
-        from xcherry.genome.region import make_family
-        from xcherry.genome.tree import genome_inheritance
+        from xcherry.analyses.inheritance import genome_inheritance
+        from xcherry.analyses.region import make_family
 
         model, layout = self._placed(values, phenotype, covariates, transform, chrom, pos)
         spread = make_family(self._dataset, layout, weights, alpha, "genome")
@@ -90,7 +90,7 @@ class SetMethods(OnDataset):
         -------
         A result with `nodes`, `implications`, `discoveries(selection)` and `plot()`.
         """
-        from xcherry.genome.dag import genome_dag, position_labels
+        from xcherry.analyses.dag import genome_dag, position_labels
 
         model, layout = self._placed(values, phenotype, covariates, transform, chrom, pos)
         names = position_labels(self._dataset, layout, labels)
@@ -122,8 +122,8 @@ class SetMethods(OnDataset):
         ``dependent=False`` rejects more, and "guo-romano" needs it. It assumes independent
         positions; on copy number or methylation, the error rate then exceeds alpha.
         """
-        from xcherry.genome.family import data_kfwer
-        from xcherry.genome.pvalues import position_coords
+        from xcherry.analyses.kfwer import data_kfwer
+        from xcherry.analyses.pvalues import position_coords
 
         model, layout = self._placed(values, phenotype, covariates, transform, chrom, pos)
         options = {"k": k, "alpha": alpha, "method": method, "dependent": dependent}

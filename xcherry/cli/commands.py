@@ -14,11 +14,11 @@ from xcherry._report import conclusion
 from xcherry.cli.arguments import READER_OPTIONS
 from xcherry.cli.demo import demo
 from xcherry.cli.output import output_folder, write_result
-from xcherry.genome.annotate import annotate
 from xcherry.genome.chromosomes import spelling
 from xcherry.genome.layout import find_layout
-from xcherry.genome.region_result import claim
 from xcherry.procedures.hommel import REPORT_ALPHA
+from xcherry.results.annotate import annotate
+from xcherry.results.region import claim
 
 _COHORT_OPTIONS = (
     *("samples", *READER_OPTIONS, "groups", "covariates", "factors", "transform"),

@@ -8,7 +8,7 @@ import xarray as xr
 
 from xcherry import simulate
 from xcherry.cli.output import RESULT_FILES, output_folder, write_result
-from xcherry.genome.region_result import GenomeRegionResult
+from xcherry.results.region import GenomeRegionResult
 
 
 def demo(args: Namespace) -> None:

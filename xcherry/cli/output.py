@@ -11,7 +11,7 @@ import pandas as pd
 
 from xcherry._checks import listing
 from xcherry._files import move_into_place
-from xcherry.genome.store import is_result
+from xcherry.results.store import is_result
 
 RESULT_FILES = ("loci.tsv", "loci.bed", "result.zarr", "genome.png", "positions.tsv")
 

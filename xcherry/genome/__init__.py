@@ -1,1 +1,1 @@
-"""Chromosomes and selections, the design, the dask graph, and results in base pairs."""
+"""Chromosomes, coordinates, intervals and selections."""

@@ -12,7 +12,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from xcherry._checks import listing
-from xcherry._jit import kernel
+from xcherry._kernels.jit import kernel
 from xcherry._typing import Ints
 from xcherry.genome.chromosomes import canonical, encode, natural_names, recode, spelling
 from xcherry.genome.coordinates import Coordinates, find_coordinates

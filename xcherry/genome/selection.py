@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xcherry import _selection as plain
 from xcherry._checks import listing
 from xcherry._typing import Ints
 from xcherry.genome.intervals import is_table, members
 from xcherry.genome.layout import Layout, find_layout
-from xcherry.procedures import selection as plain
 
 __all__ = ["Selection", "members", "ordering", "select"]
 

@@ -7,7 +7,6 @@ from pathlib import Path
 import xarray as xr
 
 from xcherry._checks import listing
-from xcherry.genome.store import is_result
 from xcherry.io.blocks import Options, Stream
 from xcherry.io.formats import copy_number, methylation, stores, vcf, wide
 from xcherry.io.messages import fault
@@ -15,6 +14,7 @@ from xcherry.io.paths import Paths, expand, has_sheet_name
 from xcherry.io.text import names
 from xcherry.io.text.columns import find_places
 from xcherry.io.text.table import Table
+from xcherry.results.store import is_result
 
 _VCF, _ZARR, _WIDE = "VCF", "a zarr store", "a wide table"
 

@@ -10,8 +10,8 @@ from xcherry.localtests.builtin import (
     SimesTest,
 )
 from xcherry.localtests.combination import permutation_combination
+from xcherry.localtests.custom import LocalTest
 from xcherry.localtests.ordinal import ordinal_statistic, ordinal_test
-from xcherry.localtests.own import LocalTest
 
 __all__ = [
     "AdaptiveTest",

@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 from xcherry._checks import as_pvalues, check_region
 from xcherry._report import Report, Reported
 from xcherry._typing import Floats
-from xcherry.localtests.catalog import DataTest, check_f_test, suited
-from xcherry.localtests.design import make_design
 from xcherry.localtests.measure import Parts
 from xcherry.localtests.pooled import pooled_parts
-from xcherry.localtests.prepare import as_matrix, prepare
+from xcherry.localtests.registry import DataTest, check_f_test, suited
+from xcherry.model.design import make_design
+from xcherry.model.prepare import as_matrix, prepare
 
 
 class BuiltinTest(ABC):

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numba.extending import overload
 
-from xcherry._jit import kernel
+from xcherry._kernels.jit import kernel
+from xcherry._kernels.sums import count_below
 from xcherry._typing import Floats, Ints
-from xcherry.localtests.sums import count_below
 
 Region = tuple[int, int]
 

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from scipy.special import gammaln
 
 from xcherry._checks import as_vector, check_count, listing
-from xcherry._jit import kernel
+from xcherry._kernels.jit import kernel
 from xcherry._report import Report, Reported
 from xcherry._typing import Floats, Ints, Seed
 from xcherry.localtests.combination import check_same_samples, tie_floor

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xcherry._jit import kernel
-from xcherry._native import gamma_tail
+from xcherry._kernels.jit import kernel
+from xcherry._kernels.native import gamma_tail
+from xcherry._kernels.sums import count_below, region_sum, running_sums
 from xcherry._typing import Floats, Ints
 from xcherry.localtests.measure import Parts, Region, Windows
-from xcherry.localtests.sums import count_below, region_sum, running_sums
 
 POOLED = ("simes", "fisher", "bonferroni")
 

@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from xcherry._jit import kernel, vector_kernel
+from xcherry._kernels.jit import kernel, vector_kernel
 from xcherry._typing import Floats, Ints
-from xcherry.localtests.design import Design
 from xcherry.localtests.measure import Windows
-from xcherry.localtests.prepare import Prepared, correlation_pvalues, critical_correlation
+from xcherry.model.design import Design
+from xcherry.model.prepare import Prepared, correlation_pvalues, critical_correlation
 
 
 class Shares(NamedTuple):

@@ -8,7 +8,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
-from xcherry._jit import kernel
+from xcherry._kernels.jit import kernel
 from xcherry._typing import Floats, Ints, Mask
 from xcherry.plots import canvas as c
 from xcherry.plots.pixels import cells

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from xcherry._checks import as_pvalues, listing
+from xcherry._selection import labels_of
 from xcherry._typing import Floats, Ints
-from xcherry.procedures.selection import labels_of
 
 A = TypeVar("A", bound=np.ndarray)
 

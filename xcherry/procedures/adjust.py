@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from xcherry._checks import check_choice
+from xcherry._selection import labels_of
 from xcherry._typing import Floats
 from xcherry.procedures.hommel import plain_pvalues
 from xcherry.procedures.hommel_jumps import adjusted_pvalues, find_jumps
-from xcherry.procedures.selection import labels_of
 
 METHODS = ("hommel", "holm", "hochberg", "bonferroni")
 

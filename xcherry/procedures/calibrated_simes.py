@@ -9,11 +9,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from xcherry._jit import kernel
+from xcherry._kernels.jit import kernel
 from xcherry._typing import Floats, Ints, Mask
-from xcherry.localtests.permutations import allowed
-from xcherry.localtests.permuted_positions import Extremes, unpack
-from xcherry.localtests.prepare import correlation_pvalues
+from xcherry.model.prepare import correlation_pvalues
+from xcherry.permutations.draw import allowed
+from xcherry.permutations.positions import Extremes, unpack
 
 THRESHOLDS = 500
 # Of each permutation. The last stands in for those that the step-down removes, which is

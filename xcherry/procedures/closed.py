@@ -12,10 +12,10 @@ import pandas as pd
 
 from xcherry._checks import check_alpha, check_count, listing, returned_pvalue
 from xcherry._report import Report, Reported, conclusion
+from xcherry._selection import Selection, labels_of, ordering, select
 from xcherry._typing import Floats, Ints, Mask
 from xcherry.plots.mixins import CurveFigure
 from xcherry.procedures._family import hypothesis_table, proportion, read_only
-from xcherry.procedures.selection import Selection, labels_of, ordering, select
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -15,12 +15,12 @@ import pandas as pd
 from scipy.special import gammainccinv
 
 from xcherry._checks import check_alpha
-from xcherry._jit import kernel
+from xcherry._kernels.jit import kernel
 from xcherry._report import Report, Reported, conclusion
+from xcherry._selection import Selection, ordering, select
 from xcherry._typing import Floats, Ints
 from xcherry.plots.mixins import CurveFigure
 from xcherry.procedures._family import labelled_pvalues, proportion, read_only
-from xcherry.procedures.selection import Selection, ordering, select
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -10,6 +10,7 @@ import pandas as pd
 
 from xcherry._checks import as_pvalues, check_alpha, refuse_mask
 from xcherry._report import Report, Reported, conclusion
+from xcherry._selection import Selection, labels_of, ordering, select
 from xcherry._typing import Floats, Ints
 from xcherry.plots.mixins import CurveFigure
 from xcherry.procedures import simes_bounds
@@ -20,7 +21,6 @@ from xcherry.procedures.hommel_jumps import (
     scale_of,
     set_pvalue,
 )
-from xcherry.procedures.selection import Selection, labels_of, ordering, select
 
 REPORT_ALPHA = 0.05
 

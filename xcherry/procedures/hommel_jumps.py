@@ -9,7 +9,7 @@ from bisect import bisect_left
 
 import numpy as np
 
-from xcherry._jit import kernel
+from xcherry._kernels.jit import kernel
 from xcherry._typing import Floats, Ints
 from xcherry.procedures.simes_bounds import least_level
 

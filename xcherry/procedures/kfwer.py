@@ -10,6 +10,7 @@ from scipy.special import betainc
 
 from xcherry._checks import as_vector, check_alpha, check_choice, check_count
 from xcherry._report import Report, Reported
+from xcherry._selection import Selection, labels_of, select
 from xcherry._typing import Floats, Ints, Mask
 from xcherry._warnings import warn
 from xcherry.procedures._family import (
@@ -20,7 +21,6 @@ from xcherry.procedures._family import (
     read_only,
     unlabelled,
 )
-from xcherry.procedures.selection import Selection, labels_of, select
 
 _METHODS = ["ordered", "lehmann-romano", "guo-romano"]
 

@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 from scipy.special import log_ndtr, ndtr, ndtri_exp
 
 from xcherry._checks import as_vector, check_alpha, check_choice, check_count
-from xcherry._jit import kernel
+from xcherry._kernels.jit import kernel
+from xcherry._selection import labels_of
 from xcherry._typing import Floats, Ints, Seed
 from xcherry.localtests.combination import as_permuted_statistics, tail_shares, tie_floor
 from xcherry.procedures._family import check_same_labels, read_only, unlabelled
-from xcherry.procedures.selection import labels_of
 from xcherry.procedures.sequential import RejectionResult
 
 _ALTERNATIVES = ["two-sided", "greater", "less"]

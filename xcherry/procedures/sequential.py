@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from xcherry._checks import as_vector, check_alpha
 from xcherry._report import Report, Reported, conclusion
+from xcherry._selection import Selection, labels_of, select
 from xcherry._typing import Floats, Mask
 from xcherry.procedures._family import (
     check_same_labels,
@@ -19,7 +20,6 @@ from xcherry.procedures._family import (
     read_only,
     unlabelled,
 )
-from xcherry.procedures.selection import Selection, labels_of, select
 
 # From the mask of rejected hypotheses to each hypothesis's level, as a share of alpha.
 Rule = Callable[[Mask], ArrayLike]

@@ -8,7 +8,7 @@ chapter 2). A missing p-value lies above every threshold.
 
 import numpy as np
 
-from xcherry._jit import kernel
+from xcherry._kernels.jit import kernel
 from xcherry._typing import Floats, Ints
 
 

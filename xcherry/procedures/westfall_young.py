@@ -9,11 +9,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from xcherry._typing import Floats
-from xcherry.localtests.cover import Cover, join_covers, times_covered
-from xcherry.localtests.design import Design
-from xcherry.localtests.permutations import Permutations
-from xcherry.localtests.permuted_windows import PermutedScan, Scanned
-from xcherry.localtests.prepare import Prepared
+from xcherry.model.design import Design
+from xcherry.model.prepare import Prepared
+from xcherry.permutations.draw import Permutations
+from xcherry.permutations.exceedances import Cover, join_covers, times_covered
+from xcherry.permutations.windows import PermutedScan, Scanned
 from xcherry.procedures.region.rejections import Rejections
 
 

@@ -13,10 +13,10 @@ import zarr
 from xcherry._checks import listing
 from xcherry.genome.chromosomes import natural_key, spelling
 from xcherry.genome.coordinates import find_coordinates
-from xcherry.genome.genotypes import numeric_values
 from xcherry.io.blocks import Options, check_unique
 from xcherry.io.messages import fault
 from xcherry.io.text import names
+from xcherry.model.genotypes import numeric_values
 
 _DIMS = ("positions", "samples")
 

@@ -18,10 +18,10 @@ import xarray as xr
 
 from xcherry._checks import listing
 from xcherry._typing import Floats
-from xcherry.genome.genotypes import numeric_values
 from xcherry.io.blocks import Block, Options, Stream, check_unique, combine
 from xcherry.io.messages import fault
 from xcherry.io.text.lines import read_chunks, unended_error
+from xcherry.model.genotypes import numeric_values
 
 _FIXED = 9
 _NO_ALLELE = 32767

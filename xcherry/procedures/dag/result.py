@@ -7,9 +7,9 @@ from typing import Self
 import numpy as np
 
 from xcherry._checks import check_alpha, check_choice
+from xcherry._selection import Selection, select
 from xcherry._warnings import warn
 from xcherry.procedures.dag.program import LeastFalse
-from xcherry.procedures.selection import Selection, select
 from xcherry.procedures.sets.result import SetResult
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from xcherry._jit import kernel
+from xcherry._kernels.jit import kernel
 from xcherry._typing import Ints, Mask
 from xcherry.procedures.sets.family import Family, Sets, as_family
 from xcherry.procedures.sets.graph import Adjacency, Graph

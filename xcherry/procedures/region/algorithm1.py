@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from xcherry._jit import kernel
+from xcherry._kernels.jit import kernel
 from xcherry._typing import Floats, Ints, Mask
 from xcherry.localtests.measure import Gauge, Windows, best_window, measure
 from xcherry.procedures.region.staircase import (

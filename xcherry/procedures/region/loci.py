@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from xcherry._jit import kernel
+from xcherry._kernels.jit import kernel
 from xcherry._typing import Floats, Ints
 
 _WIDER = 8  # implications this many times wider than a locus belong to another finding

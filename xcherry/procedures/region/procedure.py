@@ -9,12 +9,12 @@ from numpy.typing import ArrayLike
 
 from xcherry._checks import check_alpha, check_count, check_region
 from xcherry._report import Report, Reported, conclusion
+from xcherry._selection import Selection, select
 from xcherry._typing import Floats
 from xcherry.localtests.builtin import BuiltinTest
-from xcherry.localtests.own import as_pvalue_matrix, own_parts
+from xcherry.localtests.custom import as_pvalue_matrix, own_parts
 from xcherry.procedures.region.rejections import Rejections
 from xcherry.procedures.region.run import check_length, region_weights, reject
-from xcherry.procedures.selection import Selection, select
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

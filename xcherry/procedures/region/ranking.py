@@ -6,10 +6,10 @@ Branch and bound finds that ratio for many regions at once, to within a toleranc
 
 import numpy as np
 
-from xcherry._jit import kernel
+from xcherry._kernels.jit import kernel
+from xcherry._kernels.sums import count_below
 from xcherry._typing import Floats, Ints, Mask
 from xcherry.localtests.measure import Gauge, measure
-from xcherry.localtests.sums import count_below
 
 # For each region: a ratio that was seen around it, the largest bound of a block that was passed
 # over, the bound that would do, and its cap.

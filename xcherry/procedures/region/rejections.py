@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from xcherry._checks import check_alpha
-from xcherry._jit import kernel
+from xcherry._kernels.jit import kernel
+from xcherry._kernels.sums import count_below
 from xcherry._typing import Floats, Ints, Mask
 from xcherry.localtests.measure import Windows, window_ratios
-from xcherry.localtests.sums import count_below
 from xcherry.procedures.region.staircase import close_upward, forward_weights, nothing_rejected
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from xcherry._checks import as_weights
-from xcherry._running import interruptible, serial_blas
+from xcherry._kernels.interrupts import interruptible, serial_blas
 from xcherry._typing import Floats, Ints
 from xcherry.localtests.measure import NoGauge, Parts, window_ratios
 from xcherry.procedures.region.algorithm1 import algorithm1

@@ -8,10 +8,10 @@ of regions that passes by its bound needs no test of its own.
 
 import numpy as np
 
-from xcherry._jit import kernel, shared_source
+from xcherry._kernels.jit import kernel, shared_source
+from xcherry._kernels.sums import count_below
 from xcherry._typing import Floats, Ints, Mask
 from xcherry.localtests.measure import Gauge, Windows, measure
-from xcherry.localtests.sums import count_below
 from xcherry.procedures.region.staircase import (
     close_upward,
     is_candidate,

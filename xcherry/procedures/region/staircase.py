@@ -6,7 +6,7 @@ largest right end of an unrejected region from `left`, or left - 1 if there is n
 
 import numpy as np
 
-from xcherry._jit import inline_kernel, kernel
+from xcherry._kernels.jit import inline_kernel, kernel
 from xcherry._typing import Floats, Ints
 
 

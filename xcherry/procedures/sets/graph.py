@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from xcherry._jit import kernel
+from xcherry._kernels.jit import kernel
 from xcherry._typing import Ints, Mask
 
 

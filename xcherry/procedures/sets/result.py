@@ -8,8 +8,8 @@ import pandas as pd
 
 from xcherry._checks import check_alpha
 from xcherry._report import Report, Reported, conclusion
+from xcherry._selection import Selection, select
 from xcherry._typing import Floats, Ints, Mask
-from xcherry.procedures.selection import Selection, select
 from xcherry.procedures.sets.graph import Graph, freeze
 
 if TYPE_CHECKING:

@@ -6,7 +6,7 @@ alpha and counts as rejected; it comes last, so that a root's parent -1 indexes 
 
 import numpy as np
 
-from xcherry._jit import kernel
+from xcherry._kernels.jit import kernel
 from xcherry._typing import Floats, Ints, Mask
 from xcherry.procedures.sets.graph import Adjacency
 from xcherry.procedures.tree.structure import Tree

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xcherry._jit import kernel
+from xcherry._kernels.jit import kernel
+from xcherry._selection import Selection, select
 from xcherry._typing import Ints, Mask
-from xcherry.procedures.selection import Selection, select
 from xcherry.procedures.sets.result import SetResult
 
 

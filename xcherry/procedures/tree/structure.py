@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from xcherry._checks import as_vector, as_weights, listing
-from xcherry._jit import kernel
+from xcherry._kernels.jit import kernel
 from xcherry._typing import Floats, Ints
 from xcherry.procedures.sets.family import Family
 from xcherry.procedures.sets.graph import Adjacency, Graph

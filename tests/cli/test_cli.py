@@ -1,0 +1,221 @@
+import os
+import signal
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import xcherry
+from tests.shared import shared
+from xcherry import simulate
+from xcherry.cli import arguments, commands, main
+
+FILES = {"loci.tsv", "loci.bed", "result.zarr", "genome.png"}
+SCAN = "region values.tsv --samples sheet.csv --phenotype status --out out"
+
+
+@pytest.fixture(scope="module")
+def cohort():
+    return simulate.copy_number(90, 24, chromosomes=3, n_effects=1, width=8, effect=0.8, rng=0)
+
+
+@pytest.fixture
+def run(cohort, tmp_path, monkeypatch, capsys):
+    """Run a command line in a folder with a small cohort; give its status, output and messages."""
+    monkeypatch.chdir(tmp_path)
+    ds = cohort.compute()
+    places = pd.DataFrame({"chrom": ds.chrom, "pos": ds.pos})
+    places.join(ds.value.to_pandas()).to_csv("values.tsv", sep="\t", index=False)
+    places.assign(p=np.where(ds.truth, 1e-4, 0.6)).to_csv("p.tsv", sep="\t", index=False)
+    sheet = ds[["status", "age"]].to_dataframe().assign(batch=np.arange(24) % 3 + 1)
+    sheet["stage"] = np.where(sheet["batch"] == 3, "III", np.where(sheet["status"], "I", "II"))
+    sheet[::-1].rename_axis("sample").to_csv("sheet.csv")
+    (tmp_path / "genes.bed").write_text("".join(f"chr{c}\t0\t9\tSEPT{c}\n" for c in "123"))
+    (tmp_path / "mouse.bed").write_text("NC_000067\t0\t9\tXkr4\n")
+
+    def run(line, *more):
+        status = main([*line.split(), *map(str, more)])
+        out, err = capsys.readouterr()
+        return status, out, err.splitlines()
+
+    return run
+
+
+def snapshot(folder):
+    return {path: path.is_file() and path.read_bytes() for path in folder.rglob("*")}
+
+
+def test_region_is_the_library_call(run, cohort):
+    status, out, err = run(f"{SCAN} --covariates age --alpha 0.01 --annotation genes.bed")
+    assert (status, err, set(os.listdir("out"))) == (0, [], FILES)
+    expected = cohort.cherry.region("value", "status", covariates="age", alpha=0.01)
+    assert len(expected.loci)
+    pd.testing.assert_frame_equal(xcherry.load("out/result.zarr").loci, expected.loci, rtol=1e-3)
+    assert repr(expected).splitlines()[-1] in out
+    assert pd.read_csv("out/loci.tsv", sep="\t")["names"].str.startswith("'SEPT").all()
+
+
+def test_the_options_of_the_scan_arrive(run):
+    options = "--test simes --transform rank --family chromosome --adjust --weights pos --threads 1"
+    assert run(f"{SCAN} {options}")[0] == 0
+    result = xcherry.load("out/result.zarr")
+    wanted = {"test": "simes", "transform": "rank", "family": "chromosome", "adjust": True}
+    assert wanted.items() <= result.options.items()
+    assert result.discoveries(weighted=True) > 1000
+
+
+def test_permutations_follow_the_seed(run):
+    for out in "ab":
+        assert run(f"{SCAN} --permutations 199 --seed 3 --strata batch --out {out}")[0] == 0
+    result = xcherry.load("a/result.zarr")
+    assert (result.options["permutations"], result.options["strata"]) == (199, ["batch"])
+    assert result.options["seed"] == 3
+    pd.testing.assert_frame_equal(result.loci, xcherry.load("b/result.zarr").loci)
+
+
+def test_groups_and_factors(run):
+    line = "hommel values.tsv --samples sheet.csv --phenotype stage --groups II I --out out"
+    assert run(line)[0] == 0
+    options = xcherry.load("out/result.zarr").options
+    assert (options["groups"], options["n_samples"]) == (["II", "I"], 16)
+    assert (
+        run("hommel values.tsv --samples sheet.csv --phenotype age --factors batch --out f")[0] == 0
+    )
+    ds = xcherry.open_cohort("values.tsv", "sheet.csv")
+    p = ds.cherry.pvalues("value", "age", covariates=ds.batch.astype(str))
+    np.testing.assert_allclose(xcherry.load("f/result.zarr").p, p)
+
+
+def test_tables_of_pvalues(run):
+    assert run("hommel p.tsv --out out")[0] == 0
+    assert set(os.listdir("out")) == {*FILES, "positions.tsv"}
+    assert [len(pd.read_csv(f"out/{name}.tsv")) for name in ("loci", "positions")] == [8, 90]
+    status, out, _ = run("hommel p.tsv --pvalues p --robust --alpha 0.001 --out out --overwrite")
+    assert (status, len(pd.read_csv("out/loci.tsv"))) == (0, 0)
+    assert "Nothing found: with 99.9% confidence" in out
+    assert run("region p.tsv --pvalues --out out --overwrite")[0] == 0
+    assert set(os.listdir("out")) == FILES
+    assert xcherry.load("out/result.zarr").discoveries() == 8
+
+
+def test_convert_then_scan(run):
+    status, out, err = run("convert values.tsv --samples sheet.csv --out cohort.zarr")
+    assert (status, out, err) == (0, "Wrote 90 positions of 24 samples to cohort.zarr\n", [])
+    assert "pass --overwrite" in run("convert values.tsv --out cohort.zarr")[2][0]
+    assert run("region cohort.zarr --zero-mean --out out")[0] == 0
+    assert xcherry.load("out/result.zarr").options["phenotype"] is None
+
+
+@pytest.mark.parametrize(
+    ("line", "status", "message"),
+    [
+        ("", 2, "required: COMMAND"),
+        ("region values.tsv --out out", 2, "--phenotype"),
+        (f"{SCAN} --alpha 5", 2, "no rate between 0 and 1"),
+        (f"{SCAN} --bin-size 1e6", 2, "no whole number"),
+        (f"{SCAN} --seed 0", 1, "--seed needs --permutations"),
+        (f"{SCAN} --samples absent.csv", 1, "absent.csv does not exist"),
+        (f"{SCAN} --phenotype Status", 1, "no column 'Status'; choose from status, age"),
+        (f"{SCAN} --phenotype stage", 1, "select two of them with --groups"),
+        (f"{SCAN} --phenotype stage --groups I IV", 1, "levels of 'stage': I, II, III"),
+        (f"{SCAN} --min-coverage 5", 1, "--min-coverage does not apply"),
+        (f"{SCAN} --annotation mouse.bed", 1, "no chromosome of the interval table"),
+        (f"{SCAN} --annotation genes.bed --annotation-column id", 1, "with --annotation-column"),
+        (f"{SCAN} --out .", 1, "write to a new folder"),
+        (f"{SCAN} --out p.tsv --overwrite", 1, "is a file"),
+        (f"{SCAN} --out p.tsv/out", 1, "p.tsv"),
+        ("region values.tsv --phenotype status --out out", 1, "pass --samples SHEET"),
+        ("hommel values.tsv --out out", 1, "If it is a cohort, pass --phenotype"),
+        ("hommel p.tsv --covariates age --out out", 1, "--covariates does not apply"),
+        ("convert sheet.csv --out out", 1, "pass --manifest to place"),
+    ],
+)
+def test_a_mistake_is_one_line_and_leaves_nothing(run, tmp_path, line, status, message):
+    before = snapshot(tmp_path)
+    found, out, [said] = run(line)
+    assert (found, out, snapshot(tmp_path)) == (status, "", before)
+    assert said.startswith("xcherry: error: ")
+    assert message in said
+
+
+def test_a_warning_is_one_line(run):
+    pd.read_csv("sheet.csv")[1:].to_csv("sheet.csv", index=False)
+    status, _, [said] = run(SCAN)
+    assert status == 0
+    assert said.startswith("xcherry: warning: kept the 23 samples")
+
+
+def test_only_an_earlier_output_is_overwritten(run, tmp_path):
+    (tmp_path / "out").mkdir()
+    assert run("hommel p.tsv --out out")[0] == 0
+    before = snapshot(tmp_path)
+    assert "pass --overwrite" in run(SCAN)[2][0]
+    assert "lies in out" in run("hommel out/positions.tsv --out out --overwrite")[2][0]
+    assert snapshot(tmp_path) == before
+    (tmp_path / "out/notes.txt").write_text("mine")
+    before = snapshot(tmp_path)
+    assert "notes.txt" in run(f"{SCAN} --overwrite")[2][0]
+    assert snapshot(tmp_path) == before
+
+
+@pytest.mark.parametrize("end", ["a full disk", "a signal"])
+def test_a_late_failure_keeps_the_earlier_output(run, tmp_path, monkeypatch, end):
+    def fail(*_, **__):
+        if end == "a signal":
+            signal.raise_signal(signal.SIGTERM)
+        raise OSError("no space left")
+
+    assert run("hommel p.tsv --out out")[0] == 0
+    before = snapshot(tmp_path)
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", fail)
+    status, _, [_] = run(f"{SCAN} --overwrite")
+    assert (status, snapshot(tmp_path)) == (130 if end == "a signal" else 1, before)
+
+
+def test_a_fault_of_ours_can_be_traced(run, monkeypatch):
+    monkeypatch.setitem(commands.COMMANDS, "demo", lambda _: 1 / 0)
+    assert "--debug" in run("demo")[2][0]
+    with pytest.raises(ZeroDivisionError):
+        run("demo --debug")
+
+
+def test_the_choices_are_the_library_s():
+    from xcherry.localtests.registry import NAMES
+    from xcherry.model.design import TRANSFORMS
+
+    assert (set(arguments._TESTS), set(arguments._TRANSFORMS)) == (set(NAMES), set(TRANSFORMS))
+
+
+def test_demo_in_a_process_of_its_own(tmp_path):
+    script = "import sys; from xcherry.cli import main; sys.exit(main())"
+    done = subprocess.run(
+        [sys.executable, "-c", script, "demo"], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert (done.returncode, done.stderr) == (0, "")
+    folder = tmp_path / "xcherry-demo"
+    assert set(os.listdir(folder)) == {*FILES, "cohort.zarr"}
+    truth = simulate.planted(xcherry.open_cohort(folder / "cohort.zarr"))
+    assert (xcherry.load(folder / "result.zarr").summarize(truth)["discoveries"] > 0).all()
+    assert all(f"chr{own.chrom}:{own.start + 1:,}-" in done.stdout for own in truth.itertuples())
+
+
+@pytest.mark.parametrize(
+    ("source", "phenotype", "finds"),
+    [
+        ("formats/tcga_laml.seg", "Overall_Survival_Status", False),
+        ("cohorts/epicitaly_blood_chrX_450k", "sex", True),
+        ("cohorts/farkas2013_cervix_450k", "group", True),
+        ("cohorts/gallegosruiz_lung_calls", "dead", False),
+        ("cohorts/lokk2014_tissue_450k", "tissue --test scan", True),
+        ("cohorts/neve2006_breast_lines", "er_positive", True),
+        ("cohorts/tcga_coad_chr21_450k", "sample_type", True),
+    ],
+)
+def test_real_files_go_to_loci_and_a_plot(run, tmp_path, source, phenotype, finds):
+    sheet = ["--samples", shared("formats/tcga_laml_annot.tsv")] if "laml" in source else []
+    assert run(f"region --phenotype {phenotype} --out out", shared(source), *sheet)[0] == 0
+    loci = pd.read_csv("out/loci.tsv", sep="\t")
+    assert len(loci) == len(xcherry.load("out/result.zarr").loci) >= finds
+    assert (tmp_path / "out/genome.png").read_bytes().startswith(b"\x89PNG")

@@ -1,0 +1,1 @@
+"""What compiled code is built from: numba's options, vectors, sums and calls into SciPy."""

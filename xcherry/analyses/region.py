@@ -1,0 +1,187 @@
+"""The region procedure over a genome: one task a chromosome."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from dask.delayed import Delayed
+
+from xcherry._checks import check_alpha, check_choice, listing
+from xcherry._typing import Floats
+from xcherry.analyses.region_findings import Findings, data_findings, pvalue_findings
+from xcherry.calibration.check import Check, Tally, add, announce
+from xcherry.engine.checked_pvalues import read_pvalues
+from xcherry.engine.execute import Job
+from xcherry.engine.pieces import chromosome_pieces, constant, lazy_layout, task
+from xcherry.genome.layout import Layout, find_layout
+from xcherry.localtests.pooled import POOLED, pooled_parts
+from xcherry.localtests.registry import DataTest, Evidence, check_f_test, suited
+from xcherry.model.prepare import Prepared
+from xcherry.model.variables import Model
+from xcherry.procedures.hommel import plain_pvalues
+from xcherry.procedures.region.run import check_length, region_weights, reject
+from xcherry.results.region import GenomeRegionResult
+
+
+@dataclass(frozen=True, eq=False)
+class Family:
+    """How alpha is spread over the chromosomes. `weights` is in genome order, or None."""
+
+    layout: Layout
+    weights: Floats | None
+    alpha: float
+    name: str
+
+    @property
+    def sizes(self) -> list[int]:
+        return np.diff(self.layout.offsets).tolist()
+
+    @property
+    def shares(self) -> Floats:
+        """Each chromosome's share of alpha."""
+        offsets = self.layout.offsets
+        if self.name == "chromosome":
+            return np.ones(offsets.size - 1)
+        own = (
+            np.diff(offsets)
+            if self.weights is None
+            else np.add.reduceat(self.weights, offsets[:-1])
+        )
+        return own / own.sum()
+
+    def weights_of(self, c: int) -> Floats | None:
+        return (
+            None if self.weights is None else self.weights[slice(*self.layout.offsets[c : c + 2])]
+        )
+
+    def result(self, found: Sequence[Findings], options: dict[str, Any]) -> GenomeRegionResult:
+        options = {**options, "alpha": self.alpha, "family": self.name}
+        return GenomeRegionResult.assemble(self.layout, self.weights, found, self.shares, options)
+
+
+def make_family(
+    data: xr.Dataset | xr.DataArray, layout: Layout, weights: Any, alpha: float, family: str
+) -> Family:
+    """`weights` is None, the name of a variable of `data`, or one number a position."""
+    alpha, family = check_alpha(alpha), check_choice("family", family, ("genome", "chromosome"))
+    if isinstance(weights, str):
+        names = data.variables if isinstance(data, xr.Dataset) else data.coords
+        if weights not in names:
+            raise KeyError(f"there is no variable {weights!r}; choose from {listing(names, 30)}")
+        weights = data[weights]
+    if isinstance(weights, xr.DataArray):
+        labels = weights.indexes.get(layout.dim)
+        if weights.dims != (layout.dim,) or not (labels is None or labels.equals(layout.labels)):
+            raise ValueError(
+                f"the weights must lie along {layout.dim!r}, in the order of the values; add them "
+                "to the Dataset with .assign, and pass their name"
+            )
+    if weights is not None:
+        weights = layout.to_genome_order(region_weights(weights, layout.size))
+    return Family(layout, weights, alpha, family)
+
+
+def genome_region(
+    model: Model, family: Family, test: str | Callable[..., Any], adjust: bool, compute: bool
+) -> GenomeRegionResult | Delayed:
+    test, alphas = suited(test, model.design), family.alpha * family.shares
+    tests = [DataTest(test, model.design, *own) for own in zip(family.sizes, alphas, strict=True)]
+    _check_lengths(family, model, test, adjust)
+    job = Job(model.facts["values"])
+    name = test if isinstance(test, str) else getattr(test, "__name__", type(test).__name__)
+    check = Check.of(model.design, model.covariates, family.layout.size, name, family.alpha)
+    pieces = chromosome_pieces(model, family.layout, [partial(_piece, own, check) for own in tests])
+    found = [
+        task(_chromosome, pieces[c], constant(own), family.weights_of(c), adjust, job)
+        for c, own in enumerate(tests)
+    ]
+    return finish(found, family, {**model.facts, "test": name}, job, compute, check)
+
+
+def pvalue_region(
+    p: xr.DataArray,
+    *,
+    test: str,
+    alpha: float,
+    family: str,
+    weights: Any,
+    adjust: bool,
+    chrom: str | None,
+    pos: str | None,
+) -> GenomeRegionResult:
+    """The region procedure on one p-value a position."""
+    check_choice("test", test, POOLED)
+    if p.ndim != 1:
+        raise ValueError(
+            f"the p-values have the dimensions ({listing(p.dims)}); pass one p-value a position, "
+            "or call .cherry.region(values, phenotype) on the Dataset"
+        )
+    own = make_family(p, find_layout(p, chrom=chrom, pos=pos), weights, alpha, family)
+    _check_lengths(own, None, test, adjust)
+    values, doubts = read_pvalues(p)
+    values = own.layout.to_genome_order(plain_pvalues(values))
+    found = []
+    for c, part in enumerate(np.split(values, own.layout.offsets[1:-1])):
+        level = own.alpha * own.shares[c]
+        parts = pooled_parts(test, part, _or_ones(own.weights_of(c), part.size), level)
+        found.append(pvalue_findings(reject(parts, level, adjust), part, parts))
+    return own.result(found, {**p.attrs, **doubts, "test": test})
+
+
+def finish(
+    found: list[Delayed],
+    family: Family,
+    options: dict[str, Any],
+    job: Job,
+    compute: bool,
+    check: Check | None = None,
+) -> GenomeRegionResult | Delayed:
+    """The result of one lazy `Findings` a chromosome."""
+    if compute:  # assembled here, so that the coordinates stay out of the graph
+        return _result(family, job.compute(found), options, check)
+    rest = constant(family.weights), family.alpha, family.name
+    lazy = task(type(family), lazy_layout(family.layout), *rest)
+    return task(_result, lazy, found, constant(options), constant(check))
+
+
+def _result(
+    family: Family, found: list[Findings], options: dict[str, Any], check: Check | None
+) -> GenomeRegionResult:
+    doubts = check.doubts(add(own.tally for own in found if own.tally)) if check else []
+    announce(doubts)
+    return family.result(found, {**options, "warnings": doubts} if doubts else options)
+
+
+def _check_lengths(family: Family, model: Model | None, test: Any, adjust: bool) -> None:
+    longest = int(np.argmax(family.sizes))
+    name, m = family.layout.names[longest], family.sizes[longest]
+    what = f"chromosome {name}" if name else "the sequence"
+    if test == "f" and model is not None:
+        check_f_test(m, model.design, what)
+    # A class shows its bound before any values are read.
+    if adjust or test == "f" or (callable(test) and not hasattr(test, "bound")):
+        check_length(m, what, adjust)
+
+
+def _piece(test: DataTest, check: Check, prepared: Prepared, start: int) -> tuple[Evidence, Tally]:
+    return test.evidence(prepared, start), check.tally(prepared)
+
+
+def _chromosome(
+    pieces: list[tuple[Evidence, Tally]],
+    test: DataTest,
+    weights: Floats | None,
+    adjust: bool,
+    job: Job,
+) -> Findings:
+    with job.working():
+        parts, whole = test.parts([own for own, _ in pieces], _or_ones(weights, test.m))
+        found = data_findings(reject(parts, test.alpha, adjust), whole, parts)
+    return found._replace(tally=add(tally for _, tally in pieces))
+
+
+def _or_ones(weights: Floats | None, m: int) -> Floats:
+    return np.ones(m) if weights is None else weights

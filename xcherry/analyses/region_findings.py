@@ -1,0 +1,81 @@
+"""One chromosome's rejections as loci, each with its peak."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from xcherry._kernels.jit import kernel
+from xcherry._typing import Floats, Ints
+from xcherry.calibration.check import Tally
+from xcherry.localtests.measure import Parts
+from xcherry.model.prepare import Prepared, correlation_pvalues
+from xcherry.procedures.region.loci import merge_implications
+from xcherry.procedures.region.rejections import Rejections
+from xcherry.procedures.region.run import sharpen
+
+
+class Findings(NamedTuple):
+    """What a chromosome's task returns. Positions are ranks within the chromosome.
+
+    Attributes
+    ----------
+    loci
+        Rows of (left, right, peak).
+    tracks
+        One float32 a position, for tables and plots: "effect" and "baseline" where values were
+        tested, "log_p" (-log10 p) where p-values were given.
+    untestable
+        The number of positions that are constant or missing.
+    tally
+        What the values show of the test's calibration, if it was checked.
+    """
+
+    rejections: Rejections
+    loci: Ints
+    tracks: dict[str, Floats]
+    untestable: int
+    tally: Tally | None = None
+
+
+def data_findings(rejections: Rejections, whole: Prepared, parts: Parts | None) -> Findings:
+    """With `parts`, the loci get bounds of their own on the adjusted p-values."""
+    left, right, _ = rejections.implications()
+    signs = np.sign(region_means(whole.correlation, left, right))
+    left, right = merge_implications(left, right, np.nan_to_num(signs))
+    peaks = np.empty_like(left)
+    for k, own in enumerate(map(slice, left, right + 1)):
+        size = np.nan_to_num(np.abs(whole.correlation[own]))
+        # The size decides between p-values that have underflowed.
+        peaks[k] = own.start + np.lexsort((-size, correlation_pvalues(size, whole.df[own])))[0]
+    if parts is not None:
+        rejections = sharpen(rejections, parts, left, right)
+    tracks = {"effect": whole.effect, "baseline": whole.baseline}
+    untestable = np.count_nonzero(np.isnan(whole.correlation))
+    return Findings(rejections, np.column_stack([left, right, peaks]), tracks, int(untestable))
+
+
+def pvalue_findings(rejections: Rejections, p: Floats, parts: Parts) -> Findings:
+    left, right, _ = rejections.implications()
+    left, right = merge_implications(left, right, np.zeros(left.size))
+    peaks = [lo + np.nanargmin(p[lo : hi + 1]) for lo, hi in zip(left, right, strict=True)]
+    log_p = -np.log10(np.maximum(p, np.finfo(float).tiny)).astype(np.float32)
+    return Findings(
+        sharpen(rejections, parts, left, right),
+        np.column_stack([left, right, np.array(peaks, np.int64)]),
+        {"log_p": log_p},
+        int(np.count_nonzero(np.isnan(p))),
+    )
+
+
+@kernel
+def region_means(track: Floats, left: Ints, right: Ints) -> Floats:
+    """The mean of each region, leaving NaN out."""
+    means = np.empty(left.size)
+    for k in range(left.size):
+        total = count = 0.0
+        for value in track[left[k] : right[k] + 1]:
+            if value == value:
+                total += value
+                count += 1
+        means[k] = total / count
+    return means

@@ -1,0 +1,331 @@
+"""Whether the tests can be trusted on these values with this phenotype.
+
+The tests are exact if the phenotype or the values are Gaussian. Where both are far from it, the
+positions in doubt are tested against shuffled phenotypes, and the share of shuffles with a
+rejection estimates the error rate. Each piece of the values is judged in the task that prepares
+it, and the small tallies are added where the result is put together.
+"""
+
+import sys
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from xcherry._kernels.interrupts import serial_blas
+from xcherry._typing import Floats, Ints, Mask
+from xcherry._warnings import CalibrationWarning, warn
+from xcherry.calibration.shuffled_tests import PositionTests, any_passes, has_gaps
+from xcherry.model.design import Design, has_long_tail
+from xcherry.model.prepare import Prepared
+from xcherry.model.spread import excess_noise, fitted_spread, is_uneven
+from xcherry.permutations.draw import choose_strata, cross, draw_permutations
+
+_FEW_DF = 20  # from here on, a chance split of two-peaked values is too rare to matter
+_TINY = 4  # samples that carry the phenotype
+_ALONE = 2  # in so small a group, ranks tame single positions but not their sums
+_SHUFFLES = 400, 2000
+_WORK = 1e9  # multiplications that each kind of position may take, or else 4 a value
+_OVERHEAD = 24  # what comparing one correlation costs, in multiplications
+_PROBES = 256  # rows of a piece that stand for it in an average
+_SPARSE = 0.5  # the share of missing values from which the sums of neighbours are spiky
+_LOPSIDED = 0.08  # an excess variance that triples a tail near 1e-7
+_CORRELATED = 0.02  # a mean squared correlation that inflates Fisher's variance by 4% or more
+_NOISIER = 0.01  # twice the standard deviation of the global test of 80,000 independent positions
+_TAIL = 0.5  # an excess variance, times the squared critical value, that adds 30% to a tail
+# Single positions get half of these tests' level, and the windows that repeat them some more.
+_SHARE = {"adaptive": 0.75, "scan": 0.75}
+_UNPOOLED = ("t", "bonferroni", "simes", "fisher")
+_PERMUTE = "pass permutations=1000 to .cherry.region, or use .cherry.max_t"
+
+
+class Tally(NamedTuple):
+    """What pieces of the values show. All but `passed` are sums over the positions.
+
+    Attributes
+    ----------
+    passed
+        For each shuffle, whether a position in doubt was rejected. Empty if none was in doubt.
+    testable, discrete, few, missing
+        The positions with a p-value; those of them that are discrete, and that have few observed
+        samples; and their missing values.
+    lopsided, correlated, noisier
+        The count, sum and sum of squares of: the excess variance that its gaps give a position in
+        a sum, the excess squared correlation of neighbours, and the excess noise of the samples
+        that carry the phenotype.
+    """
+
+    passed: Mask
+    testable: int
+    discrete: int
+    few: int
+    missing: int
+    lopsided: Floats
+    correlated: Floats
+    noisier: Floats
+
+
+def add(tallies: Iterable[Tally]) -> Tally:
+    shuffles, *sums = zip(*tallies, strict=True)
+    return Tally._make([_either(shuffles), *map(sum, sums)])
+
+
+def _either(passed: Iterable[Mask]) -> Mask:
+    return np.any([own for own in passed if own.size] or np.empty((1, 0)), axis=0)
+
+
+@dataclass(frozen=True, eq=False)
+class Check:
+    """The check of `m` positions. `test` is the local test's name, or "t" for single positions."""
+
+    design: Design
+    strata: Ints | None
+    m: int
+    test: str
+    alpha: float
+
+    @classmethod
+    def of(
+        cls, design: Design, covariates: pd.DataFrame, m: int, test: str, alpha: float = 0.05
+    ) -> "Check":
+        # A smaller alpha would take more shuffles, and a tail that is too heavy stays so beyond.
+        return cls(design, _strata(design, covariates), m, test, max(alpha, 0.05))
+
+    def tally(self, prepared: Prepared) -> Tally:
+        design = self.design
+        testable = ~np.isnan(prepared.correlation)
+        discrete, few, gaps = prepared.discrete, prepared.df < _FEW_DF, has_gaps(prepared, design)
+        able = testable | gaps  # one that lacks a whole group may have both in a shuffle
+        # Apart, so that a sample of the many does not pass over a few discrete positions.
+        kinds = able & discrete, able & ~discrete & (few | self._doubts_all)
+        passed = [self._rehearse(prepared, np.flatnonzero(own)) for own in kinds if own.any()]
+        gappy = np.flatnonzero(gaps & testable)
+        pooled = self.test not in _UNPOOLED
+        return Tally(
+            _either(passed),
+            int(np.count_nonzero(testable)),
+            int(np.count_nonzero(discrete & testable)),
+            int(np.count_nonzero(few & testable)),
+            int(np.sum(design.df - 1 - prepared.df[gappy], dtype=np.int64)),
+            _moments(self._excess_variance(prepared) if pooled and gappy.size else []),
+            _moments(self._excess_correlation(prepared, testable) if self.test == "fisher" else []),
+            _moments(self._excess_noise(prepared, testable)),
+        )
+
+    def doubts(self, tally: Tally) -> list[str]:
+        """One message for each reason to think that the error rate exceeds alpha."""
+        found = []
+        count, design = tally.passed.size, self.design
+        margin = 2 * np.sqrt(self.alpha * (1 - self.alpha) / self._count)
+        gaps = tally.missing / max(tally.testable * design.n, 1)
+        if count and tally.passed.mean() > self.alpha + margin:
+            cause, remedy = self._cause(tally, gaps)
+            shuffled = "shuffled phenotypes" if design.intercept else "random changes of sign"
+            found.append(
+                f"{cause}, so the p-values are too small: {tally.passed.mean():.0%} of {shuffled} "
+                f"give a rejection at alpha={self.alpha:g}; {remedy}"
+            )
+        elif self.test not in _UNPOOLED and gaps > _SPARSE and has_long_tail(design):
+            found.append(
+                f"the values are mostly missing ({gaps:.0%}) and {self._imbalance}, so the "
+                f"p-values of regions can be too small; {_PERMUTE}, or leave out the positions "
+                "with few observed samples"
+            )
+        elif self.test not in _UNPOOLED and 0 < self._groups[0] <= _ALONE:
+            found.append(
+                f"{self._imbalance}, so a region is rejected wherever its samples are peculiar, "
+                f"and the p-values of regions can be too small; {_PERMUTE}, or add samples"
+            )
+        if _exceeds(tally.lopsided, _LOPSIDED):
+            found.append(
+                "which values are missing depends on the phenotype, so the p-values of regions can "
+                "be too small, even with permutations; leave out the positions with many missing "
+                "values, or pass test='bonferroni', which uses the observed samples alone"
+            )
+        if _exceeds(tally.correlated, _CORRELATED):
+            found.append(
+                "neighbouring positions are correlated, and test='fisher' needs independent ones, "
+                "so its p-values are too small; use the default test, or 'simes'"
+            )
+        if self.test == "global" and _exceeds(tally.noisier, _NOISIER):
+            found.append(
+                "the samples that weigh most in the phenotype, such as the smaller group, are "
+                f"{tally.noisier[1] / tally.noisier[0]:.0%} noisier than average, and the global "
+                "test adds that up over the positions, so its p-values can be too small; use "
+                ".cherry.region with its default test, or balance the groups"
+            )
+        elif not found and _exceeds(tally.noisier, _TAIL / special.chdtri(1, self.alpha / self.m)):
+            found.append(
+                "the spread of the phenotype and the values depends on the covariates, as where "
+                "a batch differs in its noise and its share of cases, so the p-values are too "
+                f"small; {_PERMUTE}"
+            )
+        return found
+
+    @cached_property
+    def _carriers(self) -> Floats | None:
+        """The samples' weights in the phenotype, if their noise could raise the error rate.
+
+        Where they are noisy by chance, other tests than the global one lose as often as they gain.
+        """
+        if self.test == "global" and is_uneven(self.design):
+            return self.design.direction**2
+        return fitted_spread(self.design)
+
+    @cached_property
+    def _doubts_all(self) -> bool:
+        """Whether even complete, continuous values can go wrong with this design."""
+        design = self.design
+        if design.transform != "rank" and has_long_tail(design):
+            return True
+        return len(design.basis) > design.intercept and (self._is_tiny or self._spread_varies)
+
+    @cached_property
+    def _is_tiny(self) -> bool:
+        return bool(np.sum(self.design.direction**4) * _TINY > 1)
+
+    @cached_property
+    def _spread_varies(self) -> bool:
+        """Whether the spread of the phenotype's residual follows the covariates."""
+        design = self.design
+        spread = design.basis @ (design.n * design.direction**2 - 1)
+        return bool(spread @ spread / design.n > 0.05)
+
+    @property
+    def _work(self) -> float:
+        return max(_WORK, 4.0 * self.m * self.design.n)
+
+    @property
+    def _count(self) -> int:
+        return int(np.clip(self._work / (self.m * (self.design.n + _OVERHEAD)), *_SHUFFLES))
+
+    @cached_property
+    def _directions(self) -> Floats:
+        """A fixed seed: a call that warns once must warn again."""
+        drawn = draw_permutations(self.design, self._count, self.strata, 0)
+        own = np.tile(self.design.direction, (drawn.tied, 1))
+        return np.vstack([own, *(tile.T for tile in drawn.tiles)])
+
+    def _rehearse(self, prepared: Prepared, doubtful: Ints) -> Mask:
+        """Beyond the work allowed, one position stands for several, and gets their level."""
+        design, directions = self.design, self._directions
+        products = 1 + (1 + len(design.basis)) * has_gaps(prepared, design)[doubtful].mean()
+        work = doubtful.size * len(directions) * (design.n * products + _OVERHEAD)
+        chosen = doubtful[:: int(np.ceil(work / (self._work * prepared.df.size / self.m)))]
+        level, several = _SHARE.get(self.test, 1) * self.alpha / self.m, doubtful.size / chosen.size
+        levels = level * np.array([several, 0.01])
+        with serial_blas():
+            passed, by_far = any_passes(prepared.take(chosen), design, directions, levels)
+        # A higher level does not make up for positions that pass at any level, as ties can.
+        for shift in range(1, min(round(several), passed.size) if by_far.any() else 0):
+            passed |= np.roll(by_far, shift)
+        return passed
+
+    def _excess_variance(self, prepared: Prepared) -> Floats:
+        """A sum of rows is tested as if each had its share of the phenotype's spread."""
+        most = max(_PROBES // max(len(self.design.basis), 1), 16)
+        probes = prepared.take(_spread(np.arange(prepared.df.size), most))
+        tests, excess = PositionTests(probes, self.design), np.zeros(probes.df.size)
+        expected = (probes.df + 1) / self.design.df
+        left = tests.left(self.design.direction[None])[:, 0]
+        excess[tests.gappy] = left / expected[tests.gappy] - 1
+        return excess[probes.rows.any(axis=1)]
+
+    def _excess_correlation(self, prepared: Prepared, testable: Mask) -> Floats:
+        """Of the residuals, since neighbours that are both associated may still be independent."""
+        direction = self.design.direction
+        first = _spread(np.flatnonzero(testable[:-1] & testable[1:]), _PROBES)
+        a, b = (prepared.rows[own].astype(np.float64) for own in (first, first + 1))
+        a, b = (own - np.outer(own @ direction, direction) for own in (a, b))
+        squares = np.maximum(np.sum(a * a, axis=1) * np.sum(b * b, axis=1), 1e-300)
+        return np.sum(a * b, axis=1) ** 2 / squares - 1 / (self.design.df - 1)
+
+    def _excess_noise(self, prepared: Prepared, testable: Mask) -> Floats:
+        if self._carriers is None:
+            return np.empty(0)
+        probes = _spread(np.flatnonzero(testable), 8 * _PROBES)
+        return excess_noise(prepared.rows[probes].astype(np.float64), self.design, self._carriers)
+
+    def _cause(self, tally: Tally, gaps: float) -> tuple[str, str]:
+        design, causes, remedy = self.design, [], _PERMUTE
+        skewed = has_long_tail(design)
+        if design.df <= _FEW_DF:
+            causes.append(f"there are few samples ({design.n})")
+        elif tally.few > 0.01 * tally.testable:
+            many = "mostly missing" if gaps > _SPARSE else "often missing"
+            causes.append(f"the values are {many} ({gaps:.0%})")
+            remedy += ", or leave out the positions with few observed samples"
+        if tally.discrete > (0.01 * tally.testable if causes or self._doubts_all else 0):
+            causes.append(
+                f"the values are discrete or rare at {tally.discrete:,} of {tally.testable:,} "
+                "positions"
+            )
+        if skewed and design.transform != "rank" and not causes:
+            causes.append(f"transform={design.transform!r} keeps the values' outliers")
+            remedy = f"pass transform='rank', or {_PERMUTE}"
+        if not causes:
+            causes.append("the spread of the phenotype and the values depends on the covariates")
+        if skewed:
+            causes.append(self._imbalance)
+            if not self._groups[0]:
+                remedy += ", or replace the phenotype by its logarithm or its normal scores"
+        return " and ".join(causes), remedy
+
+    @property
+    def _imbalance(self) -> str:
+        small, large = self._groups
+        if not small:
+            return "the phenotype is skewed or has outliers"
+        kind = "one group is tiny" if small <= _TINY else "the groups are unequal"
+        return f"{kind} ({small:,} against {large:,})"
+
+    @property
+    def _groups(self) -> list[int]:
+        """The sizes of two groups, the smaller first; 0 for any other phenotype."""
+        _, sizes = np.unique(self.design.phenotype, return_counts=True)
+        return sorted(sizes.tolist()) if sizes.size == 2 else [0, 0]
+
+
+def announce(doubts: Iterable[str]) -> None:
+    """Warn the user, also from a task on a cluster."""
+    distributed = sys.modules.get("distributed")
+    try:
+        distributed.get_worker().get_current_task()  # type: ignore[union-attr]
+        tell = distributed.warn  # type: ignore[union-attr]
+    except (AttributeError, KeyError, ValueError):
+        tell = warn
+    for message in doubts:
+        tell(message, CalibrationWarning)
+
+
+def _strata(design: Design, covariates: pd.DataFrame) -> Ints | None:
+    """Shuffles keep what ties the phenotype to the covariates: their levels and, for numbers, the
+    third of the fitted values in which a sample lies."""
+    if not design.intercept or not covariates.shape[1]:
+        return None
+    columns = [own.infer_objects() for _, own in covariates.items()]
+    factors = [
+        cross([own]) for own in columns if own.dtype.kind not in "iufmM" or own.nunique() < 3
+    ]
+    if len(factors) < len(columns):
+        fitted = design.phenotype - design.direction * (design.direction @ design.phenotype)
+        factors.append(np.searchsorted(np.quantile(fitted, [1 / 3, 2 / 3]), fitted))
+    return cross([factors[k] for k in choose_strata(factors)])
+
+
+def _spread(rows: Ints, most: int) -> Ints:
+    return rows[:: max(-(-rows.size // most), 1)]
+
+
+def _moments(values: Floats | list[float]) -> Floats:
+    return np.array([np.size(values), np.sum(values), np.sum(np.square(values))])
+
+
+def _exceeds(moments: Floats, limit: float) -> bool:
+    """Whether the mean is above `limit`, and more than four standard errors above zero."""
+    count, total, squares = moments
+    return bool(total > limit * count and total**2 > 16 * squares)

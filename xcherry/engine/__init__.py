@@ -1,0 +1,1 @@
+"""The dask graphs: from chunks to pieces of chromosomes, and running them."""

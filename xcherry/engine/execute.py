@@ -1,0 +1,98 @@
+"""Computing a graph: with progress, an end on interrupt, and a name for what was unreadable."""
+
+import sys
+import traceback
+import uuid
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
+from typing import Any
+
+import dask
+from dask.base import get_scheduler
+from dask.callbacks import Callback
+from tqdm import tqdm
+
+from xcherry._kernels.interrupts import abandoned, serial_blas
+from xcherry._progress import progress_bar
+
+_READERS = ("zarr", "numcodecs", "xarray.backends")
+_given_up: set[str] = set()
+
+
+class Job:
+    """Ties the long tasks of one computation to the call that waits for them."""
+
+    def __init__(self, variable: str | None) -> None:
+        self.variable, self.token = variable, uuid.uuid4().hex
+
+    def compute(self, collections: Sequence[Any]) -> list[Any]:
+        if not any(map(dask.is_dask_collection, collections)):
+            return list(collections)
+        client = getattr(get_scheduler(collections=collections), "__self__", None)
+        try:
+            with progress_bar(f"Testing {self.variable or 'positions'}") as bar:
+                if hasattr(client, "gather"):
+                    return _on_cluster(client, collections, bar)
+                with serial_blas(), nullcontext() if bar.disable else _Counter(bar):
+                    return list(dask.compute(*collections))
+        except BaseException as error:
+            _given_up.add(self.token)
+            if isinstance(error, Exception) and _raised_by_reader(error):
+                raise OSError(
+                    f"cannot read {self.variable or 'the values'!r} from its store ({error}); "
+                    "a chunk may be corrupt, so copy or write the store again"
+                ) from error
+            raise
+
+    @contextmanager
+    def working(self) -> Iterator[None]:
+        """For the body of a long task."""
+        cancelled = _cancelled_on_worker()
+        previous = abandoned.set(lambda: self.token in _given_up or cancelled())
+        try:
+            with serial_blas():
+                yield
+        finally:
+            abandoned.reset(previous)
+
+
+def _on_cluster(client: Any, collections: Sequence[Any], bar: tqdm) -> list[Any]:
+    from distributed import as_completed
+
+    futures = client.compute(list(collections))
+    try:
+        bar.total = len(futures)
+        for future in as_completed(futures):
+            if future.status == "error":
+                future.result()
+            bar.update()
+        return list(client.gather(futures))
+    finally:
+        client.cancel(futures)
+
+
+def _cancelled_on_worker() -> Callable[[], bool]:
+    """A worker cannot stop a running task. It only marks it, so the task has to look."""
+    distributed = sys.modules.get("distributed")
+    try:
+        worker = distributed.get_worker()  # type: ignore[union-attr]
+        state = worker.state.tasks[worker.get_current_task()]
+    except (AttributeError, KeyError, ValueError):
+        return lambda: False
+    return lambda: state.state == "cancelled"
+
+
+def _raised_by_reader(error: Exception) -> bool:
+    modules = [str(f.f_globals.get("__name__")) for f, _ in traceback.walk_tb(error.__traceback__)]
+    return not isinstance(error, MemoryError) and any(name.startswith(_READERS) for name in modules)
+
+
+class _Counter(Callback):
+    def __init__(self, bar: tqdm) -> None:
+        self.bar = bar
+
+    def _start_state(self, graph: Any, state: dict[str, Any]) -> None:
+        self.bar.total = sum(len(state[kind]) for kind in ("ready", "waiting", "running"))
+
+    def _posttask(self, *_: Any) -> None:
+        self.bar.update()

@@ -1,0 +1,197 @@
+"""The dask graph from a store to the pieces of each chromosome. Each chunk is read once."""
+
+import uuid
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from itertools import islice
+from operator import getitem
+from typing import Any
+
+import dask
+import dask.array as da
+import numpy as np
+import pandas as pd
+import xarray as xr
+from dask.delayed import Delayed
+from dask.utils import funcname
+
+from xcherry._typing import Ints
+from xcherry.genome.coordinates import Coordinates
+from xcherry.genome.layout import Layout, read_layout
+from xcherry.localtests.registry import join_prepared
+from xcherry.model.design import Design
+from xcherry.model.prepare import InfiniteValueError, Prepared, prepare
+from xcherry.model.variables import Model
+
+# Takes a piece's prepared rows and its first rank in the chromosome; returns what to keep of it.
+Reducer = Callable[[Prepared, int], Any]
+
+_CHUNK_VALUES = 1 << 23
+
+
+def task(function: Callable[..., Any], *arguments: Any) -> Delayed:
+    """A call whose arguments dask does not hash; they may be lazy, or lists of lazy ones."""
+    # For a list, dask would optimise and copy the graph of its items, once for each task.
+    lengths = [len(own) if type(own) is list else None for own in arguments]
+    flat = [item for own in arguments for item in (own if type(own) is list else [own])]
+    key = f"{funcname(function).strip('_')}-{uuid.uuid4().hex}"
+    return dask.delayed(_Regrouped(function, lengths), key, pure=False)(*flat, dask_key_name=key)
+
+
+class _Regrouped:
+    def __init__(self, function: Callable[..., Any], lengths: list[int | None]) -> None:
+        self.function, self.lengths = function, lengths
+
+    def __call__(self, *flat: Any) -> Any:
+        items = iter(flat)
+        return self.function(
+            *(next(items) if n is None else list(islice(items, n)) for n in self.lengths)
+        )
+
+
+def constant(value: Any) -> Delayed:
+    """One copy in the graph for all tasks that use it, and dask does not look inside."""
+    return dask.delayed(value, pure=False, traverse=False)
+
+
+def compact(rows: Ints) -> Ints | slice:
+    """Consecutive rows as a slice, which takes no room in a graph."""
+    return slice(int(rows[0]), int(rows[-1]) + 1) if np.all(np.diff(rows) == 1) else rows
+
+
+def lazy_layout(layout: Layout) -> Delayed:
+    """Read again from the store if it came from one, so that no graph has to carry it."""
+    found = layout.source
+    if found is None:
+        return constant(layout)
+    arrays = [own.data for own in found.variables.values()]
+    dims = {name: own.dims for name, own in found.variables.items()}
+    rest = replace(found, variables={}), dims, layout.size, layout.labels
+    return task(_layout, arrays, *map(constant, rest))
+
+
+def _layout(
+    arrays: list[Any], found: Coordinates, dims: dict[Any, Any], m: int, labels: pd.Index | None
+) -> Layout:
+    variables = {name: xr.Variable(dims[name], own) for name, own in zip(dims, arrays, strict=True)}
+    return read_layout(replace(found, variables=variables), m, labels)
+
+
+def row_chunks(values: xr.DataArray) -> da.Array:
+    """Positions x samples in chunks that hold all samples."""
+    rows = max(_CHUNK_VALUES // values.shape[1], 1)
+    if values.chunks is None:
+        # Through the Variable, a store that was opened without dask is still read lazily.
+        return da.from_array(_Rows(values.variable), (rows, -1), name=False, meta=np.empty((0, 0)))
+    data = values.data
+    if data.numblocks[1] == 1:
+        return data
+    # Wider chunks get shorter, but only by cutting, so that each old chunk is joined once.
+    limit = max(rows, max(data.chunks[0]) // data.numblocks[1])
+    cuts = [min(limit, size - lo) for size in data.chunks[0] for lo in range(0, size, limit)]
+    return data.rechunk((tuple(cuts), -1))
+
+
+@dataclass(frozen=True, eq=False)
+class Preparer:
+    """The part of a model that travels to the tasks."""
+
+    design: Design
+    samples: Ints | None
+    name: str
+
+    def __call__(self, chunk: Any, first: int) -> Prepared:
+        """`first` is the chunk's first row in the variable."""
+        try:
+            return prepare(np.asarray(chunk), self.design, self.samples)
+        except InfiniteValueError as error:
+            raise ValueError(error.message(f"row {first + error.row:,} of {self.name!r}")) from None
+
+
+def preparer(model: Model) -> Delayed:
+    return constant(Preparer(model.design, model.samples, model.facts["values"]))
+
+
+def chromosome_pieces(
+    model: Model, layout: Layout, reducers: Sequence[Reducer | None]
+) -> list[list[Delayed]]:
+    """For each chromosome, what its reducer makes of its pieces, in genome order.
+
+    A chromosome whose rows lie in order in the input has one piece a chunk. Any other is first
+    gathered, and is one piece. One without a reducer gets none.
+    """
+    data = row_chunks(model.values)
+    chunks, edges = data.to_delayed().ravel(), np.cumsum([0, *data.chunks[0]])
+    shared = preparer(model)
+    pieces: list[list[Delayed]] = [[] for _ in reducers]
+    scattered: dict[int, tuple[Ints, Reducer]] = {}
+    for c, reducer in enumerate(reducers):
+        if reducer is None:
+            continue
+        lo, hi = map(int, layout.offsets[c : c + 2])
+        if layout.order is not None:
+            rows = layout.order[lo:hi]
+            if np.any(np.diff(rows) != 1):
+                scattered[c] = rows, reducer
+                continue
+            lo, hi = int(rows[0]), int(rows[-1]) + 1
+        own = constant(reducer)
+        for k in np.flatnonzero((edges[:-1] < hi) & (edges[1:] > np.maximum(lo, edges[:-1]))):
+            offset = int(edges[k])
+            first, stop = max(lo, offset), min(hi, int(edges[k + 1]))
+            cut = first - offset, stop - offset
+            pieces[c].append(task(_piece, chunks[k], *cut, first, first - lo, own, shared))
+    for c, piece in _gathered(scattered, chunks, edges, shared).items():
+        pieces[c].append(piece)
+    return pieces
+
+
+def _piece(
+    chunk: Any, lo: int, hi: int, first: int, rank: int, reducer: Reducer, shared: Preparer
+) -> Any:
+    return reducer(shared(chunk[lo:hi], first), rank)
+
+
+def _gathered(
+    scattered: dict[int, tuple[Ints, Reducer]], chunks: Any, edges: Ints, shared: Delayed
+) -> dict[int, Delayed]:
+    wanted: dict[int, dict[int, Ints]] = {}
+    ranks = {}
+    for c, (rows, _) in scattered.items():
+        ranks[c] = np.argsort(rows).astype(rows.dtype)
+        stored = rows[ranks[c]]
+        for k, own in enumerate(np.split(stored, np.searchsorted(stored, edges[1:-1]))):
+            if own.size:
+                wanted.setdefault(k, {})[c] = own - rows.dtype.type(edges[k])
+    split = {k: task(_split, chunks[k], int(edges[k]), wanted[k], shared) for k in sorted(wanted)}
+    return {
+        c: task(
+            _in_order,
+            [task(getitem, split[k], c) for k in split if c in wanted[k]],
+            ranks[c],
+            constant(reducer),
+        )
+        for c, (_, reducer) in scattered.items()
+    }
+
+
+def _split(
+    chunk: Any, first: int, wanted: dict[int, Ints], shared: Preparer
+) -> dict[int, Prepared]:
+    prepared = shared(chunk, first)
+    return {c: prepared.take(rows) for c, rows in wanted.items()}
+
+
+def _in_order(parts: list[Prepared], ranks: Ints, reducer: Reducer) -> Any:
+    return reducer(join_prepared(parts).take(np.argsort(ranks)), 0)
+
+
+class _Rows:
+    """A Variable as the plain array-like that dask slices."""
+
+    def __init__(self, variable: xr.Variable) -> None:
+        self.variable = variable
+        self.shape, self.dtype, self.ndim = variable.shape, variable.dtype, variable.ndim
+
+    def __getitem__(self, key: Any) -> np.ndarray:
+        return self.variable[key].values

@@ -1,0 +1,1 @@
+"""The global test of any region, and its algebra."""

@@ -1,0 +1,243 @@
+"""The null distribution of the global test: P(sum of (eigenvalue - statistic) x chi2_1 > 0).
+
+The eigenvalues are those of a tridiagonal matrix, padded with zeros to `df` terms; they are never
+computed, since the moment generating function needs only a determinant. With a = eigenvalue -
+statistic and w = 1 / (2t), that function is the product of (1 - a / w)^(-1/2). It is inverted
+along a hyperbola through the saddlepoint, which gives relative accuracy however small the tail is.
+
+A matrix larger than `df` has that many surplus zero eigenvalues; a negative padding cancels them.
+"""
+
+import cmath
+import math
+
+import numpy as np
+
+from xcherry._kernels.jit import kernel
+from xcherry._kernels.simd import (
+    LANES,
+    binary_scale,
+    load,
+    multiply_add,
+    signs_differ,
+    spread,
+    store,
+)
+from xcherry._typing import Floats
+
+_NODES = 16
+_BEND = 0.4  # near tan(pi / 8): beyond pi / 4 a Gaussian integrand would grow
+_STEP = 0.125
+
+
+@kernel
+def two_point_bound(statistic: float, top: float, rest: float, df: int) -> float:
+    """Chernoff's bound where one eigenvalue is `top` and all others are `rest`.
+
+    Of all spectra with a given sum (rest = 0), or a given sum and sum of squares, this one has
+    the largest moment generating function, so the bound holds for them all.
+    """
+    share = min((statistic - rest) / (top - rest), 1.0) - 1e-12
+    if not share * df > 1:
+        return 1.0
+    return math.sqrt(df * share) * ((1 - share) * df / (df - 1)) ** ((df - 1) / 2)
+
+
+@kernel
+def tail(diagonal: Floats, beside: Floats, df: int, statistic: float, enough: float) -> float:
+    """The tail probability, or an upper bound on it if that is at most `enough`."""
+    return tail_within(diagonal, beside, df, statistic, enough, np.inf)
+
+
+@kernel
+def tail_within(
+    diagonal: Floats, beside: Floats, df: int, statistic: float, low: float, high: float
+) -> float:
+    """The tail probability; or an upper bound of at most `low`, or a lower bound above `high`."""
+    size = diagonal.size
+    scale = max(diagonal.max(), statistic)
+    if not statistic > 1e-15 * scale:
+        return 1.0
+    zero, padding = -statistic / scale, df - size
+    a, links = np.empty(size), np.zeros(size)
+    total, square = padding * zero, padding * zero**2
+    for i in range(size):
+        a[i] = (diagonal[i] - statistic) / scale
+        links[i] = (beside[i - 1] / scale) ** 2 if i else 0.0
+        total += a[i]
+        square += a[i] ** 2 + 2 * links[i]
+    if square <= 1e-13 * df:  # equal eigenvalues: the statistic cannot vary
+        return 1.0
+    w, height, width, skew = _saddle(a, links, zero, df, total, square)
+    if height < -745 or math.exp(height) <= low:
+        return math.exp(height)
+    bend, step = math.copysign(_BEND, skew), _STEP
+    contour = w, height, width
+    if low > 0 or high < 1:
+        # A third of the nodes, whose error is far below this margin, settle most comparisons.
+        fine, coarse, mass = _trapezoid(a, links, zero, df, contour, bend, 2 * step, 1e-4)
+        margin, factor = 2 * abs(fine - coarse) + 0.01 * mass, math.exp(height) / math.pi
+        if fine > margin and (fine + margin) * factor <= low:
+            return (fine + margin) * factor
+        if (fine - margin) * factor > high:
+            return (fine - margin) * factor
+    while step > 1e-5:
+        fine, coarse, mass = _trapezoid(a, links, zero, df, contour, bend, step, 1e-11)
+        if bend and not mass < 100 * fine:
+            bend = 0.0  # on a straight contour the integrand never exceeds its saddle value
+        elif abs(fine - coarse) <= 3e-6 * fine:  # halving the step squares the error
+            return min(math.exp(height + math.log(fine / math.pi)), 1.0)
+        else:
+            step /= 2
+    return min(math.exp(height), 1.0)
+
+
+@kernel
+def _saddle(
+    a: Floats, links: Floats, zero: float, df: int, total: float, square: float
+) -> tuple[float, float, float, float]:
+    """A w near the saddle of the integrand, the log of the generating function there, and the
+    integrand's width (as a share of t) and the sign of its skewness."""
+    low, top = 0.0, 0.0
+    for i in range(a.size):
+        after = links[i + 1] if i + 1 < a.size else 0.0
+        low = max(low, a[i])
+        top = max(top, a[i] + math.sqrt(links[i]) + math.sqrt(after))
+    # An eigenvalue within rounding of the statistic counts as being that far above it.
+    floor = 1e-15
+    high = max(top, floor) * (1 + df / 2)
+    w = min(max((total + math.sqrt(total**2 + 8 * square)) / 4, 1.02 * top, floor), high)
+    for _ in range(200):
+        valid, log_det, r1, r2, r3 = _resolvent(a, links, w)
+        if not valid:
+            low, w = w, (w + high) / 2
+            continue
+        padding, inverse = df - a.size, 1 / (w - zero)
+        height = (df * math.log(w) - log_det + padding * math.log(inverse)) / 2
+        r1 = w * (r1 + padding * inverse)
+        r2 = w**2 * (r2 + padding * inverse**2)
+        r3 = w**3 * (r3 + padding * inverse**3)
+        width = 1 / math.sqrt(1 + max(r2 - 2 * r1 + df, 0.0) / 2)
+        slope = (r1 - df) / 2 - 1
+        if abs(slope) * width < 0.1:
+            return w, height, width, r3 - 3 * r2 + 3 * r1 - df - 2
+        if slope < 0 and w <= floor:
+            return w, min(height, 0.0) if top > 0 else -np.inf, 0.0, 0.0
+        low, high = (w, high) if slope > 0 else (low, w)
+        # Newton's step on the harmonic mean of w - a, which is close to linear in w.
+        guess = w - w * (1 / r1 - 1 / (df + 2)) / (r2 / r1**2 - 1 / (df + 2))
+        w = max(guess if low < guess < high else (low + high) / 2, floor)
+    return w, 0.0, 0.0, 0.0
+
+
+@kernel
+def _resolvent(a: Floats, links: Floats, w: float) -> tuple[bool, float, float, float, float]:
+    """Whether w exceeds every eigenvalue; log det(w - A); the traces of (w - A)^-1, -2 and -3.
+
+    Each pivot is carried as a cubic in w: the traces are the derivatives of the pivots' logs.
+    """
+    log_det = r1 = r2 = r3 = 0.0
+    i0 = i1 = i2 = i3 = 0.0
+    product = 1.0
+    for i in range(a.size):
+        pivot = w - a[i] - links[i] * i0
+        if not pivot > 0:
+            return False, 0.0, 0.0, 0.0, 0.0
+        inverse = 1 / pivot
+        d1 = (1 - links[i] * i1) * inverse
+        d2 = -links[i] * i2 * inverse
+        d3 = -links[i] * i3 * inverse
+        r1 += d1
+        r2 += d1 * d1 - 2 * d2
+        r3 += d1 * (d1 * d1 - 3 * d2) + 3 * d3
+        i0, i1 = inverse, -d1 * inverse
+        i2, i3 = (d1 * d1 - d2) * inverse, (d1 * (2 * d2 - d1 * d1) - d3) * inverse
+        product *= pivot
+        if not 1e-200 < product < 1e200:
+            log_det += math.log(product)
+            product = 1.0
+    return True, log_det + math.log(product), r1, r2, r3
+
+
+@kernel
+def _trapezoid(
+    a: Floats,
+    links: Floats,
+    zero: float,
+    df: int,
+    contour: tuple[float, float, float],
+    bend: float,
+    step: float,
+    negligible: float,
+) -> tuple[float, float, float]:
+    """The inversion integral over exp(height) at `step` and at twice that, and its modulus."""
+    w, height, width = contour
+    fine = coarse = mass = width / 2
+    if width == 0:
+        return math.pi, math.pi, 0.0  # no saddle to go through: Chernoff's bound stands
+    nodes, slopes = np.empty((2, _NODES)), np.empty(_NODES, np.complex128)
+    work = np.empty((4, _NODES))
+    growth, power = math.exp(step), 1.0
+    while power < 1e30:
+        for k in range(_NODES):
+            power *= growth
+            cosh, sinh = (power + 1 / power) / 2, (power - 1 / power) / 2
+            inverse = 1 / complex(1 + width * bend * (cosh - 1), -width * sinh)
+            nodes[0, k], nodes[1, k] = w * inverse.real, w * inverse.imag
+            slopes[k] = complex(-width * bend * sinh, width * cosh) * inverse
+        _determinants(a, links, nodes, work)
+        for k in range(_NODES):
+            x, y = nodes[0, k], nodes[1, k]
+            turns = work[2, k]
+            side = -1.0 if int(turns) & 1 else 1.0
+            log = _log(side * work[0, k], abs(work[1, k]))
+            log += complex(math.log(2) * work[3, k], math.pi * turns)
+            log -= df * _log(x, y)
+            if df != a.size:
+                log += (df - a.size) * _log(x - zero, y)
+            term = cmath.exp(-log / 2 - height) * slopes[k]
+            modulus = abs(term.real) + abs(term.imag)
+            fine += term.imag
+            coarse += term.imag * (k & 1)
+            mass += modulus
+            if not negligible * width < modulus < 1e6:
+                return step * fine, 2 * step * coarse, step * mass
+    return step * fine, 2 * step * coarse, step * mass
+
+
+@kernel
+def _log(x: float, y: float) -> complex:
+    """For y >= 0."""
+    return complex(math.log(x * x + y * y) / 2, math.pi / 2 - math.atan(x / y))
+
+
+@kernel
+def _determinants(a: Floats, links: Floats, nodes: Floats, out: Floats) -> None:
+    """det(w - A) for nodes w above the real axis, by the three-term recurrence.
+
+    The rows of `out`: the value scaled to about 1 (0, 1), the half turns of its argument (2), which
+    fix the branch of the square root, and the scale's exponent of 2 (3). Each step turns the value
+    by less than pi, so the half turns are its changes of side.
+    """
+    zero = spread(0.0)
+    for k in range(0, _NODES, LANES):
+        x, y = load(nodes, k), load(nodes, _NODES + k)
+        minus_y = multiply_add(spread(-1.0), y, zero)
+        re, im, old_re, old_im, turns, exponent = spread(1.0), zero, zero, zero, zero, zero
+        for i in range(a.size):
+            shifted, link = multiply_add(spread(1.0), x, spread(-a[i])), spread(-links[i])
+            new_re = multiply_add(minus_y, im, multiply_add(link, old_re, zero))
+            new_im = multiply_add(y, re, multiply_add(link, old_im, zero))
+            old_re, old_im = re, im
+            re, im = multiply_add(shifted, re, new_re), multiply_add(shifted, im, new_im)
+            turns = multiply_add(spread(1.0), signs_differ(im, old_im), turns)
+            if i & 7 == 7 or i == a.size - 1:
+                shrink, power = binary_scale(re, im)
+                re, im = multiply_add(shrink, re, zero), multiply_add(shrink, im, zero)
+                old_re = multiply_add(shrink, old_re, zero)
+                old_im = multiply_add(shrink, old_im, zero)
+                exponent = multiply_add(spread(1.0), power, exponent)
+        store(out, k, re)
+        store(out, _NODES + k, im)
+        store(out, 2 * _NODES + k, turns)
+        store(out, 3 * _NODES + k, exponent)

@@ -1,0 +1,126 @@
+"""The local tests on data, by name, in two steps: each piece of a chromosome, then the whole."""
+
+import inspect
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from xcherry._checks import check_choice
+from xcherry._typing import Floats
+from xcherry.localtests.custom import own_parts
+from xcherry.localtests.global_test.quadratic import global_gauge
+from xcherry.localtests.measure import NO_WINDOWS, Parts
+from xcherry.localtests.pooled import pooled_parts
+from xcherry.localtests.windows import ADAPTIVE, BONFERRONI, SCAN, Piece, join_pieces, scan_piece
+from xcherry.model.design import Design
+from xcherry.model.prepare import Prepared
+from xcherry.model.spread import is_uneven
+
+Test = str | Callable[..., Any]
+
+NAMES = ("adaptive", "global", "scan", "f", "simes", "fisher", "bonferroni")
+_SHARES = {"adaptive": ADAPTIVE, "scan": SCAN, "bonferroni": BONFERRONI}
+_WITHOUT_ROWS = ("scan", "bonferroni", "simes", "fisher")
+
+
+def suited(test: Test, design: Design) -> Test:
+    """The test to run for the one asked for. "adaptive" loses its global part if that is unsafe."""
+    if not callable(test):
+        check_choice("test", test, NAMES)
+    return "scan" if test == "adaptive" and is_uneven(design) else test
+
+
+class Evidence(NamedTuple):
+    """What a test keeps of a piece. The prepared rows are dropped if it needs them no more."""
+
+    prepared: Prepared
+    windows: Piece | None
+
+
+@dataclass(frozen=True)
+class DataTest:
+    """A local test for `m` positions. Its p-values are right where they are at most `alpha`."""
+
+    test: Test
+    design: Design
+    m: int
+    alpha: float = 1.0
+
+    def evidence(self, prepared: Prepared, start: int) -> Evidence:
+        windows = None
+        if self._shares is not None:
+            windows = scan_piece(prepared, start, self.design, self.alpha * self._shares)
+        if self.test in _WITHOUT_ROWS:
+            prepared = prepared._replace(rows=np.empty((0, 0)))
+        return Evidence(prepared, windows)
+
+    def parts(self, pieces: Sequence[Evidence], weights: Floats) -> tuple[Parts, Prepared]:
+        """The test, and the whole chromosome, from pieces that cover it in order."""
+        whole = join_prepared([piece.prepared for piece in pieces])
+        rows, design = whole.rows, self.design
+        if callable(self.test):
+            return own_parts(_on_rows(self.test, rows, design), weights), whole
+        if self.test == "f":
+            return own_parts(lambda i, j: f_test(rows[i : j + 1], design), weights), whole
+        if self.test in ("simes", "fisher"):
+            return pooled_parts(self.test, whole.pvalues(), weights, self.alpha), whole
+        windows, share = NO_WINDOWS, 1.0
+        if self._shares is not None:
+            found = [piece.windows for piece in pieces if piece.windows is not None]
+            windows = join_pieces(found, design, weights, self._shares)
+            share = _SHARES[self.test].for_size(self.m).rest
+        if not share:
+            return Parts(weights, windows), whole
+        return Parts(weights, windows, global_gauge(rows, design, weights, share)), whole
+
+    def whole(self, prepared: Prepared, weights: Floats) -> Parts:
+        return self.parts([self.evidence(prepared, 0)], weights)[0]
+
+    @property
+    def _shares(self) -> Floats | None:
+        shares = _SHARES.get(self.test) if isinstance(self.test, str) else None
+        return None if shares is None else shares.by_scale(self.m)
+
+
+def join_prepared(pieces: Sequence[Prepared]) -> Prepared:
+    if len(pieces) == 1:
+        return pieces[0]
+    return Prepared(*map(np.concatenate, zip(*pieces, strict=True)))
+
+
+def f_test(rows: Floats, design: Design) -> float:
+    """The F-test of the phenotype's regression on the rows; 1 if they fit any phenotype."""
+    lengths = np.linalg.norm(rows.astype(np.float64), axis=1)
+    unit = rows[lengths > 0] / lengths[lengths > 0, None]
+    _, spread, vectors = np.linalg.svd(unit, full_matrices=False)
+    span = vectors[spread > max(10 * np.finfo(rows.dtype).eps, 1e-10) * spread.max(initial=0)]
+    if not 0 < len(span) < design.df:
+        return 1.0
+    residual = design.direction - (span @ design.direction) @ span
+    unexplained = min(residual @ residual, 1.0)
+    return float(special.betainc((design.df - len(span)) / 2, len(span) / 2, unexplained))
+
+
+def check_f_test(m: int, design: Design, what: str) -> None:
+    if m >= design.df:
+        raise ValueError(
+            f"{what} has {m:,} positions, but with these samples an F-test can take at most "
+            f"{design.df - 1:,}; use the global or the adaptive test"
+        )
+
+
+def _on_rows(test: Callable[..., Any], rows: Floats, design: Design) -> Any:
+    """The user's test as a function of a region's ends, or as the object that it makes."""
+    rows.flags.writeable = False
+    y = design.direction * (design.direction @ design.phenotype)
+    y.flags.writeable = False
+    if "df" in inspect.signature(test).parameters:
+        test = partial(test, df=design.df)
+    made = test(rows, y)
+    if callable(made) or callable(getattr(made, "pvalue", None)):
+        return made
+    return lambda left, right: test(rows[left : right + 1], y)

@@ -1,0 +1,1 @@
+"""Drawing permutations, and scoring positions and windows under them."""

@@ -1,0 +1,147 @@
+"""All that a step-down procedure needs of the permuted scores, in a few numbers a permutation.
+
+When the step-down has come to the observed score t, the hypotheses left are those that scored at
+most t. A permutation counts against t if one of them scores at least t under it: if t lies between
+some hypothesis's observed and permuted score. So each permutation covers a union of intervals of t.
+Nearly all of them overlap, and the unions of separate pieces join without loss.
+"""
+
+from collections.abc import Iterator, Sequence
+from concurrent.futures import CancelledError
+
+import numpy as np
+
+from xcherry._kernels.interrupts import abandoned
+from xcherry._kernels.jit import kernel, vector_kernel
+from xcherry._typing import Floats
+from xcherry.permutations.draw import Permutations
+
+# Rows of (permutation, low, high): closed intervals of observed scores.
+Cover = Floats
+
+BATCH = 256
+
+
+def tolerance(rows: Floats) -> float:
+    """Correlations this close are tied. Observed ones are lowered by it, which is always safe."""
+    return 3e-7 if rows.dtype == np.float32 else 1e-11
+
+
+@vector_kernel
+def inflation(counts: Floats, direction: Floats) -> float:
+    """How much more a sum of rows varies along the observed phenotype than along a permuted one,
+    because of where values are missing; at least 1. `counts` has each sample's observed values.
+
+    A sample's variance grows as its count if the rows are independent, and as its square if they
+    are equal. Observed correlations are lowered by the root of the larger ratio. That is always
+    safe, and guards against values that are missing more often in one group.
+    """
+    plain = squared = along = squared_along = 0.0
+    for i in range(direction.size):
+        count, weight = counts[i], direction[i] * direction[i]
+        plain += count
+        squared += count * count
+        along += count * weight
+        squared_along += count * count * weight
+    ratio = direction.size * max(along / plain, squared_along / squared) if plain else 1.0
+    return ratio if ratio > 1 + 1e-9 else 1.0
+
+
+@vector_kernel
+def mark_observed(row: Floats, complete: bool, counts: Floats) -> None:
+    """A prepared row is exactly 0 where a value is missing."""
+    for i in range(row.size):
+        counts[i] = complete | (row[i] != 0)
+
+
+def join_covers(covers: Sequence[Cover]) -> Cover:
+    """Their union, with each permutation's intervals disjoint."""
+    rows = np.concatenate([np.empty((0, 3)), *covers])
+    return _merge(rows[np.lexsort((rows[:, 1], rows[:, 0]))])
+
+
+def times_covered(cover: Cover, scores: Floats) -> np.ndarray:
+    """For each score, the number of permutations of a joined cover that count against it."""
+    begun = np.searchsorted(np.sort(cover[:, 1]), scores, "right")
+    return begun - np.searchsorted(np.sort(cover[:, 2]), scores, "left")
+
+
+def batches(m: int) -> Iterator[slice]:
+    """Rows whose products with one tile stay in the processor's cache."""
+    for lo in range(0, m, BATCH):
+        if abandoned.get()():
+            raise CancelledError("the computation was interrupted")
+        yield slice(lo, min(lo + BATCH, m))
+
+
+def products(rows: Floats, permutations: Permutations) -> Iterator[tuple[slice, Floats]]:
+    """Each tile's permutations, and the products of the rows with them."""
+    rows = rows.astype(np.float64, copy=False)
+    return ((tile, rows @ matrix) for tile, matrix in permutations.numbered())
+
+
+def cover_rows(rows: Floats, terms: Floats, permutations: Permutations) -> Cover:
+    """The cover of one hypothesis a row.
+
+    `terms` has rows of (observed, gain, offset); a product s scores gain * s^2 - offset.
+    """
+    order = np.argsort(terms[:, 0])
+    low, high = np.full((2, permutations.size), -np.inf)
+    closed = []
+    for own in batches(len(rows)):
+        ordered = terms[order[own]]
+        for tile, block in products(rows[order[own]], permutations):
+            closed.append(_sweep(block, ordered, tile.start, low[tile], high[tile]))
+    last = np.column_stack([np.arange(low.size), low, high])
+    return join_covers([*closed, last[high > -np.inf]])
+
+
+@vector_kernel
+def exceeds(sums: Floats, observed: float, gain: float, offset: float, high: Floats) -> bool:
+    """Whether any permutation's interval reaches beyond what it covers already. Few do."""
+    count = 0
+    for b in range(sums.size):
+        score = gain * sums[b] * sums[b] - offset
+        count += (score >= observed) & (score > high[b])
+    return count > 0
+
+
+@kernel
+def as_cover(found: list[tuple[float, float, float]]) -> Cover:
+    table = np.empty((len(found), 3))
+    for k in range(len(found)):
+        table[k, 0], table[k, 1], table[k, 2] = found[k]
+    return table
+
+
+@kernel
+def _sweep(block: Floats, terms: Floats, first: int, low: Floats, high: Floats) -> Cover:
+    """Extend each permutation's open interval by rows of rising observed score; return those that
+    a gap has closed."""
+    closed = [(0.0, 0.0, 0.0)][:0]
+    for row in range(len(block)):
+        observed, gain, offset = terms[row, 0], terms[row, 1], terms[row, 2]
+        if not exceeds(block[row], observed, gain, offset, high):
+            continue
+        for b in range(high.size):
+            score = gain * block[row, b] * block[row, b] - offset
+            if score >= observed and score > high[b]:
+                if observed > high[b]:
+                    if high[b] > -np.inf:
+                        closed.append((float(first + b), low[b], high[b]))
+                    low[b] = observed
+                high[b] = score
+    return as_cover(closed)
+
+
+@kernel
+def _merge(rows: Cover) -> Cover:
+    count = 0
+    for k in range(len(rows)):
+        if count and rows[k, 0] == rows[count - 1, 0] and rows[k, 1] <= rows[count - 1, 2]:
+            rows[count - 1, 2] = max(rows[count - 1, 2], rows[k, 2])
+        else:
+            for i in range(3):
+                rows[count, i] = rows[k, i]
+            count += 1
+    return rows[:count].copy()

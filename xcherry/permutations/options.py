@@ -1,0 +1,108 @@
+"""From a call's arguments to the permutations of its model."""
+
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xcherry._checks import check_count, listing
+from xcherry._typing import Seed
+from xcherry._warnings import warn
+from xcherry.model.variables import Model, Variable
+from xcherry.permutations.draw import Permutations, choose_strata, cross, draw_permutations
+
+Variables = Variable | Iterable[Variable] | None
+
+
+@dataclass(frozen=True, eq=False)
+class Permuted:
+    """A model with its permutations. `facts` adds to the model's how they were drawn."""
+
+    model: Model
+    permutations: Permutations
+    facts: dict[str, Any]
+
+
+def with_strata(
+    dataset: xr.Dataset, covariates: Variables, strata: Variables
+) -> tuple[list[Variable], int]:
+    """The covariates followed by the strata as levels, and the number of the latter.
+
+    Differences between strata survive every permutation. Left in the statistics, they would hide
+    the differences within.
+    """
+    own = _listed(strata)
+    names = [variable for variable in own if isinstance(variable, str)]
+    factors = [_as_levels(dataset, variable) for variable in own]
+    rest = [v for v in _listed(covariates) if not (isinstance(v, str) and v in names)]
+    return [*rest, *factors], len(factors)
+
+
+def permute(model: Model, n_strata: int, count: int, rng: Seed, alpha: float | None) -> Permuted:
+    """Draw the permutations. The model's last `n_strata` covariates are the strata; without any,
+    its categorical covariates are. `alpha` is the run's, if it has one."""
+    count = check_count("permutations", count)
+    if alpha is not None and 1 / (count + 1) > alpha:
+        raise ValueError(
+            f"with permutations={count:,} no p-value is below 1/{count + 1:,}, so nothing can be "
+            f"rejected at alpha={alpha:g}; pass {round(50 / alpha):,} or more"
+        )
+    columns = [column for _, column in model.covariates.items()]
+    if n_strata:
+        columns = columns[-n_strata:]
+    else:
+        columns = [own for own in columns if model.design.intercept and _is_factor(own)]
+        columns = [columns[k] for k in choose_strata([cross([own]) for own in columns])]
+    drawn = draw_permutations(model.design, count, cross(columns) if columns else None, rng)
+    names = [column.name for column in columns]
+    warn_if_too_few(drawn.tied, drawn.total, drawn.enumerated, 0.05 if alpha is None else alpha)
+    facts = {
+        "permutations": drawn.total if drawn.enumerated else count,
+        "enumerated": drawn.enumerated,
+        "seed": drawn.seed,
+        "strata": names,
+    }
+    return Permuted(model, drawn, {**model.facts, **facts})
+
+
+def warn_if_too_few(tied: int, total: int, enumerated: bool, alpha: float) -> None:
+    if tied / total <= alpha:
+        return
+    cause, remedy = (
+        (f"this design has only {total:,} distinct permutations", "add samples or merge strata")
+        if enumerated
+        else (f"{total - 1:,} permutations were drawn", "pass more permutations")
+    )
+    warn(
+        f"{cause}, so no p-value is below {tied:,}/{total:,} and nothing can be rejected at "
+        f"alpha={alpha:g}; {remedy}"
+    )
+
+
+def _listed(variables: Variables) -> list[Variable]:
+    if variables is None:
+        return []
+    return [variables] if isinstance(variables, str | xr.DataArray) else list(variables)
+
+
+def _as_levels(dataset: xr.Dataset, variable: Variable) -> xr.DataArray:
+    if not isinstance(variable, xr.DataArray):
+        if not isinstance(variable, Hashable) or variable not in dataset.variables:
+            vectors = [name for name, own in dataset.variables.items() if own.ndim == 1]
+            raise KeyError(
+                f"strata are named by a variable along the samples, and there is no {variable!r}; "
+                f"choose from {listing(vectors, 30)}"
+            )
+        variable = dataset[variable]
+    if variable.ndim != 1 or variable.dtype.kind not in "iufmM":
+        return variable
+    column = pd.Series(variable.to_numpy())
+    return variable.copy(data=np.where(column.isna(), "", column.astype(str)).astype(object))
+
+
+def _is_factor(column: pd.Series) -> bool:
+    """Whether the model fits a mean to each of its values."""
+    return column.infer_objects().dtype.kind not in "iufmM" or column.nunique() == 2

@@ -1,0 +1,239 @@
+"""The result of a tree or DAG procedure on a genome."""
+
+import json
+from dataclasses import dataclass, replace
+from functools import cached_property
+from numbers import Real
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from xcherry._report import Report, conclusion
+from xcherry._typing import Floats, Ints
+from xcherry._warnings import warn
+from xcherry.genome.intervals import Intervals
+from xcherry.genome.layout import Layout
+from xcherry.genome.selection import Selection
+from xcherry.procedures.dag.program import LeastFalse
+from xcherry.procedures.sets.graph import Graph
+from xcherry.procedures.sets.result import SetResult
+from xcherry.procedures.tree.result import TreeResult
+from xcherry.results.base import GenomeResult
+from xcherry.results.region import claim
+
+
+@dataclass(frozen=True, eq=False)
+class Nodes:
+    """The rows of a result's table, and the sets that they stand for.
+
+    Attributes
+    ----------
+    named
+        The first rows: name, level, chrom, start and end.
+    positions
+        The genome-order index of each further row, which is one position.
+    set_of
+        Each row's set, or -1 if it holds no position.
+    pool, lo, hi
+        Set s holds the ascending genome-order indices ``pool[lo[s]:hi[s]]``.
+    """
+
+    named: pd.DataFrame
+    positions: Ints
+    set_of: Ints
+    pool: Ints
+    lo: Ints
+    hi: Ints
+
+    def membership(self, sets: Ints, m: int) -> sparse.csr_array:
+        sizes = self.hi[sets] - self.lo[sets]
+        indptr = np.append(0, np.cumsum(sizes))
+        places = np.repeat(self.lo[sets] - indptr[:-1], sizes) + np.arange(indptr[-1])
+        return _matrix(indptr, self.pool[places], m)
+
+
+def position_names(layout: Layout, positions: Ints) -> list[str]:
+    """Their labels, or else their places as a genome browser writes them."""
+    if layout.labels is not None and layout.labels.dtype.kind not in "iu":
+        rows = positions if layout.order is None else layout.order[positions]
+        return [str(label) for label in layout.labels[rows]]
+    chroms = np.array([name and f"{name}:" for name in layout.names], object)
+    places = zip(chroms[layout.chromosome_of(positions)], layout.start[positions] + 1, strict=True)
+    return [f"{chrom}{pos}" for chrom, pos in places]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class GenomeSetResult(GenomeResult):
+    """Tested sets of positions. The bounds count positions, and hold for all selections at once.
+
+    A selection is None (all positions), a mask, 0-based indices of the input's rows, labels,
+    ``"chr13"``, ``"chr13:1,000-2,000"`` (1-based, inclusive), a list of such strings, or a table
+    with chrom, start and end (0-based, half-open).
+    """
+
+    layout: Layout
+    _nodes: Nodes
+    _p: Floats  # of each set
+    _sets: SetResult
+    _options: str  # JSON
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The model and the procedure's options, as JSON types."""
+        return json.loads(self._options)
+
+    @property
+    def alpha(self) -> float:
+        return self._sets.alpha
+
+    @property
+    def nodes(self) -> pd.DataFrame:
+        """A row a node: name, level, chrom, start, end (0-based, half-open), n_positions, p and
+        p_adjusted.
+
+        A node without positions has no p-values, and one on several chromosomes has no place.
+        For a DAG, p_adjusted is NaN above the alpha of the run.
+        """
+        return self._table(np.arange(self._nodes.set_of.size))
+
+    @property
+    def implications(self) -> pd.DataFrame:
+        """The smallest rejected nodes, as rows of `nodes`."""
+        rows = np.flatnonzero(np.isin(self._nodes.set_of, self._smallest))
+        return self._table(np.intersect1d(rows, self._row_of_set, assume_unique=True))
+
+    def at(self, alpha: float) -> Self:
+        """The same analysis at another familywise error rate; for a DAG, at a lower one."""
+        return replace(self, _sets=self._sets.at(alpha))
+
+    def discoveries(  # type: ignore[override]
+        self, selection: Selection = None, *, alpha: float | None = None, time_limit: float = 60
+    ) -> int:
+        """At least this many selected positions are associated.
+
+        Each implication inside the selection holds one. Where implications overlap, the fewest
+        positions that explain them all are found by an integer program; after `time_limit`
+        seconds, the bound proven so far is returned with a warning.
+        """
+        return super().discoveries(selection, alpha=alpha, time_limit=time_limit)
+
+    def tdp(  # type: ignore[override]
+        self, selection: Selection = None, *, alpha: float | None = None, time_limit: float = 60
+    ) -> float:
+        """`discoveries` as a share of the selection; NaN for an empty one."""
+        return super().tdp(selection, alpha=alpha, time_limit=time_limit)
+
+    def summarize(  # type: ignore[override]
+        self, intervals: Intervals, *, alpha: float | None = None, time_limit: float = 60
+    ) -> pd.DataFrame:
+        """The rows of an interval table, each with its n_positions, discoveries and tdp."""
+        return super().summarize(intervals, alpha=alpha, time_limit=time_limit)
+
+    def plot(self, *args: Any, **options: Any) -> Any:
+        """Draw the graph of the nodes, as the result of `xcherry.dag` or `inheritance` does."""
+        names = pd.Index(self._table(self._row_of_set)["name"])
+        return replace(self._sets, labels=names).plot(*args, **options)
+
+    @cached_property
+    def _smallest(self) -> Ints:
+        return self._sets.implications["set"].to_numpy()
+
+    @cached_property
+    def _row_of_set(self) -> Ints:
+        """Where rows of a tree hold the same positions, the last is the most specific."""
+        backwards = self._nodes.set_of[::-1]
+        sets, first = np.unique(backwards, return_index=True)
+        return backwards.size - 1 - first[sets >= 0]
+
+    def _bounds(self, indptr: Ints, indices: Ints, **options: Any) -> Ints:
+        alpha, time_limit = options["alpha"], options["time_limit"]
+        if not (isinstance(time_limit, Real) and time_limit > 0):  # type: ignore[operator]
+            raise ValueError(f"time_limit is {time_limit!r}; pass seconds above 0, or math.inf")
+        result, m = self if alpha is None else self.at(alpha), self.layout.size
+        holds = self._nodes.membership(result._smallest, m)
+        inside = sparse.csr_array(_matrix(indptr, indices, m) @ holds.T)
+        inside.data[inside.data < np.diff(holds.indptr)[inside.indices]] = 0
+        inside.eliminate_zeros()
+        found = np.diff(inside.indptr).astype(np.int64)
+        if not _disjoint(holds):
+            for row in np.flatnonzero(found > 1):
+                own = inside.indices[inside.indptr[row] : inside.indptr[row + 1]]
+                found[row] = _fewest_hits(holds[np.sort(own)], float(time_limit))
+        return found
+
+    def _table(self, rows: Ints) -> pd.DataFrame:
+        nodes, named = self._nodes, rows < len(self._nodes.named)
+        positions = nodes.positions[rows[~named] - len(nodes.named)]
+        singles = self.layout.spans(positions, positions + 1)
+        singles = singles.assign(name=position_names(self.layout, positions), level="position")
+        parts = [nodes.named.iloc[rows[named]], singles[nodes.named.columns]]
+        table = pd.concat([part.astype(nodes.named.dtypes) for part in parts])
+        table.index = pd.Index(np.append(rows[named], rows[~named]))
+        sets = nodes.set_of[rows]
+        return table.loc[rows].assign(
+            n_positions=np.where(sets < 0, 0, nodes.hi[sets] - nodes.lo[sets]),
+            p=np.where(sets < 0, np.nan, self._p[sets]),
+            p_adjusted=np.where(sets < 0, np.nan, np.asarray(self._sets.adjusted)[sets]),
+        )
+
+    def _report(self) -> Report:
+        options, implications = self.options, self.implications
+        rejected = np.asarray(self._sets.rejected)
+        if isinstance(self._sets, TreeResult):
+            counted = len(implications), self.layout.size, self.alpha, "positions"
+        else:  # counting positions would solve a program
+            counted = int(rejected.sum()), rejected.size, self.alpha, "sets"
+        facts = {
+            "local test": "global",
+            "transform": options["transform"],
+            "samples": options["n_samples"],
+            "covariates": ", ".join(options["covariates"]),
+            "nodes without positions": int(np.count_nonzero(self._nodes.set_of < 0)),
+            "positions in no set": options.get("n_untested"),
+            "positions in no interval": options.get("n_outside"),
+            "implications": f"{len(implications):,}",
+        }
+        return Report(
+            self._sets._title,
+            conclusion(*counted, claim(options)),
+            {k: f"{v:,}" if isinstance(v, int) else v for k, v in facts.items() if v},
+            implications.sort_values("p_adjusted", kind="stable"),
+        )
+
+
+def _matrix(indptr: Ints, indices: Ints, m: int) -> sparse.csr_array:
+    ones = np.ones(indices.size, np.int64)
+    return sparse.csr_array((ones, indices, indptr), shape=(indptr.size - 1, m))
+
+
+def _disjoint(sets: sparse.csr_array) -> bool:
+    return np.unique(sets.indices).size == sets.indices.size
+
+
+def _fewest_hits(sets: sparse.csr_array, time_limit: float) -> int:
+    """The fewest positions among which each set has one."""
+    n, sizes = sets.shape[0], np.diff(sets.indptr)
+    if _disjoint(sets):
+        return n
+    positions, child = np.unique(sets.indices, return_inverse=True)
+    nodes = np.arange(n + positions.size)
+    graph = Graph(
+        np.repeat(nodes[:n], sizes),
+        child + n,
+        nodes[::-1].copy(),
+        np.append(sizes, np.ones(positions.size, np.int64)),
+        nodes < n,
+    )
+    counts = (nodes >= n).astype(np.int64)
+    least, _, optimal = LeastFalse(
+        graph, nodes < n, counts, integer=True, time_limit=time_limit
+    ).solution
+    least = max(least, 1)
+    if not optimal:
+        warn(
+            f"the solver stopped after {time_limit:g} s; the bound of {least:,} is valid, but may "
+            "not be the best: raise time_limit, or select fewer positions"
+        )
+    return least
