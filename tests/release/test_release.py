@@ -45,7 +45,8 @@ def assert_holds(today, released, where):
         for key in released:
             assert_holds(today[key], released[key], f"{where}.{key}")
     else:
-        assert today == pytest.approx(released, rel=1e-4, abs=0), where
+        close = [pytest.approx(x, rel=1e-4, abs=0) if type(x) is float else x for x in released]
+        assert today == close, where
 
 
 @pytest.mark.parametrize("call", RECORD["numbers"])
