@@ -200,7 +200,7 @@ def join(
 def _matching_column(
     sheet: Sheet, hits: dict[str, list[int | None]], samples: Sequence[str]
 ) -> str:
-    matching = [name for name, own in hits.items() if any(hit is not None for hit in own)]
+    matching = [name for name, found in hits.items() if any(hit is not None for hit in found)]
     if sheet.key in matching:
         return sheet.key
     if not matching:

@@ -55,8 +55,8 @@ def read_segments(tables: Sequence[Table], options: Options) -> Stream:
         groups = pd.Series(labels).groupby(labels, sort=False).indices
         report_lookalikes(groups, str(table.path))
         for name in pd.unique(labels):
-            own = track.take(groups[name])
-            tracks.add(str(name), table.path, [own], shared_ends=places.origin == 1)
+            segments = track.take(groups[name])
+            tracks.add(str(name), table.path, [segments], shared_ends=places.origin == 1)
     return Stream(tracks.samples, tracks.pieces(), {"long_name": table.columns[column]})
 
 

@@ -136,8 +136,8 @@ def _cohort(dataset: xr.Dataset, path: Path, field: str | None) -> xr.Dataset:
         pos = dataset[found.pos].data if found.pos else dataset[found.start].data + 1
         coords["pos"] = ("positions", pos)
     used = {found.chrom, found.pos, found.start, found.end}
-    for dim, own, known in (("positions", found.dim, names.ID), ("samples", across, names.SAMPLE)):
-        label = _label_name(dataset, own, known, used)
+    for dim, axis, known in (("positions", found.dim, names.ID), ("samples", across, names.SAMPLE)):
+        label = _label_name(dataset, axis, known, used)
         if label is not None:
             coords[dim] = _text(dataset[label].values)
             used.add(label)

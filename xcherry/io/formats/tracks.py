@@ -143,10 +143,10 @@ class Tracks:
                 wanted = self._union[chrom][part]
                 block = np.full((len(self.samples), len(wanted)), np.nan, self._dtype)
                 for sample, keys, values in self._samples(chrom):
-                    own = slice(
+                    in_block = slice(
                         keys.searchsorted(wanted[0]), keys.searchsorted(wanted[-1], "right")
                     )
-                    block[sample, wanted.searchsorted(keys[own])] = values[own]
+                    block[sample, wanted.searchsorted(keys[in_block])] = values[in_block]
                 start, end = _unpack(wanted)
                 places = {"pos": end} if points else {"start": start, "end": end}
                 yield _block(name, block, places)
@@ -163,8 +163,8 @@ class Tracks:
                 block = np.full((len(self.samples), len(lo)), np.nan, self._dtype)
                 for sample, keys, values in self._samples(chrom):
                     first, last = keys.searchsorted(limits)
-                    own = slice(max(first - 1, 0), last)
-                    block[sample] = _means(*_unpack(keys[own]), values[own], lo, hi)
+                    in_block = slice(max(first - 1, 0), last)
+                    block[sample] = _means(*_unpack(keys[in_block]), values[in_block], lo, hi)
                 yield _block(name, block, {"start": lo, "end": hi})
 
     def _chromosomes(self) -> Iterator[tuple[str, str]]:

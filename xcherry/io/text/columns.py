@@ -69,7 +69,7 @@ def find_ids(table: Table) -> int | None:
 def choose_column(table: Table, name: str) -> int:
     """The column that a user has named, in any letter case."""
     for spelled in (str, str.casefold):
-        found = [i for i, own in enumerate(table.columns) if spelled(own) == spelled(str(name))]
+        found = [i for i, title in enumerate(table.columns) if spelled(title) == spelled(str(name))]
         if len(found) == 1:
             return found[0]
     how_many = "more than one" if found else "no"
