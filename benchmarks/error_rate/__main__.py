@@ -41,10 +41,10 @@ def measure(cell: Cell, options: argparse.Namespace) -> list[dict[str, Any]]:
 def summary(table: pd.DataFrame) -> str:
     """Percent for each method; in brackets, the percent of calls that warned."""
     rows = []
-    for (cohort, scenario), own in table.groupby(["cohort", "scenario"], sort=False):
+    for (cohort, scenario), group in table.groupby(["cohort", "scenario"], sort=False):
         cells = {
             str(name): " / ".join(map(_entry, cell.itertuples()))
-            for name, cell in own.groupby("phenotype", sort=False)
+            for name, cell in group.groupby("phenotype", sort=False)
         }
         rows.append({"cohort": cohort, "scenario": scenario} | cells)
     return markdown(rows)

@@ -100,8 +100,8 @@ def _paired(ds: xr.Dataset, phenotype: str, draws: int, rng: np.random.Generator
         return Cell(ds, pairs, _shaped(rng.normal(size=(draws, n)), phenotype))
     size = int(_shaped(np.arange(n)[None], phenotype).sum())
     y = np.zeros((draws, n))
-    for own in y:
-        own[2 * rng.choice(n // 2, size, replace=False) + rng.integers(2, size=size)] = 1
+    for draw in y:
+        draw[2 * rng.choice(n // 2, size, replace=False) + rng.integers(2, size=size)] = 1
     return Cell(ds, pairs, y)
 
 

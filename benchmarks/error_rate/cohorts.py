@@ -39,11 +39,13 @@ def trait(ds: xr.Dataset) -> str:
     """The cohort's own phenotype: its first complete column of two or three levels, if it has
     one, and else its first of numbers."""
     columns = {
-        str(name): own.to_series() for name, own in ds.data_vars.items() if own.dims == ("samples",)
+        str(name): data.to_series()
+        for name, data in ds.data_vars.items()
+        if data.dims == ("samples",)
     }
-    complete = {name: own for name, own in columns.items() if own.notna().all()}
-    names = [name for name, own in complete.items() if own.nunique() in (2, 3)]
-    names += [name for name, own in complete.items() if own.dtype.kind in "if"]
+    complete = {name: column for name, column in columns.items() if column.notna().all()}
+    names = [name for name, column in complete.items() if column.nunique() in (2, 3)]
+    names += [name for name, column in complete.items() if column.dtype.kind in "if"]
     if not names:
         raise ValueError("samples.tsv needs a complete column of numbers, or of 2 or 3 levels")
     return names[0]

@@ -35,15 +35,15 @@ def errors(cell: Cell, transform: str = "auto") -> tuple[np.ndarray, np.ndarray]
             kind = design.transform, design.basis.tobytes(), suited("adaptive", design)
             alike.setdefault(kind, []).append(draw)
         for draws in alike.values():
-            own = [designs[k] for k in draws]
-            found[:, draws] = first_tests(cell.values(0), chromosomes(cell.cohort), own, ALPHA)
+            chosen = [designs[k] for k in draws]
+            found[:, draws] = first_tests(cell.values(0), chromosomes(cell.cohort), chosen, ALPHA)
         return found[0], found[1]
     null = cell.signal == 0
     for draw, design in enumerate(designs):
         prepared = prepare(cell.values(draw), design)
         test = DataTest(suited("adaptive", design), design, null.size, ALPHA)
-        parts = test.whole(prepared, np.ones(null.size))
-        found[0, draw] = _is_false(reject(parts, ALPHA, False), cell)
+        local = test.whole(prepared, np.ones(null.size))
+        found[0, draw] = _is_false(reject(local, ALPHA, False), cell)
         found[1, draw] = hommel(prepared.pvalues()).discoveries(null, alpha=ALPHA) > 0
     return found[0], found[1]
 

@@ -27,13 +27,13 @@ def first_tests(
     region procedure rejects, and whether Hommel's does."""
     design, m = designs[0], len(values)
     prepared = prepare(values, design)
-    directions = np.array([own.direction for own in designs])
+    directions = np.array([drawn.direction for drawn in designs])
     region, hommel = np.zeros((2, len(designs)), bool)
     single, parts = np.empty(m), SCAN if suited("adaptive", design) == "scan" else ADAPTIVE
-    for own in chromosomes:
-        rows = prepared.rows[own].astype(float)
+    for span in chromosomes:
+        rows = prepared.rows[span].astype(float)
         shares = parts.by_scale(len(rows))
-        single[own] = alpha / m * shares[0]
+        single[span] = alpha / m * shares[0]
         if len(rows) > 1:
             region |= _windows_pass(rows, directions, alpha / m * shares, design.df - 1)
         if len(rows) > 1 and parts.rest:
@@ -44,7 +44,7 @@ def first_tests(
     for lo in range(0, len(designs), step):
         r = positions.correlations(directions[lo : lo + step]).T.copy()
         region[lo : lo + step] |= (r >= limits).any(axis=1)
-        hommel[lo : lo + step] = [_simes_passes(own, prepared.df, alpha) for own in r]
+        hommel[lo : lo + step] = [_simes_passes(row, prepared.df, alpha) for row in r]
     return region, hommel
 
 
@@ -91,8 +91,8 @@ def _global_passes(
 
     def passes(draw: int) -> bool:
         test = DataTest("global", replace(design, direction=directions[draw]), m)
-        parts = test.whole(prepared, np.ones(m))
-        return bool(parts.pvalues(np.array([0]), np.array([m - 1]))[0] <= level)
+        local = test.whole(prepared, np.ones(m))
+        return bool(local.pvalues(np.array([0]), np.array([m - 1]))[0] <= level)
 
     passed = np.zeros(order.size, bool)
     passed[order[bisect_left(order, True, key=passes) :]] = True

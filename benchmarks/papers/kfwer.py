@@ -94,8 +94,8 @@ def main() -> int:
         limit = stats.binom.isf(0.01 / cells, options.runs, alpha) / options.runs
         held &= bool(np.max(tables) <= limit)
         print(f"\nk-FWER at alpha = {alpha} (chance allows a cell {limit:.3f})")
-        for method, own in zip(METHODS, np.moveaxis(tables, -1, 0), strict=True):
-            print(f"{method:>16}: mean {own.mean():.3f}, largest {own.max():.3f}")
+        for method, rate in zip(METHODS, np.moveaxis(tables, -1, 0), strict=True):
+            print(f"{method:>16}: mean {rate.mean():.3f}, largest {rate.max():.3f}")
     print(f"\nThe paper's ranking at n = 5 holds in {sum(ranked)} of {len(ranked)} tables.")
     return 0 if held and all(ranked) else 1
 

@@ -38,7 +38,7 @@ def real(source: str, count: int) -> dict[str, object]:
 def real_noise(folder: str) -> np.ndarray:
     """The start of the longest chromosome, without its constant or incomplete positions."""
     ds = load(folder)
-    values = ds["value"].values[max(chromosomes(ds), key=lambda own: own.stop - own.start)]
+    values = ds["value"].values[max(chromosomes(ds), key=lambda span: span.stop - span.start)]
     values = values[values.std(axis=1) > 0][:LENGTH]
     if len(values) <= 3 * max(width for width, _ in SHAPES):
         raise SystemExit(f"{folder} has no chromosome with more than 3,000 complete positions")
@@ -60,14 +60,14 @@ def main() -> None:
     noises = simulated_noise()
     names = [f"{width:,}{' mixed' * mixed}" for width, mixed in SHAPES]
     if options.table == "tuning":
-        found = [[recalls(own, *s, options.draws) for own in noises.values()] for s in SHAPES]
+        found = [[recalls(noise, *s, options.draws) for noise in noises.values()] for s in SHAPES]
         means = {
-            variant: [np.mean([own[variant] for own in shape]) for shape in found]
+            variant: [np.mean([recall[variant] for recall in shape]) for shape in found]
             for variant in found[0][0]
         }
         rows = [
-            {"variant": variant} | _percent([*names, "mean"], [*own, np.mean(own)])
-            for variant, own in means.items()
+            {"variant": variant} | _percent([*names, "mean"], [*mean, np.mean(mean)])
+            for variant, mean in means.items()
         ]
     else:
         noises |= {Path(folder).name: real_noise(folder) for folder in options.cohorts}
@@ -75,7 +75,8 @@ def main() -> None:
         for name, noise in noises.items():
             shapes = [recall(noise, *s, options.draws, options.permutations) for s in SHAPES]
             rows += [
-                {"noise": name, "method": method} | _percent(names, [own[method] for own in shapes])
+                {"noise": name, "method": method}
+                | _percent(names, [shape[method] for shape in shapes])
                 for method in shapes[0]
             ]
     print(markdown(rows))

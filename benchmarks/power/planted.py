@@ -54,9 +54,9 @@ def plant(noise: np.ndarray, width: int, mixed: bool, t: float, draws: int) -> I
     for draw in range(draws):
         values, y = noise[draw % len(noise)].copy(), rng.permutation(n) % 2
         first = int(rng.integers(width, m - 2 * width))
-        own = values[first : first + width]
-        size = t * own.mean(axis=0).std(ddof=1) * np.sqrt(4 / n)
-        own += size * (rng.choice([-1, 1], (width, 1)) if mixed else 1) * y
+        planted = values[first : first + width]
+        size = t * planted.mean(axis=0).std(ddof=1) * np.sqrt(4 / n)
+        planted += size * (rng.choice([-1, 1], (width, 1)) if mixed else 1) * y
         design = make_design(n, y, None, "auto")
         yield Draw(prepare(values, design), design, slice(first - width, first + 2 * width))
 
@@ -73,8 +73,8 @@ def recall(noise: np.ndarray, width: int, mixed: bool, draws: int, count: int) -
                 np.any(adjust(p, "holm")[near] <= 0.05),
                 hommel(p).discoveries(np.arange(m)[near]) > 0,
                 *(
-                    draw.found(reject(own.whole(prepared, np.ones(m)), 0.05, False))
-                    for own in tests
+                    draw.found(reject(test.whole(prepared, np.ones(m)), 0.05, False))
+                    for test in tests
                 ),
                 draw.found(
                     permuted_region(prepared, design, draw_permutations(design, count, None, k))

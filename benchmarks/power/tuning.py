@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks.power.planted import Draw, plant
-from xcherry.localtests.global_test.quadratic import global_gauge
-from xcherry.localtests.measure import Parts, Windows
+from xcherry.localtests.global_test.quadratic import global_bound
+from xcherry.localtests.interface import RegionTest, Windows
 from xcherry.localtests.windows import ADAPTIVE, Shares
 from xcherry.model.prepare import correlation_pvalues, critical_correlation
 from xcherry.procedures.region.run import reject
@@ -41,14 +41,14 @@ def recalls(noise: np.ndarray, width: int, mixed: bool, draws: int) -> dict[str,
     for draw in plant(noise, width, mixed, 6.0, draws):
         sums = np.cumsum(np.insert(draw.prepared.rows, 0, 0, axis=0), axis=0, dtype=np.float64)
         tested: dict[tuple[int, int], Windows] = {}
-        parts = (_parts(draw, own, sums, tested) for own in VARIANTS.values())
-        found.append([draw.found(reject(own, ALPHA, False)) for own in parts])
+        tests = (_region_test(draw, variant, sums, tested) for variant in VARIANTS.values())
+        found.append([draw.found(reject(test, ALPHA, False)) for test in tests])
     return dict(zip(VARIANTS, np.mean(found, axis=0).tolist(), strict=True))
 
 
-def _parts(
+def _region_test(
     draw: Draw, variant: Variant, sums: np.ndarray, tested: dict[tuple[int, int], Windows]
-) -> Parts:
+) -> RegionTest:
     m, (single, longer, rest) = len(sums) - 1, variant.shares
     widths = 2 ** np.arange(1, (m - 1).bit_length() + 1)
     if variant.steps > 1:
@@ -64,10 +64,10 @@ def _parts(
         found.append((left, right, p * depth / (share * (right - left + 1))))
     left, right, ratio = map(np.concatenate, zip(*found, strict=True))
     order, weights = np.argsort(left, kind="stable"), np.ones(m)
-    parts = Parts(weights, Windows(left[order], right[order], ratio[order]))
+    local = RegionTest(weights, Windows(left[order], right[order], ratio[order]))
     if not rest:
-        return parts
-    return parts._replace(gauge=global_gauge(draw.prepared.rows, draw.design, weights, rest))
+        return local
+    return local._replace(bound=global_bound(draw.prepared.rows, draw.design, weights, rest))
 
 
 def _test(draw: Draw, sums: np.ndarray, width: int, step: int) -> Windows:

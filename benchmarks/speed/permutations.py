@@ -33,6 +33,6 @@ def permutations() -> list[Row]:
         baseline, *seconds = medians(bare, *calls.values(), repeats=3)
     size = f"{PERMUTATIONS:,} permutations of {POSITIONS:,} x {SAMPLES}"
     return [
-        (f"{name}, {size}", "the bare matrix products", own, baseline, "at most 2x")
-        for name, own in zip(calls, seconds, strict=True)
+        (f"{name}, {size}", "the bare matrix products", taken, baseline, "at most 2x")
+        for name, taken in zip(calls, seconds, strict=True)
     ]

@@ -29,7 +29,7 @@ def neve() -> list[Row]:
         return []
     ds = cohort("neve2006_breast_lines")
     options = {"test": "global", "transform": "none", "family": "chromosome"}
-    arrays = [own.values for _, own in ds.value.groupby("chrom")]
+    arrays = [values.values for _, values in ds.value.groupby("chrom")]
 
     def on_arrays() -> None:
         for values in arrays:
@@ -59,10 +59,10 @@ def long_chromosome() -> list[Row]:
             _eigvalsh(68),
             repeats=3,
         )
-    parts = GlobalTest(large.value, large.status)._parts(np.ones(100_000), 0.05)
-    reject(parts, 0.05, adjust=False)
+    local = GlobalTest(large.value, large.status)._region_test(np.ones(100_000), 0.05)
+    reject(local, 0.05, adjust=False)
     work = "global test, 100,000 x 68, 60% shifted"
-    work += f" ({parts.gauge.decompositions / 1e5:.2f} decompositions a position)"
+    work += f" ({local.bound.decompositions / 1e5:.2f} decompositions a position)"
     return [
         (work, "one eigvalsh (68 x 68) a position", ours, batch * 200, "at most 1x"),
         ("the same", "the same at 10,000", ours, tenth, "at most 13x"),

@@ -16,9 +16,9 @@ def medians(*works: Callable[[], object], repeats: int = 5, calls: int = 1) -> l
         work()
     times: list[list[float]] = [[] for _ in works]
     for _ in range(repeats):
-        for work, own in zip(works, times, strict=True):
+        for work, taken in zip(works, times, strict=True):
             begin = clock()
             for _ in range(calls):
                 work()
-            own.append((clock() - begin) / calls)
-    return [median(own) for own in times]
+            taken.append((clock() - begin) / calls)
+    return [median(taken) for taken in times]

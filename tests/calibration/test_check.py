@@ -19,7 +19,7 @@ pytestmark = pytest.mark.filterwarnings("error::xcherry._warnings.CalibrationWar
 
 
 def dataset(x, y, **more):
-    columns = {name: ("samples", own) for name, own in {"y": y, **more}.items()}
+    columns = {name: ("samples", data) for name, data in {"y": y, **more}.items()}
     rows = np.arange(len(x))
     coords = {"chrom": ("positions", 1 + 2 * rows // len(x)), "pos": ("positions", 1 + rows)}
     return xr.Dataset({"value": (("positions", "samples"), x), **columns}, coords)
@@ -45,7 +45,7 @@ def region(ds, **options):
 def caught(call):
     with pytest.warns(CalibrationWarning) as found:
         call()
-    return [own for own in found if own.category is CalibrationWarning]
+    return [warning for warning in found if warning.category is CalibrationWarning]
 
 
 @pytest.mark.parametrize(
@@ -79,11 +79,11 @@ def test_the_result_keeps_and_shows_its_warning(call, chunks, tmp_path):
     with pytest.warns(CalibrationWarning) as found:
         result = call(rare() if chunks is None else rare().chunk(positions=chunks))
     result.save(tmp_path / "result")
-    for own in (result, xcherry.load(tmp_path / "result")):
-        assert own.options["warnings"] == [str(found[0].message)]
-        assert repr(own).endswith(f"in doubt: {found[0].message}.")
+    for copy in (result, xcherry.load(tmp_path / "result")):
+        assert copy.options["warnings"] == [str(found[0].message)]
+        assert repr(copy).endswith(f"in doubt: {found[0].message}.")
         for where in (None, "1"):
-            ax = own.plot(where, ax=Figure().subplots())
+            ax = copy.plot(where, ax=Figure().subplots())
             assert "in doubt" in ax.get_title("left")
     assert "doubt" not in repr(call(rare(50)))
 
@@ -226,14 +226,14 @@ def test_a_few_tied_positions_are_not_passed_over(monkeypatch):
 
 @pytest.mark.parametrize("q", [0, 2])
 @pytest.mark.parametrize("transform", ["none", "rank"])
-def test_rehearsed_tests_equal_the_real_ones(q, transform):
+def test_shuffled_tests_equal_the_real_ones(q, transform):
     rng = np.random.default_rng(q)
     x, z = rng.integers(3, size=(40, 14)).astype(float), rng.normal(size=(14, q))
     x[10:][rng.random((30, 14)) < 0.3] = np.nan
     linear = [make_design(14, y, z, "none") for y in rng.normal(size=(60, 14))]
-    designs = [replace(own, transform=transform) for own in linear]
-    least = np.array([np.nanmin(prepare(x, own).pvalues()) for own in designs])
-    levels, directions = np.array([0.03, 0.005]), np.array([own.direction for own in designs])
+    designs = [replace(design, transform=transform) for design in linear]
+    least = np.array([np.nanmin(prepare(x, design).pvalues()) for design in designs])
+    levels, directions = np.array([0.03, 0.005]), np.array([design.direction for design in designs])
     found = any_passes(prepare(x, designs[0]), designs[0], directions, levels)
     np.testing.assert_array_equal(found, least <= levels[:, None])
     assert 0 < found.mean() < 1

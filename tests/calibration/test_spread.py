@@ -82,6 +82,6 @@ def test_strata_with_constant_covariates_are_not_cut():
     design = make_design(200, UNEVEN_CASES, BATCH, "none")
     (tile,) = draw_permutations(design, 200, BATCH, 0).tiles
     for batch in (0, 1):
-        own = tile[batch == BATCH]
-        assert np.ptp(own, axis=1).min() > 0.1  # each sample is a case in some permutation
-        np.testing.assert_allclose(np.sort(own[:, 0]), np.sort(design.direction[batch == BATCH]))
+        inside = tile[batch == BATCH]
+        assert np.ptp(inside, axis=1).min() > 0.1  # each sample is a case in some permutation
+        np.testing.assert_allclose(np.sort(inside[:, 0]), np.sort(design.direction[batch == BATCH]))

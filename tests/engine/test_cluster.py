@@ -28,9 +28,9 @@ def client():
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
     with (
         LocalCluster(n_workers=2, **options) as cluster,
-        Client(cluster, set_as_default=False) as own,
+        Client(cluster, set_as_default=False) as connected,
     ):
-        yield own
+        yield connected
 
 
 @pytest.fixture(scope="module")
@@ -140,7 +140,7 @@ def test_an_interrupt_ends_the_search(client, on_cluster):
 
 def test_blas_has_one_thread_in_a_task_and_gets_its_own_back(store):
     def threads():
-        return {own["num_threads"] for own in threadpool_info() if own["user_api"] == "blas"}
+        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
 
     seen = set()
 
@@ -171,7 +171,7 @@ import xcherry
 from numba.core import event
 with event.install_recorder("numba:compile") as recorder:
     xcherry.simulate.copy_number(6000, 40, chromosomes=6, rng=0).cherry.region("value", "status")
-print(sorted({own.data["dispatcher"].__name__ for _, own in recorder.buffer}))
+print(sorted({event.data["dispatcher"].__name__ for _, event in recorder.buffer}))
 """
     assert python(code) == "[]"
 

@@ -52,7 +52,7 @@ def test_each_row_equals_its_own_regression(seed, q, transform):
             raw = prepared.discrete[k] or entropy(row, floor) < entropy(left, floor)
             tested = blom(row if raw else left)
         full = np.column_stack([y, columns])
-        fits = [sm.OLS(own, full, missing="drop").fit() for own in (tested, row)]
+        fits = [sm.OLS(response, full, missing="drop").fit() for response in (tested, row)]
         assert prepared.pvalues()[k] == pytest.approx(fits[0].pvalues[0], rel=1e-8)
         assert prepared.effect[k] == pytest.approx(fits[1].params[0], rel=1e-5)
         expected = np.nan_to_num(residual(tested, columns))
@@ -100,11 +100,11 @@ def test_a_curve_joins_the_covariates_if_its_f_test_hints_at_it(seed, bend):
 
     linear = fitted()
     terms = curved_terms(z), curved_terms(linear.fittedvalues), z * z, z * level
-    hinted = [own for own in terms if fitted(own).compare_f_test(linear)[1] < 0.2]
-    for transform, own in (("rank", hinted), ("standardize", [])):
-        design, fit = make_design(80, y, np.column_stack([z, level]), transform), fitted(*own)
+    hinted = [term for term in terms if fitted(term).compare_f_test(linear)[1] < 0.2]
+    for transform, added in (("rank", hinted), ("standardize", [])):
+        design, fit = make_design(80, y, np.column_stack([z, level]), transform), fitted(*added)
         np.testing.assert_allclose(design.direction, fit.resid / np.sqrt(fit.ssr), atol=1e-8)
-        assert design.df == 77 - bool(own)
+        assert design.df == 77 - bool(added)
 
 
 def test_ranks_of_additive_values_do_not_take_up_an_interaction():
@@ -222,7 +222,9 @@ def test_f_test_counts_independent_rows():
     x, y, z = rng.normal(size=(3, 20)), rng.normal(size=20), rng.normal(size=20)
     design = make_design(20, y, z, "none")
     rows = prepare(np.vstack([x, x[0] - x[1], np.ones(20)]), design).rows
-    null, full = (sm.OLS(y, sm.add_constant(own)).fit() for own in (z, np.column_stack([z, x.T])))
+    null, full = (
+        sm.OLS(y, sm.add_constant(terms)).fit() for terms in (z, np.column_stack([z, x.T]))
+    )
     assert f_test(rows, design) == pytest.approx(full.compare_f_test(null)[1])
 
 
@@ -233,7 +235,7 @@ def test_windows_do_not_depend_on_the_pieces(seed, m):
     whole, test = prepare(rng.normal(size=(m, 9)), design), DataTest("scan", design, m)
     cuts = np.unique([0, m, *rng.integers(m, size=rng.integers(12))]).tolist()
     pieces = [test.evidence(whole.take(slice(lo, hi)), lo) for lo, hi in pairwise(cuts)]
-    found, expected = test.parts(pieces, np.ones(m))[0], test.whole(whole, np.ones(m))
+    found, expected = test.join(pieces, np.ones(m))[0], test.whole(whole, np.ones(m))
     left, right = np.triu_indices(m)
     np.testing.assert_array_equal(found.pvalues(left, right), expected.pvalues(left, right))
 

@@ -28,8 +28,8 @@ def test_enumeration_gives_each_permutation_once(y, strata, total, tied):
     design = make_design(6, y, np.eye(3)[codes], "none")
     drawn = draw_permutations(design, total, codes, 0)
     assert (drawn.total, drawn.tied, drawn.enumerated) == (total, tied, True)
-    orders = [list(own) for own in itertools.permutations(range(6))]
-    every = [design.direction[own] for own in orders if np.array_equal(codes[own], codes)]
+    orders = [list(order) for order in itertools.permutations(range(6))]
+    every = [design.direction[order] for order in orders if np.array_equal(codes[order], codes)]
     mirror = distinct([-design.direction])
     assert distinct(directions(design, drawn)) == distinct(every) - mirror
     assert not draw_permutations(design, total - 1, codes, 0).enumerated
@@ -62,7 +62,8 @@ def test_permuted_residuals_are_fitted_again():
     design = make_design(5, y, z, "none")
     fit, residual = np.polyval(np.polyfit(z, y, 1), z), y - np.polyval(np.polyfit(z, y, 1), z)
     every = [
-        make_design(5, fit + own, z, "none").direction for own in itertools.permutations(residual)
+        make_design(5, fit + moved, z, "none").direction
+        for moved in itertools.permutations(residual)
     ]
     assert distinct(directions(design, draw_permutations(design, 120, None, 0))) == distinct(every)
 

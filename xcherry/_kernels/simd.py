@@ -81,7 +81,7 @@ def total(typing: Any, vector: Any) -> Any:
         vector, index = arguments[0], ir.IntType(32)
         while (half := vector.type.count // 2) > 0:
             halves = [ir.VectorType(index, half)(list(range(lo, lo + half))) for lo in (0, half)]
-            vector = builder.fadd(*(builder.shuffle_vector(vector, vector, own) for own in halves))
+            vector = builder.fadd(*(builder.shuffle_vector(vector, vector, at) for at in halves))
         return builder.extract_element(vector, index(0))
 
     return types.float64(_VECTOR), code

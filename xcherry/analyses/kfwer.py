@@ -15,7 +15,7 @@ from xcherry._checks import as_vector, check_alpha, check_count, listing
 from xcherry._report import Report, conclusion
 from xcherry._typing import Floats, Ints, Mask
 from xcherry._warnings import CalibrationWarning, warn
-from xcherry.calibration.check import Check, Tally, add, announce
+from xcherry.calibration.check import Check, Tally, announce, sum_tallies
 from xcherry.engine.checked_pvalues import read_pvalues
 from xcherry.engine.execute import Job
 from xcherry.engine.pieces import Preparer, constant, preparer, row_chunks, task
@@ -181,7 +181,7 @@ def data_kfwer(
     common = shared, plain, constant(check)
     found = [task(_of_chunk, chunk, first, *common) for chunk, first in chunks]
     pieces, moments, tallies = zip(*Job(model.facts["values"]).compute(found), strict=True)
-    announce(check.doubts(add(tallies)))
+    announce(check.doubts(sum_tallies(tallies)))
     values, score = np.concatenate(pieces), np.concatenate(moments)
     attrs = {name: fact for name, fact in model.facts.items() if fact}
     p = xr.DataArray(values, dims=model.dim, name="p", attrs=attrs).assign_coords(coords)

@@ -20,13 +20,13 @@ from xcherry.engine.pieces import Preparer, constant, lazy_layout, preparer, row
 from xcherry.genome.layout import Layout
 from xcherry.genome.selection import Selection, ordering
 from xcherry.permutations.draw import Permutations
-from xcherry.permutations.exceedances import Cover, join_covers
+from xcherry.permutations.exceedances import Exceedances, join_exceedances
 from xcherry.permutations.options import Permuted, warn_if_too_few
 from xcherry.permutations.positions import (
     Extremes,
-    cover_positions,
     extreme_positions,
     join_extremes,
+    position_exceedances,
 )
 from xcherry.plots.mixins import CurveFigure
 from xcherry.procedures import simes_bounds
@@ -43,8 +43,8 @@ def max_t(
 ) -> xr.DataArray:
     model, drawn = permuted.model, permuted.permutations
     job = Job(model.facts["values"])
-    scores, cover = _over_chunks(permuted, _cover, join_covers, job)
-    lazy = task(step_down, scores, cover, drawn.tied, drawn.total)
+    scores, exceedances = _over_chunks(permuted, _exceedances, join_exceedances, job)
+    lazy = task(step_down, scores, exceedances, drawn.tied, drawn.total)
     p = (
         job.compute([lazy])[0]
         if model.values.chunks is None
@@ -149,11 +149,11 @@ def _over_chunks(
     return task(np.concatenate, [task(getitem, own, 0) for own in done]), parts[0]
 
 
-def _cover(
+def _exceedances(
     chunk: Any, first: int, shared: Preparer, drawn: Permutations, job: Job
-) -> tuple[Floats, Cover]:
+) -> tuple[Floats, Exceedances]:
     with job.working():
-        return cover_positions(shared(chunk, first), shared.design, drawn)
+        return position_exceedances(shared(chunk, first), shared.design, drawn)
 
 
 def _extremes(

@@ -16,7 +16,7 @@ from xcherry.engine.pieces import chromosome_pieces, constant, task
 from xcherry.localtests.registry import join_prepared
 from xcherry.model.prepare import Prepared
 from xcherry.permutations.options import Permuted
-from xcherry.permutations.windows import PermutedScan, Piece, Scanned
+from xcherry.permutations.windows import PermutedPiece, PermutedScan, Scanned
 from xcherry.procedures.westfall_young import reject_windows
 from xcherry.results.region import GenomeRegionResult
 
@@ -81,11 +81,11 @@ class _Scan:
     scan: PermutedScan
     job: Job
 
-    def __call__(self, prepared: Prepared, start: int) -> tuple[Piece, Prepared]:
+    def __call__(self, prepared: Prepared, start: int) -> tuple[PermutedPiece, Prepared]:
         with self.job.working():
             return self.scan.piece(prepared, start), prepared._replace(rows=np.empty((0, 0)))
 
-    def join(self, pieces: list[tuple[Piece, Prepared]]) -> tuple[Scanned, Prepared]:
+    def join(self, pieces: list[tuple[PermutedPiece, Prepared]]) -> tuple[Scanned, Prepared]:
         with self.job.working():
             scanned = self.scan.join([piece for piece, _ in pieces])
         return scanned, join_prepared([prepared for _, prepared in pieces])

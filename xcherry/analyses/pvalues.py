@@ -133,8 +133,8 @@ def _each_apart(
         for k, rows in enumerate(regions):
             own = whole.take(rows)
             m = own.df.size
-            parts = DataTest(*shared, m).whole(own, np.ones(m))
-            p[k] = parts.pvalues(np.array([0]), np.array([m - 1]))[0]
+            local = DataTest(*shared, m).whole(own, np.ones(m))
+            p[k] = local.pvalues(np.array([0]), np.array([m - 1]))[0]
     return p
 
 

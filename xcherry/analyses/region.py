@@ -12,12 +12,12 @@ from dask.delayed import Delayed
 from xcherry._checks import check_alpha, check_choice, listing
 from xcherry._typing import Floats
 from xcherry.analyses.region_findings import Findings, data_findings, pvalue_findings
-from xcherry.calibration.check import Check, Tally, add, announce
+from xcherry.calibration.check import Check, Tally, announce, sum_tallies
 from xcherry.engine.checked_pvalues import read_pvalues
 from xcherry.engine.execute import Job
 from xcherry.engine.pieces import chromosome_pieces, constant, lazy_layout, task
 from xcherry.genome.layout import Layout, find_layout
-from xcherry.localtests.pooled import POOLED, pooled_parts
+from xcherry.localtests.pooled import POOLED, pooled_test
 from xcherry.localtests.registry import DataTest, Evidence, check_f_test, suited
 from xcherry.model.prepare import Prepared
 from xcherry.model.variables import Model
@@ -126,8 +126,8 @@ def pvalue_region(
     found = []
     for c, part in enumerate(np.split(values, own.layout.offsets[1:-1])):
         level = own.alpha * own.shares[c]
-        parts = pooled_parts(test, part, _or_ones(own.weights_of(c), part.size), level)
-        found.append(pvalue_findings(reject(parts, level, adjust), part, parts))
+        local = pooled_test(test, part, _or_ones(own.weights_of(c), part.size), level)
+        found.append(pvalue_findings(reject(local, level, adjust), part, local))
     return own.result(found, {**p.attrs, **doubts, "test": test})
 
 
@@ -150,7 +150,7 @@ def finish(
 def _result(
     family: Family, found: list[Findings], options: dict[str, Any], check: Check | None
 ) -> GenomeRegionResult:
-    doubts = check.doubts(add(own.tally for own in found if own.tally)) if check else []
+    doubts = check.doubts(sum_tallies(own.tally for own in found if own.tally)) if check else []
     announce(doubts)
     return family.result(found, {**options, "warnings": doubts} if doubts else options)
 
@@ -178,9 +178,9 @@ def _chromosome(
     job: Job,
 ) -> Findings:
     with job.working():
-        parts, whole = test.parts([own for own, _ in pieces], _or_ones(weights, test.m))
-        found = data_findings(reject(parts, test.alpha, adjust), whole, parts)
-    return found._replace(tally=add(tally for _, tally in pieces))
+        local, whole = test.join([own for own, _ in pieces], _or_ones(weights, test.m))
+        found = data_findings(reject(local, test.alpha, adjust), whole, local)
+    return found._replace(tally=sum_tallies(tally for _, tally in pieces))
 
 
 def _or_ones(weights: Floats | None, m: int) -> Floats:

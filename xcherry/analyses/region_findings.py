@@ -7,11 +7,11 @@ import numpy as np
 from xcherry._kernels.jit import kernel
 from xcherry._typing import Floats, Ints
 from xcherry.calibration.check import Tally
-from xcherry.localtests.measure import Parts
+from xcherry.localtests.interface import RegionTest
 from xcherry.model.prepare import Prepared, correlation_pvalues
 from xcherry.procedures.region.loci import merge_implications
 from xcherry.procedures.region.rejections import Rejections
-from xcherry.procedures.region.run import sharpen
+from xcherry.procedures.region.run import refine_pvalues
 
 
 class Findings(NamedTuple):
@@ -37,8 +37,8 @@ class Findings(NamedTuple):
     tally: Tally | None = None
 
 
-def data_findings(rejections: Rejections, whole: Prepared, parts: Parts | None) -> Findings:
-    """With `parts`, the loci get bounds of their own on the adjusted p-values."""
+def data_findings(rejections: Rejections, whole: Prepared, test: RegionTest | None) -> Findings:
+    """With `test`, the loci get bounds of their own on the adjusted p-values."""
     left, right, _ = rejections.implications()
     signs = np.sign(region_means(whole.correlation, left, right))
     left, right = merge_implications(left, right, np.nan_to_num(signs))
@@ -47,20 +47,20 @@ def data_findings(rejections: Rejections, whole: Prepared, parts: Parts | None) 
         size = np.nan_to_num(np.abs(whole.correlation[own]))
         # The size decides between p-values that have underflowed.
         peaks[k] = own.start + np.lexsort((-size, correlation_pvalues(size, whole.df[own])))[0]
-    if parts is not None:
-        rejections = sharpen(rejections, parts, left, right)
+    if test is not None:
+        rejections = refine_pvalues(rejections, test, left, right)
     tracks = {"effect": whole.effect, "baseline": whole.baseline}
     untestable = np.count_nonzero(np.isnan(whole.correlation))
     return Findings(rejections, np.column_stack([left, right, peaks]), tracks, int(untestable))
 
 
-def pvalue_findings(rejections: Rejections, p: Floats, parts: Parts) -> Findings:
+def pvalue_findings(rejections: Rejections, p: Floats, test: RegionTest) -> Findings:
     left, right, _ = rejections.implications()
     left, right = merge_implications(left, right, np.zeros(left.size))
     peaks = [lo + np.nanargmin(p[lo : hi + 1]) for lo, hi in zip(left, right, strict=True)]
     log_p = -np.log10(np.maximum(p, np.finfo(float).tiny)).astype(np.float32)
     return Findings(
-        sharpen(rejections, parts, left, right),
+        refine_pvalues(rejections, test, left, right),
         np.column_stack([left, right, np.array(peaks, np.int64)]),
         {"log_p": log_p},
         int(np.count_nonzero(np.isnan(p))),

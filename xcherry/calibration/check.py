@@ -69,13 +69,13 @@ class Tally(NamedTuple):
     noisier: Floats
 
 
-def add(tallies: Iterable[Tally]) -> Tally:
+def sum_tallies(tallies: Iterable[Tally]) -> Tally:
     shuffles, *sums = zip(*tallies, strict=True)
     return Tally._make([_either(shuffles), *map(sum, sums)])
 
 
 def _either(passed: Iterable[Mask]) -> Mask:
-    return np.any([own for own in passed if own.size] or np.empty((1, 0)), axis=0)
+    return np.any([mask for mask in passed if mask.size] or np.empty((1, 0)), axis=0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,8 +101,8 @@ class Check:
         discrete, few, gaps = prepared.discrete, prepared.df < _FEW_DF, has_gaps(prepared, design)
         able = testable | gaps  # one that lacks a whole group may have both in a shuffle
         # Apart, so that a sample of the many does not pass over a few discrete positions.
-        kinds = able & discrete, able & ~discrete & (few | self._doubts_all)
-        passed = [self._rehearse(prepared, np.flatnonzero(own)) for own in kinds if own.any()]
+        kinds = map(np.flatnonzero, [able & discrete, able & ~discrete & (few | self._doubts_all)])
+        passed = [self._shuffle_check(prepared, rows) for rows in kinds if rows.size]
         gappy = np.flatnonzero(gaps & testable)
         pooled = self.test not in _UNPOOLED
         return Tally(
@@ -207,10 +207,10 @@ class Check:
     def _directions(self) -> Floats:
         """A fixed seed: a call that warns once must warn again."""
         drawn = draw_permutations(self.design, self._count, self.strata, 0)
-        own = np.tile(self.design.direction, (drawn.tied, 1))
-        return np.vstack([own, *(tile.T for tile in drawn.tiles)])
+        observed = np.tile(self.design.direction, (drawn.tied, 1))
+        return np.vstack([observed, *(tile.T for tile in drawn.tiles)])
 
-    def _rehearse(self, prepared: Prepared, doubtful: Ints) -> Mask:
+    def _shuffle_check(self, prepared: Prepared, doubtful: Ints) -> Mask:
         """Beyond the work allowed, one position stands for several, and gets their level."""
         design, directions = self.design, self._directions
         products = 1 + (1 + len(design.basis)) * has_gaps(prepared, design)[doubtful].mean()
@@ -239,8 +239,8 @@ class Check:
         """Of the residuals, since neighbours that are both associated may still be independent."""
         direction = self.design.direction
         first = _spread(np.flatnonzero(testable[:-1] & testable[1:]), _PROBES)
-        a, b = (prepared.rows[own].astype(np.float64) for own in (first, first + 1))
-        a, b = (own - np.outer(own @ direction, direction) for own in (a, b))
+        a, b = (prepared.rows[side].astype(np.float64) for side in (first, first + 1))
+        a, b = (rows - np.outer(rows @ direction, direction) for rows in (a, b))
         squares = np.maximum(np.sum(a * a, axis=1) * np.sum(b * b, axis=1), 1e-300)
         return np.sum(a * b, axis=1) ** 2 / squares - 1 / (self.design.df - 1)
 
@@ -307,9 +307,11 @@ def _strata(design: Design, covariates: pd.DataFrame) -> Ints | None:
     third of the fitted values in which a sample lies."""
     if not design.intercept or not covariates.shape[1]:
         return None
-    columns = [own.infer_objects() for _, own in covariates.items()]
+    columns = [column.infer_objects() for _, column in covariates.items()]
     factors = [
-        cross([own]) for own in columns if own.dtype.kind not in "iufmM" or own.nunique() < 3
+        cross([column])
+        for column in columns
+        if column.dtype.kind not in "iufmM" or column.nunique() < 3
     ]
     if len(factors) < len(columns):
         fitted = design.phenotype - design.direction * (design.direction @ design.phenotype)

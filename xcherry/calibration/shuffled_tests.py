@@ -52,10 +52,10 @@ def any_passes(prepared: Prepared, design: Design, directions: Floats, levels: F
     passed = np.zeros((levels.size, len(directions)), bool)
     step = max(_BATCH // max(len(directions), design.n), 16)
     for lo in range(0, which.size, step):
-        own = slice(lo, lo + step)
-        r = PositionTests(prepared.take(own), design).correlations(directions)
-        close = np.fmax.reduce(r, axis=1) >= limits[:, own].min(axis=0)
-        passed |= (r[close] >= limits[:, own][:, close, None]).any(axis=1)
+        batch = slice(lo, lo + step)
+        r = PositionTests(prepared.take(batch), design).correlations(directions)
+        close = np.fmax.reduce(r, axis=1) >= limits[:, batch].min(axis=0)
+        passed |= (r[close] >= limits[:, batch][:, close, None]).any(axis=1)
     return passed
 
 

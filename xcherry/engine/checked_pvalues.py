@@ -19,7 +19,7 @@ from dask.delayed import Delayed
 from dask.optimization import cull
 
 from xcherry._typing import Floats
-from xcherry.calibration.check import Check, Tally, add, announce
+from xcherry.calibration.check import Check, Tally, announce, sum_tallies
 from xcherry.engine.execute import Job
 from xcherry.engine.pieces import Preparer, preparer, row_chunks, task
 from xcherry.model.variables import Model
@@ -58,22 +58,22 @@ def read_pvalues(p: xr.DataArray) -> tuple[Any, dict[str, Any]]:
     # Not optimised as an array, which would fuse the chunks' tasks away from their tallies.
     blocks = list(flatten(p.data.__dask_keys__()))
     graph, _ = cull(dict(p.data.__dask_graph__()), blocks)
-    own = _checked_chunks(graph)
-    if not own:
+    chunks = _checked_chunks(graph)
+    if not chunks:
         return job.compute([p.data])[0], {}
     name = f"read_pvalues-{job.token}"
     doubts = [
         (_doubts, _LEDGER + token, [(getitem, key, 1) for key in keys])
-        for token, keys in own.items()
+        for token, keys in chunks.items()
     ]
     graph[name] = (tuple, [(np.concatenate, blocks), doubts])
-    _being_read.extend(own)
+    _being_read.extend(chunks)
     try:
         values, found = job.compute([Delayed(name, graph)])[0]
     finally:
-        for token in own:
+        for token in chunks:
             _being_read.remove(token)
-    messages = [message for own in found for message in own]
+    messages = [message for of_call in found for message in of_call]
     announce(messages)
     return values, {"warnings": messages} if messages else {}
 
@@ -99,7 +99,7 @@ class _Ledger:
             if len(self.tallies) < self.size:
                 return
             tallies, self.tallies = self.tallies, {}
-        announce(self.check.doubts(add(tallies.values())))
+        announce(self.check.doubts(sum_tallies(tallies.values())))
 
 
 def _of_chunk(chunk: Any, first: int, shared: Preparer, ledger: _Ledger) -> tuple[Floats, Tally]:
@@ -110,7 +110,7 @@ def _of_chunk(chunk: Any, first: int, shared: Preparer, ledger: _Ledger) -> tupl
 
 
 def _doubts(ledger: _Ledger, tallies: list[Tally]) -> list[str]:
-    return ledger.check.doubts(add(tallies))
+    return ledger.check.doubts(sum_tallies(tallies))
 
 
 def _checked_chunks(graph: dict[Any, Any]) -> dict[str, list[str]]:

@@ -32,8 +32,8 @@ _CHUNK_VALUES = 1 << 23
 def task(function: Callable[..., Any], *arguments: Any) -> Delayed:
     """A call whose arguments dask does not hash; they may be lazy, or lists of lazy ones."""
     # For a list, dask would optimise and copy the graph of its items, once for each task.
-    lengths = [len(own) if type(own) is list else None for own in arguments]
-    flat = [item for own in arguments for item in (own if type(own) is list else [own])]
+    lengths = [len(given) if type(given) is list else None for given in arguments]
+    flat = [item for given in arguments for item in (given if type(given) is list else [given])]
     key = f"{funcname(function).strip('_')}-{uuid.uuid4().hex}"
     return dask.delayed(_Regrouped(function, lengths), key, pure=False)(*flat, dask_key_name=key)
 
@@ -64,8 +64,8 @@ def lazy_layout(layout: Layout) -> Delayed:
     found = layout.source
     if found is None:
         return constant(layout)
-    arrays = [own.data for own in found.variables.values()]
-    dims = {name: own.dims for name, own in found.variables.items()}
+    arrays = [variable.data for variable in found.variables.values()]
+    dims = {name: variable.dims for name, variable in found.variables.items()}
     rest = replace(found, variables={}), dims, layout.size, layout.labels
     return task(_layout, arrays, *map(constant, rest))
 
@@ -73,7 +73,7 @@ def lazy_layout(layout: Layout) -> Delayed:
 def _layout(
     arrays: list[Any], found: Coordinates, dims: dict[Any, Any], m: int, labels: pd.Index | None
 ) -> Layout:
-    variables = {name: xr.Variable(dims[name], own) for name, own in zip(dims, arrays, strict=True)}
+    variables = {name: xr.Variable(dims[name], arrays[k]) for k, name in enumerate(dims)}
     return read_layout(replace(found, variables=variables), m, labels)
 
 
@@ -135,12 +135,12 @@ def chromosome_pieces(
                 scattered[c] = rows, reducer
                 continue
             lo, hi = int(rows[0]), int(rows[-1]) + 1
-        own = constant(reducer)
+        reduce = constant(reducer)
         for k in np.flatnonzero((edges[:-1] < hi) & (edges[1:] > np.maximum(lo, edges[:-1]))):
             offset = int(edges[k])
             first, stop = max(lo, offset), min(hi, int(edges[k + 1]))
             cut = first - offset, stop - offset
-            pieces[c].append(task(_piece, chunks[k], *cut, first, first - lo, own, shared))
+            pieces[c].append(task(_piece, chunks[k], *cut, first, first - lo, reduce, shared))
     for c, piece in _gathered(scattered, chunks, edges, shared).items():
         pieces[c].append(piece)
     return pieces
@@ -160,9 +160,9 @@ def _gathered(
     for c, (rows, _) in scattered.items():
         ranks[c] = np.argsort(rows).astype(rows.dtype)
         stored = rows[ranks[c]]
-        for k, own in enumerate(np.split(stored, np.searchsorted(stored, edges[1:-1]))):
-            if own.size:
-                wanted.setdefault(k, {})[c] = own - rows.dtype.type(edges[k])
+        for k, in_chunk in enumerate(np.split(stored, np.searchsorted(stored, edges[1:-1]))):
+            if in_chunk.size:
+                wanted.setdefault(k, {})[c] = in_chunk - rows.dtype.type(edges[k])
     split = {k: task(_split, chunks[k], int(edges[k]), wanted[k], shared) for k in sorted(wanted)}
     return {
         c: task(

@@ -13,7 +13,7 @@ import numpy as np
 from dask.delayed import Delayed
 
 from xcherry._typing import Floats, Ints
-from xcherry.calibration.check import Check, Tally, add, announce
+from xcherry.calibration.check import Check, Tally, announce, sum_tallies
 from xcherry.engine.execute import Job
 from xcherry.engine.pieces import Preparer, compact, constant, preparer, row_chunks, task
 from xcherry.genome.layout import Layout
@@ -59,7 +59,7 @@ def set_pvalues(
     found = graph.job.compute([*graph.singles, *graph.tested])
     of_positions, of_sets = np.full(layout.size, np.nan), np.full(n_sets, np.nan)
     singles, tallies = zip(*found[: len(graph.singles)], strict=True)
-    announce(graph.check.doubts(add(tallies)))
+    announce(graph.check.doubts(sum_tallies(tallies)))
     of_positions[layout.genome_indices(graph.rows)] = np.concatenate(singles)
     for tested in found[len(graph.singles) :]:
         of_sets[list(tested)] = list(tested.values())
@@ -80,12 +80,12 @@ class _Graph:
         self.cuts = np.searchsorted(self.rows, edges)
         self.prepared: dict[int, Delayed] = {}
         for k, chunk in enumerate(data.to_delayed().ravel()):
-            own = self.rows[self.cuts[k] : self.cuts[k + 1]] - edges[k]
-            if own.size:
-                self.prepared[k] = task(_prepare, chunk, int(edges[k]), compact(own), shared)
+            wanted = self.rows[self.cuts[k] : self.cuts[k + 1]] - edges[k]
+            if wanted.size:
+                self.prepared[k] = task(_prepare, chunk, int(edges[k]), compact(wanted), shared)
         self.check = Check.of(model.design, model.covariates, self.rows.size, "global")
         check = constant(self.check)
-        self.singles = [task(_test_singles, own, check) for own in self.prepared.values()]
+        self.singles = [task(_test_singles, piece, check) for piece in self.prepared.values()]
         self.tested: list[Delayed] = []
 
     def add(self, item: Batch | Sum) -> Delayed:
@@ -109,8 +109,8 @@ class _Graph:
         after = self.tested[-_LANES] if self.overlap and len(self.tested) >= _LANES else None
         taken = []
         for k in np.flatnonzero(np.diff(edges)).tolist():
-            own = compact(pieces[edges[k] : edges[k + 1]] - self.cuts[k])
-            taken.append(task(_take, self.prepared[k], own, after))
+            wanted = compact(pieces[edges[k] : edges[k + 1]] - self.cuts[k])
+            taken.append(task(_take, self.prepared[k], wanted, after))
         return task(_join, taken, compact(np.argsort(order)))
 
 
@@ -156,7 +156,7 @@ def _test_sets(
     rows: Floats, sets: dict[int, Ints | slice], design: Design, job: Job
 ) -> dict[int, float]:
     with job.working():
-        return {number: _pvalue(_total(rows[own], design), design) for number, own in sets.items()}
+        return {k: _pvalue(_total(rows[members], design), design) for k, members in sets.items()}
 
 
 def _test_sum(total: _Total, number: int, design: Design, job: Job) -> dict[int, float]:

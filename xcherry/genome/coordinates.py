@@ -79,10 +79,10 @@ def find_coordinates(
 def _check_given(name: str, variables: Variables, dims: Sequence[Hashable], scalar: bool) -> None:
     if name not in variables:
         raise KeyError(f"unknown coordinate {name!r}; there are {listing(variables) or 'none'}")
-    own = variables[name].dims
-    if not (len(own) == 1 and own[0] in dims) and not (scalar and not own):
+    along = variables[name].dims
+    if not (len(along) == 1 and along[0] in dims) and not (scalar and not along):
         raise ValueError(
-            f"{name!r} lies along ({listing(own)}); pass a coordinate with one value for each "
+            f"{name!r} lies along ({listing(along)}); pass a coordinate with one value for each "
             f"position, along {' or '.join(map(repr, dims))}"
         )
 

@@ -141,12 +141,12 @@ def candidate_ranges(numbers: Ints, start: Ints, end: Ints, layout: Layout) -> t
     for c, rows in zip(present.tolist(), np.split(by_chromosome, firsts)[1:], strict=True):
         if c < 0:
             continue
-        own = slice(layout.offsets[c], layout.offsets[c + 1])
-        hi[rows] = own.start + _count_below(layout.start[own], end[rows])
+        span = slice(layout.offsets[c], layout.offsets[c + 1])
+        hi[rows] = span.start + _count_below(layout.start[span], end[rows])
         if layout.reach is None:
-            lo[rows] = own.start + _count_below(layout.start[own], start[rows])
+            lo[rows] = span.start + _count_below(layout.start[span], start[rows])
         else:
-            lo[rows] = own.start + _count_below(layout.reach[own], start[rows] + 1)
+            lo[rows] = span.start + _count_below(layout.reach[span], start[rows] + 1)
     return lo, np.maximum(lo, hi)
 
 

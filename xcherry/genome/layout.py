@@ -155,7 +155,7 @@ def find_layout(
     """
     found = find_coordinates(data, chrom=chrom, pos=pos, dataset=dataset, dim=dim)
     layout = read_layout(found, data.sizes[found.dim], data.indexes.get(found.dim))
-    lazy = [own.chunks is not None for own in found.used.values() if own.ndim]
+    lazy = [variable.chunks is not None for variable in found.used.values() if variable.ndim]
     if lazy and all(lazy):
         return replace(layout, source=replace(found, variables=found.used))
     return layout
@@ -195,10 +195,10 @@ def _by_chromosome(found: Coordinates, m: int) -> tuple[tuple[str, ...], Ints, I
     blocks = _per_block(encode, variable if variable.ndim else variable.set_dims(found.dim))
     if found.contigs is not None:
         contigs = {str(i): spelling(name) for i, name in enumerate(found.contigs.values)}
-        blocks = [(codes, [contigs.get(name, "") for name in own]) for codes, own in blocks]
-    names = natural_names(name for _, own in blocks for name in own if name)
+        blocks = [(codes, [contigs.get(name, "") for name in levels]) for codes, levels in blocks]
+    names = natural_names(name for _, levels in blocks for name in levels if name)
     number = {canonical(name): c for c, name in enumerate(names)}
-    parts = [recode(codes, [number.get(canonical(n), -1) for n in own]) for codes, own in blocks]
+    parts = [recode(codes, [number.get(canonical(n), -1) for n in seen]) for codes, seen in blocks]
     codes = np.concatenate(parts)
     if codes.min() < 0:
         raise _missing(found.chrom, codes < 0)

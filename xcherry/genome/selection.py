@@ -83,18 +83,18 @@ def check_aligned(mask: xr.DataArray, layout: Layout) -> None:
 
 def _same_rows(mask: xr.DataArray, layout: Layout) -> bool:
     try:
-        own = find_layout(mask)
+        other = find_layout(mask)
     except ValueError:
         return True  # it has no usable coordinates to compare
-    if own.names != layout.names or (own.names == ("",) and not mask.coords):
+    if other.names != layout.names or (other.names == ("",) and not mask.coords):
         return True
     if not (
-        np.array_equal(own.offsets, layout.offsets) and np.array_equal(own.start, layout.start)
+        np.array_equal(other.offsets, layout.offsets) and np.array_equal(other.start, layout.start)
     ):
         return True  # the layout came from other coordinates
-    if own.order is None or layout.order is None:
-        return own.order is layout.order
-    return np.array_equal(own.order, layout.order)
+    if other.order is None or layout.order is None:
+        return other.order is layout.order
+    return np.array_equal(other.order, layout.order)
 
 
 def _strings(selection: Any) -> list[str] | None:

@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from xcherry._checks import as_pvalues, check_region
 from xcherry._report import Report, Reported
 from xcherry._typing import Floats
-from xcherry.localtests.measure import Parts
-from xcherry.localtests.pooled import pooled_parts
+from xcherry.localtests.interface import RegionTest
+from xcherry.localtests.pooled import pooled_test
 from xcherry.localtests.registry import DataTest, check_f_test, suited
 from xcherry.model.design import make_design
 from xcherry.model.prepare import as_matrix, prepare
@@ -25,7 +25,7 @@ class BuiltinTest(ABC):
     size: int
 
     @abstractmethod
-    def _parts(self, weights: Floats, alpha: float) -> Parts: ...
+    def _region_test(self, weights: Floats, alpha: float) -> RegionTest: ...
 
     def pvalue(self, left: int, right: int) -> float:
         """The unadjusted p-value of a region, 0-based and inclusive, with equal weights."""
@@ -39,8 +39,8 @@ class BuiltinTest(ABC):
         return f"<{type(self).__name__} of {self.size:,} positions>"
 
     @cached_property
-    def _unweighted(self) -> Parts:
-        return self._parts(np.ones(self.size), 1.0)
+    def _unweighted(self) -> RegionTest:
+        return self._region_test(np.ones(self.size), 1.0)
 
 
 class _OnValues(BuiltinTest):
@@ -59,7 +59,7 @@ class _OnValues(BuiltinTest):
         self._design = make_design(matrix.shape[1], phenotype, covariates, transform)
         self._prepared = prepare(matrix, self._design)
 
-    def _parts(self, weights: Floats, alpha: float) -> Parts:
+    def _region_test(self, weights: Floats, alpha: float) -> RegionTest:
         test = DataTest(suited(self.name, self._design), self._design, self.size, alpha)
         return test.whole(self._prepared, weights)
 
@@ -91,10 +91,10 @@ class FTest(_OnValues):
 
     name = "f"
 
-    def _parts(self, weights: Floats, alpha: float) -> Parts:
+    def _region_test(self, weights: Floats, alpha: float) -> RegionTest:
         if alpha < 1:
             check_f_test(self.size, self._design, "the sequence")
-        return super()._parts(weights, alpha)
+        return super()._region_test(weights, alpha)
 
 
 class _OnPvalues(BuiltinTest):
@@ -103,8 +103,8 @@ class _OnPvalues(BuiltinTest):
         self._p = as_pvalues(p, missing=True).copy()
         self.size = self._p.size
 
-    def _parts(self, weights: Floats, alpha: float) -> Parts:
-        return pooled_parts(self.name, self._p, weights, alpha)
+    def _region_test(self, weights: Floats, alpha: float) -> RegionTest:
+        return pooled_test(self.name, self._p, weights, alpha)
 
 
 class SimesTest(_OnPvalues):

@@ -8,7 +8,7 @@ import numpy as np
 
 from xcherry._checks import refuse_mask, returned_pvalue
 from xcherry._typing import Floats
-from xcherry.localtests.measure import Parts, Region
+from xcherry.localtests.interface import Region, RegionTest
 
 
 class LocalTest(Protocol):
@@ -25,13 +25,13 @@ class LocalTest(Protocol):
         """A valid p-value for "no position from `left` to `right` is associated"."""
 
 
-def own_parts(test: Any, weights: Floats) -> Parts:
+def custom_test(test: Any, weights: Floats) -> RegionTest:
     sums = np.concatenate([[0], np.cumsum(weights)])
     if isinstance(test, np.ndarray):
-        return Parts(weights, gauge=_MatrixGauge(test, sums), bounded=False)
+        return RegionTest(weights, bound=_MatrixBound(test, sums), bounded=False)
     pvalue = test.pvalue if callable(getattr(test, "pvalue", None)) else test
     bound = getattr(test, "bound", None)
-    return Parts(weights, gauge=_OwnGauge(pvalue, bound, sums), bounded=bound is not None)
+    return RegionTest(weights, bound=_CustomBound(pvalue, bound, sums), bounded=bound is not None)
 
 
 def as_pvalue_matrix(p: Any) -> Floats:
@@ -54,22 +54,22 @@ def as_pvalue_matrix(p: Any) -> Floats:
     return matrix
 
 
-class _MatrixGauge(NamedTuple):
+class _MatrixBound(NamedTuple):
     p: Floats
     sums: Floats
 
-    def measure(self, outer: Region, inner: Region, low: float, high: float) -> float:
+    def max_ratio(self, outer: Region, inner: Region, low: float, high: float) -> float:
         left, right = outer
         return self.p[left, right] / (self.sums[right + 1] - self.sums[left])
 
 
 @dataclass(frozen=True)
-class _OwnGauge:
+class _CustomBound:
     pvalue: Callable[[int, int], Any]
     bound: Callable[[Region, Region], Any] | None
     sums: Floats
 
-    def measure(self, outer: Region, inner: Region, low: float, high: float) -> float:
+    def max_ratio(self, outer: Region, inner: Region, low: float, high: float) -> float:
         left, right = int(outer[0]), int(outer[1])
         if outer == inner or self.bound is None:
             p = returned_pvalue(self.pvalue(left, right), f"the region ({left}, {right})")

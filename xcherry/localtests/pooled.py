@@ -11,35 +11,36 @@ from xcherry._kernels.jit import kernel
 from xcherry._kernels.native import gamma_tail
 from xcherry._kernels.sums import count_below, region_sum, running_sums
 from xcherry._typing import Floats, Ints
-from xcherry.localtests.measure import Parts, Region, Windows
+from xcherry.localtests.interface import Region, RegionTest, Windows
 
 POOLED = ("simes", "fisher", "bonferroni")
 
 
-def pooled_parts(name: str, p: Floats, weights: Floats, alpha: float) -> Parts:
+def pooled_test(name: str, p: Floats, weights: Floats, alpha: float) -> RegionTest:
     """The test called `name`. Its p-values are right where they are at most `alpha`."""
     p = np.where(np.isnan(p), 1.0, p)
     if name == "fisher":
         halves = -np.log(np.maximum(p, np.finfo(float).smallest_subnormal))
-        return Parts(weights, gauge=FisherGauge(running_sums(halves), running_sums(weights)))
+        return RegionTest(weights, bound=FisherBound(running_sums(halves), running_sums(weights)))
     small = np.flatnonzero(p <= alpha)
     if name == "bonferroni":
-        return Parts(weights, Windows(small, small, p[small] / weights[small]))
-    return Parts(weights, gauge=SimesGauge(small, p[small], weights[small], running_sums(weights)))
+        return RegionTest(weights, Windows(small, small, p[small] / weights[small]))
+    bound = SimesBound(small, p[small], weights[small], running_sums(weights))
+    return RegionTest(weights, bound=bound)
 
 
-class FisherGauge(NamedTuple):
+class FisherBound(NamedTuple):
     """The inner region's statistic on the outer region's degrees of freedom bounds a block."""
 
     halves: Floats
     weights: Floats
 
-    def measure(self, outer: Region, inner: Region, low: float, high: float) -> float:
+    def max_ratio(self, outer: Region, inner: Region, low: float, high: float) -> float:
         p = gamma_tail(outer[1] - outer[0] + 1.0, region_sum(self.halves, inner[0], inner[1]))
         return p / region_sum(self.weights, inner[0], inner[1])
 
 
-class SimesGauge(NamedTuple):
+class SimesBound(NamedTuple):
     """Simes' test with weights (Benjamini & Hochberg 1997), from the small p-values alone.
 
     Its ratio can only fall as the region grows, so the inner region's bounds a block.
@@ -47,17 +48,17 @@ class SimesGauge(NamedTuple):
 
     where: Ints
     p: Floats
-    own: Floats
+    p_weights: Floats
     weights: Floats
 
-    def measure(self, outer: Region, inner: Region, low: float, high: float) -> float:
+    def max_ratio(self, outer: Region, inner: Region, low: float, high: float) -> float:
         lo, hi = count_below(self.where, inner[0]), count_below(self.where, inner[1] + 1)
         weight = region_sum(self.weights, inner[0], inner[1])
-        return _simes_ratio(self.p[lo:hi], self.own[lo:hi], weight, low, high)
+        return _simes_ratio(self.p[lo:hi], self.p_weights[lo:hi], weight, low, high)
 
 
 @kernel
-def _simes_ratio(p: Floats, own: Floats, weight: float, low: float, high: float) -> float:
+def _simes_ratio(p: Floats, p_weights: Floats, weight: float, low: float, high: float) -> float:
     """The least p(k) / (weight of the k smallest), and at most 1 / `weight`."""
     least = 1 / weight
     # Passes without sorting settle most regions: each keeps the p-values that could still pass.
@@ -65,14 +66,14 @@ def _simes_ratio(p: Floats, own: Floats, weight: float, low: float, high: float)
     for _ in range(3):
         kept = 0.0
         for i in range(p.size):
-            kept += own[i] if p[i] <= cut else 0.0
+            kept += p_weights[i] if p[i] <= cut else 0.0
         if kept and cut / kept <= low:
             return cut / kept
         cut = min(cut, high * kept * (1 + 1e-9)) if kept else -1.0
     able = np.flatnonzero(p <= cut)
     so_far = 0.0
     for i in able[np.argsort(p[able])]:
-        so_far += own[i]
+        so_far += p_weights[i]
         least = min(least, p[i] / so_far)
     # What was cut has a ratio above `high`, but perhaps below `least`.
     return least if able.size == p.size else min(least, high * (1 + 1e-9))

@@ -11,11 +11,18 @@ from scipy import special
 
 from xcherry._checks import check_choice
 from xcherry._typing import Floats
-from xcherry.localtests.custom import own_parts
-from xcherry.localtests.global_test.quadratic import global_gauge
-from xcherry.localtests.measure import NO_WINDOWS, Parts
-from xcherry.localtests.pooled import pooled_parts
-from xcherry.localtests.windows import ADAPTIVE, BONFERRONI, SCAN, Piece, join_pieces, scan_piece
+from xcherry.localtests.custom import custom_test
+from xcherry.localtests.global_test.quadratic import global_bound
+from xcherry.localtests.interface import NO_WINDOWS, RegionTest
+from xcherry.localtests.pooled import pooled_test
+from xcherry.localtests.windows import (
+    ADAPTIVE,
+    BONFERRONI,
+    SCAN,
+    ScanPiece,
+    join_pieces,
+    scan_piece,
+)
 from xcherry.model.design import Design
 from xcherry.model.prepare import Prepared
 from xcherry.model.spread import is_uneven
@@ -38,7 +45,7 @@ class Evidence(NamedTuple):
     """What a test keeps of a piece. The prepared rows are dropped if it needs them no more."""
 
     prepared: Prepared
-    windows: Piece | None
+    windows: ScanPiece | None
 
 
 @dataclass(frozen=True)
@@ -58,27 +65,27 @@ class DataTest:
             prepared = prepared._replace(rows=np.empty((0, 0)))
         return Evidence(prepared, windows)
 
-    def parts(self, pieces: Sequence[Evidence], weights: Floats) -> tuple[Parts, Prepared]:
+    def join(self, pieces: Sequence[Evidence], weights: Floats) -> tuple[RegionTest, Prepared]:
         """The test, and the whole chromosome, from pieces that cover it in order."""
         whole = join_prepared([piece.prepared for piece in pieces])
         rows, design = whole.rows, self.design
         if callable(self.test):
-            return own_parts(_on_rows(self.test, rows, design), weights), whole
+            return custom_test(_on_rows(self.test, rows, design), weights), whole
         if self.test == "f":
-            return own_parts(lambda i, j: f_test(rows[i : j + 1], design), weights), whole
+            return custom_test(lambda i, j: f_test(rows[i : j + 1], design), weights), whole
         if self.test in ("simes", "fisher"):
-            return pooled_parts(self.test, whole.pvalues(), weights, self.alpha), whole
+            return pooled_test(self.test, whole.pvalues(), weights, self.alpha), whole
         windows, share = NO_WINDOWS, 1.0
         if self._shares is not None:
             found = [piece.windows for piece in pieces if piece.windows is not None]
             windows = join_pieces(found, design, weights, self._shares)
             share = _SHARES[self.test].for_size(self.m).rest
         if not share:
-            return Parts(weights, windows), whole
-        return Parts(weights, windows, global_gauge(rows, design, weights, share)), whole
+            return RegionTest(weights, windows), whole
+        return RegionTest(weights, windows, global_bound(rows, design, weights, share)), whole
 
-    def whole(self, prepared: Prepared, weights: Floats) -> Parts:
-        return self.parts([self.evidence(prepared, 0)], weights)[0]
+    def whole(self, prepared: Prepared, weights: Floats) -> RegionTest:
+        return self.join([self.evidence(prepared, 0)], weights)[0]
 
     @property
     def _shares(self) -> Floats | None:

@@ -13,7 +13,7 @@ import numpy as np
 
 from xcherry._kernels.jit import kernel, vector_kernel
 from xcherry._typing import Floats, Ints
-from xcherry.localtests.measure import Windows
+from xcherry.localtests.interface import Windows
 from xcherry.model.design import Design
 from xcherry.model.prepare import Prepared, correlation_pvalues, critical_correlation
 
@@ -44,7 +44,7 @@ ADAPTIVE = Shares(1 / 2, 1 / 4, 1 / 4)
 BONFERRONI = Shares(1.0, 0.0)
 
 
-class Piece(NamedTuple):
+class ScanPiece(NamedTuple):
     """The windows inside positions start:stop that could matter, and the blocks at its two ends.
 
     `edges[s]` holds the sums of the first and the last whole block of scale s.
@@ -58,7 +58,7 @@ class Piece(NamedTuple):
     edges: Floats
 
 
-def scan_piece(prepared: Prepared, start: int, design: Design, levels: Floats) -> Piece:
+def scan_piece(prepared: Prepared, start: int, design: Design, levels: Floats) -> ScanPiece:
     """Test the windows within a piece, and keep those with p at most the level of their scale."""
     rows, df = prepared.rows, design.df - 1
     limits = _critical(levels[0], np.arange(1, design.df))[prepared.df - 1]
@@ -71,11 +71,11 @@ def scan_piece(prepared: Prepared, start: int, design: Design, levels: Floats) -
         scale = np.append(scale, found[:, 0].astype(np.int64))
         left = np.append(left, found[:, 1].astype(np.int64))
         p = np.append(p, correlation_pvalues(found[:, 2], df))
-    return Piece(start, start + len(rows), scale, left, p, edges)
+    return ScanPiece(start, start + len(rows), scale, left, p, edges)
 
 
 def join_pieces(
-    pieces: Sequence[Piece], design: Design, weights: Floats, shares: Floats
+    pieces: Sequence[ScanPiece], design: Design, weights: Floats, shares: Floats
 ) -> Windows:
     """All windows of a chromosome, from pieces that cover it."""
     found = [(piece.scale, piece.left, piece.p) for piece in pieces]
@@ -118,7 +118,7 @@ def join_across(
                 built[j // 2] = block
 
 
-def _across(pieces: Sequence[Piece], design: Design, m: int) -> tuple[Ints, Ints, Floats]:
+def _across(pieces: Sequence[ScanPiece], design: Design, m: int) -> tuple[Ints, Ints, Floats]:
     found = []
 
     def join(scale: int, left: int, pair: Floats) -> Floats:

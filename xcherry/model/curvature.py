@@ -25,9 +25,9 @@ def curved_fit(
     df, found = residual.size - len(basis), []
     fitted = phenotype - residual * (residual @ phenotype)
     # A link function, as of a risk, bends the sum of the covariates' effects.
-    own = [*columns.T, np.round(fitted / np.ptp(phenotype), 9)] if len(basis) > 2 else columns.T
+    trends = [*columns.T, np.round(fitted / np.ptp(phenotype), 9)] if len(basis) > 2 else columns.T
     products, hint = _products(columns, residual)
-    candidates = [(_curved_terms(column), _HINT) for column in own]
+    candidates = [(_curved_terms(column), _HINT) for column in trends]
     for terms, level in candidates + [(product[None], hint) for product in products]:
         span = _span(terms, basis)
         if 0 < len(span) <= _ROOM * df:
@@ -36,7 +36,7 @@ def curved_fit(
             if p < level:
                 found.append((p, span))
     chosen = np.empty((0, residual.size))
-    for _, span in sorted(found, key=lambda own: own[0]):
+    for _, span in sorted(found, key=lambda pair: pair[0]):
         if len(chosen) + len(span) <= _ROOM * df:
             chosen = np.vstack([chosen, span])
     if not len(chosen):

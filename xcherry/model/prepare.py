@@ -111,7 +111,7 @@ def prepare(values: np.ndarray, design: Design, samples: Ints | None = None) -> 
     rounded = values.dtype.kind == "f" and len(design.basis) > design.intercept
     rounding = float(np.finfo(values.dtype).eps) ** 2 if rounded else 0.0
     for lo in range(0, m, step):
-        part, own = values[lo : lo + step], facts[lo : lo + step]
+        part, fits = values[lo : lo + step], facts[lo : lo + step]
         batch = buffer[: len(part)]
         batch[:] = part if samples is None else part[:, samples]
         unit, gap = design.transform == "standardize", np.inf if ranked else 0.0
@@ -119,18 +119,18 @@ def prepare(values: np.ndarray, design: Design, samples: Ints | None = None) -> 
         _find_discrete(batch, tied)
         levels = None if design.intercept else _zero_constants(batch)
         raw = np.where(np.isnan(batch), np.inf, batch) if adjusted else None
-        bad = _residualise(batch, *model, unit, gap, rounding, own)
+        bad = _residualise(batch, *model, unit, gap, rounding, fits)
         if bad >= 0:
             raise InfiniteValueError(lo + bad)
         if levels is not None:
-            own[:, _SLOPE] += levels
+            fits[:, _SLOPE] += levels
         if ranked:
             if raw is not None:
                 restore_raw(batch, raw, tied)
             order = np.argsort(batch if design.intercept else np.abs(batch), axis=1)
             normal_scores(batch, order, scores, design.intercept)
             _residualise(batch, *model, True, 0.0, 0.0, again)
-            own[:, _CORRELATION] = again[: len(part), _CORRELATION]
+            fits[:, _CORRELATION] = again[: len(part), _CORRELATION]
         rows[lo : lo + step] = batch
     correlation, df, slope, baseline = facts.T
     line = slope.astype(np.float32), baseline.astype(np.float32)
@@ -207,10 +207,10 @@ def _residualise(
     """
     q, n = basis.shape
     length, centre = _dot(direction, phenotype), phenotype.mean()
-    observed, own = np.empty(n), np.empty(n)
+    observed, seen = np.empty(n), np.empty(n)
     factor, work = np.empty((q, q)), np.empty(q)
     for row in range(len(batch)):
-        # Measured from one of its own values, a constant row has a residual of exactly zero.
+        # Measured from one of its seen values, a constant row has a residual of exactly zero.
         origin = batch[row, 0] if intercept else 0.0
         total = raw = 0.0
         for i in range(n):
@@ -235,10 +235,10 @@ def _residualise(
             middle = _dot(phenotype, observed) / count
             df = count - _factor_observed(basis, observed, factor)
             for i in range(n):
-                own[i] = direction[i] * observed[i]
+                seen[i] = direction[i] * observed[i]
             _project_observed(batch[row], basis, observed, factor, work)
-            _project_observed(own, basis, observed, factor, work)
-            left = _dot(own, own)
+            _project_observed(seen, basis, observed, factor, work)
+            left = _dot(seen, seen)
         square = cross = 0.0
         for i in range(n):
             square += batch[row, i] ** 2

@@ -41,6 +41,6 @@ def excess_noise(rows: Floats, design: Design, spread: Floats) -> Floats:
     weights = np.where(free > 1e-6, np.maximum(spread, 0) / np.maximum(free, 1e-6), 0)
     squares = (rows - np.outer(rows @ direction, direction)) ** 2
     total = squares.sum(axis=1)
-    own = total > 1e-12 * np.sum(rows**2, axis=1)
+    noisy = total > 1e-12 * np.sum(rows**2, axis=1)
     expected = max(weights @ free, 1e-300) / (design.df - 1)
-    return squares[own] @ weights / (total[own] * expected) - 1
+    return squares[noisy] @ weights / (total[noisy] * expected) - 1

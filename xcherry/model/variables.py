@@ -111,7 +111,7 @@ def _look_up(dataset: xr.Dataset, variable: Variable, matrix: xr.DataArray) -> x
                 "to the Dataset first, as in ds.assign(age=('samples', ages))"
             )
         if variable not in dataset.variables:
-            vectors = [name for name, own in dataset.variables.items() if own.ndim == 1]
+            vectors = [name for name, found in dataset.variables.items() if found.ndim == 1]
             raise KeyError(f"there is no variable {variable!r}; choose from {listing(vectors, 30)}")
         variable = dataset[variable]
     name = variable.name or "unnamed"
@@ -121,9 +121,9 @@ def _look_up(dataset: xr.Dataset, variable: Variable, matrix: xr.DataArray) -> x
             f"sample, along one of ({listing(matrix.dims)})"
         )
     dim = variable.dims[0]
-    own, wanted = variable.indexes.get(dim), matrix.indexes.get(dim)
+    given, wanted = variable.indexes.get(dim), matrix.indexes.get(dim)
     if variable.size != matrix.sizes[dim] or not (
-        own is None or wanted is None or own.equals(wanted)
+        given is None or wanted is None or given.equals(wanted)
     ):
         raise ValueError(
             f"{name!r} has other samples than the values, or another order; add it to the Dataset "

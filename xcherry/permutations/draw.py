@@ -129,10 +129,10 @@ def _banded(design: Design, strata: Ints) -> Ints:
         return strata
     bands = np.zeros_like(strata)
     for code in np.unique(strata):
-        own = strata == code
-        count = min(int(own.sum()) // _BAND, _BANDS)
-        edges = np.quantile(spread[own], np.arange(1, count) / count)
-        bands[own] = np.searchsorted(edges + 1e-9 * np.abs(spread).max(), spread[own])
+        members = strata == code
+        count = min(int(members.sum()) // _BAND, _BANDS)
+        edges = np.quantile(spread[members], np.arange(1, count) / count)
+        bands[members] = np.searchsorted(edges + 1e-9 * np.abs(spread).max(), spread[members])
     return strata * _BANDS + bands
 
 
@@ -167,9 +167,9 @@ def _shuffles(
         return rows, False
     number = np.arange(distinct)
     for group, (values, sizes) in zip(groups, levels, strict=True):
-        own = values[np.array(list(_arrangements(sizes)))]
-        number, digit = np.divmod(number, len(own))
-        rows[:, group] = own[digit]
+        orders = values[np.array(list(_arrangements(sizes)))]
+        number, digit = np.divmod(number, len(orders))
+        rows[:, group] = orders[digit]
     return rows, True
 
 

@@ -16,8 +16,8 @@ from xcherry._kernels.jit import kernel, vector_kernel
 from xcherry._typing import Floats
 from xcherry.permutations.draw import Permutations
 
-# Rows of (permutation, low, high): closed intervals of observed scores.
-Cover = Floats
+# Rows of (permutation, low, high): closed intervals of observed scores that it counts against.
+Exceedances = Floats
 
 BATCH = 256
 
@@ -54,16 +54,16 @@ def mark_observed(row: Floats, complete: bool, counts: Floats) -> None:
         counts[i] = complete | (row[i] != 0)
 
 
-def join_covers(covers: Sequence[Cover]) -> Cover:
+def join_exceedances(pieces: Sequence[Exceedances]) -> Exceedances:
     """Their union, with each permutation's intervals disjoint."""
-    rows = np.concatenate([np.empty((0, 3)), *covers])
+    rows = np.concatenate([np.empty((0, 3)), *pieces])
     return _merge(rows[np.lexsort((rows[:, 1], rows[:, 0]))])
 
 
-def times_covered(cover: Cover, scores: Floats) -> np.ndarray:
-    """For each score, the number of permutations of a joined cover that count against it."""
-    begun = np.searchsorted(np.sort(cover[:, 1]), scores, "right")
-    return begun - np.searchsorted(np.sort(cover[:, 2]), scores, "left")
+def count_exceedances(exceedances: Exceedances, scores: Floats) -> np.ndarray:
+    """For each score, the number of permutations that count against it, once joined."""
+    begun = np.searchsorted(np.sort(exceedances[:, 1]), scores, "right")
+    return begun - np.searchsorted(np.sort(exceedances[:, 2]), scores, "left")
 
 
 def batches(m: int) -> Iterator[slice]:
@@ -80,20 +80,20 @@ def products(rows: Floats, permutations: Permutations) -> Iterator[tuple[slice, 
     return ((tile, rows @ matrix) for tile, matrix in permutations.numbered())
 
 
-def cover_rows(rows: Floats, terms: Floats, permutations: Permutations) -> Cover:
-    """The cover of one hypothesis a row.
+def row_exceedances(rows: Floats, terms: Floats, permutations: Permutations) -> Exceedances:
+    """The exceedances of one hypothesis a row.
 
     `terms` has rows of (observed, gain, offset); a product s scores gain * s^2 - offset.
     """
     order = np.argsort(terms[:, 0])
     low, high = np.full((2, permutations.size), -np.inf)
     closed = []
-    for own in batches(len(rows)):
-        ordered = terms[order[own]]
-        for tile, block in products(rows[order[own]], permutations):
+    for batch in batches(len(rows)):
+        ordered = terms[order[batch]]
+        for tile, block in products(rows[order[batch]], permutations):
             closed.append(_sweep(block, ordered, tile.start, low[tile], high[tile]))
     last = np.column_stack([np.arange(low.size), low, high])
-    return join_covers([*closed, last[high > -np.inf]])
+    return join_exceedances([*closed, last[high > -np.inf]])
 
 
 @vector_kernel
@@ -107,7 +107,7 @@ def exceeds(sums: Floats, observed: float, gain: float, offset: float, high: Flo
 
 
 @kernel
-def as_cover(found: list[tuple[float, float, float]]) -> Cover:
+def as_exceedances(found: list[tuple[float, float, float]]) -> Exceedances:
     table = np.empty((len(found), 3))
     for k in range(len(found)):
         table[k, 0], table[k, 1], table[k, 2] = found[k]
@@ -115,7 +115,7 @@ def as_cover(found: list[tuple[float, float, float]]) -> Cover:
 
 
 @kernel
-def _sweep(block: Floats, terms: Floats, first: int, low: Floats, high: Floats) -> Cover:
+def _sweep(block: Floats, terms: Floats, first: int, low: Floats, high: Floats) -> Exceedances:
     """Extend each permutation's open interval by rows of rising observed score; return those that
     a gap has closed."""
     closed = [(0.0, 0.0, 0.0)][:0]
@@ -131,11 +131,11 @@ def _sweep(block: Floats, terms: Floats, first: int, low: Floats, high: Floats) 
                         closed.append((float(first + b), low[b], high[b]))
                     low[b] = observed
                 high[b] = score
-    return as_cover(closed)
+    return as_exceedances(closed)
 
 
 @kernel
-def _merge(rows: Cover) -> Cover:
+def _merge(rows: Exceedances) -> Exceedances:
     count = 0
     for k in range(len(rows)):
         if count and rows[k, 0] == rows[count - 1, 0] and rows[k, 1] <= rows[count - 1, 2]:

@@ -34,9 +34,9 @@ def with_strata(
     Differences between strata survive every permutation. Left in the statistics, they would hide
     the differences within.
     """
-    own = _listed(strata)
-    names = [variable for variable in own if isinstance(variable, str)]
-    factors = [_as_levels(dataset, variable) for variable in own]
+    given = _listed(strata)
+    names = [variable for variable in given if isinstance(variable, str)]
+    factors = [_as_levels(dataset, variable) for variable in given]
     rest = [v for v in _listed(covariates) if not (isinstance(v, str) and v in names)]
     return [*rest, *factors], len(factors)
 
@@ -54,8 +54,8 @@ def permute(model: Model, n_strata: int, count: int, rng: Seed, alpha: float | N
     if n_strata:
         columns = columns[-n_strata:]
     else:
-        columns = [own for own in columns if model.design.intercept and _is_factor(own)]
-        columns = [columns[k] for k in choose_strata([cross([own]) for own in columns])]
+        columns = [column for column in columns if model.design.intercept and _is_factor(column)]
+        columns = [columns[k] for k in choose_strata([cross([column]) for column in columns])]
     drawn = draw_permutations(model.design, count, cross(columns) if columns else None, rng)
     names = [column.name for column in columns]
     warn_if_too_few(drawn.tied, drawn.total, drawn.enumerated, 0.05 if alpha is None else alpha)
@@ -91,7 +91,7 @@ def _listed(variables: Variables) -> list[Variable]:
 def _as_levels(dataset: xr.Dataset, variable: Variable) -> xr.DataArray:
     if not isinstance(variable, xr.DataArray):
         if not isinstance(variable, Hashable) or variable not in dataset.variables:
-            vectors = [name for name, own in dataset.variables.items() if own.ndim == 1]
+            vectors = [name for name, found in dataset.variables.items() if found.ndim == 1]
             raise KeyError(
                 f"strata are named by a variable along the samples, and there is no {variable!r}; "
                 f"choose from {listing(vectors, 30)}"

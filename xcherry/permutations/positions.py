@@ -12,11 +12,11 @@ from xcherry.model.prepare import Prepared
 from xcherry.permutations.draw import Permutations
 from xcherry.permutations.exceedances import (
     BATCH,
-    Cover,
+    Exceedances,
     batches,
-    cover_rows,
     inflation,
     mark_observed,
+    row_exceedances,
     tolerance,
 )
 
@@ -27,13 +27,13 @@ Extremes = Ints
 _SINGLE_PRECISION = 3e-7
 
 
-def cover_positions(
+def position_exceedances(
     prepared: Prepared, design: Design, permutations: Permutations
-) -> tuple[Floats, Cover]:
-    """The observed scores (NaN where there is nothing to test), and their cover."""
+) -> tuple[Floats, Exceedances]:
+    """The observed scores (NaN where there is nothing to test), and their exceedances."""
     sizes, gains = _observed(prepared, design, tolerance(prepared.rows))
     terms = np.column_stack([np.nan_to_num(sizes**2, nan=-1.0), gains**2, np.zeros(gains.size)])
-    return sizes**2, cover_rows(prepared.rows, terms, permutations)
+    return sizes**2, row_exceedances(prepared.rows, terms, permutations)
 
 
 def extreme_positions(
@@ -45,10 +45,10 @@ def extreme_positions(
     count, spare = min(count, sizes.size), 3 * BATCH
     held = np.zeros((permutations.size, count + spare), np.int64)
     filled, least = np.zeros(len(held), np.int64), np.full(len(held), -1.0)
-    for own in batches(sizes.size):
-        rows = prepared.rows[own] * gains[own, None]
+    for batch in batches(sizes.size):
+        rows = prepared.rows[batch] * gains[batch, None]
         for tile, matrix in permutations.numbered():
-            _gather(matrix.T @ rows.T, first + own.start, least[tile], held[tile], filled[tile])
+            _gather(matrix.T @ rows.T, first + batch.start, least[tile], held[tile], filled[tile])
         full = np.flatnonzero(filled > count + spare - BATCH - 1)
         if full.size:
             best = np.partition(held[full], spare, axis=1)[:, spare:]
@@ -100,13 +100,13 @@ def _gather(block: Floats, first: int, least: Floats, held: Extremes, filled: In
     marks = np.zeros(BATCH, np.uint8)
     words = marks.view(np.uint64)
     for b in range(len(block)):
-        own, limit, k = block[b], np.float32(least[b]), filled[b]
-        for row in range(own.size):
-            marks[row] = np.float32(abs(own[row])) >= limit
+        products, limit, k = block[b], np.float32(least[b]), filled[b]
+        for row in range(products.size):
+            marks[row] = np.float32(abs(products[row])) >= limit
         for word in range(words.size):
             if words[word]:
-                for row in range(8 * word, min(8 * word + 8, own.size)):
-                    bits = np.float32(abs(own[row])).view(np.int32)
+                for row in range(8 * word, min(8 * word + 8, products.size)):
+                    bits = np.float32(abs(products[row])).view(np.int32)
                     held[b, k] = np.int64(bits) << 32 | first + row
                     k += marks[row]
         held[b, k], filled[b] = 0, k

@@ -22,24 +22,24 @@ from xcherry.model.design import Design
 from xcherry.model.prepare import Prepared
 from xcherry.permutations.draw import Permutations, allowed
 from xcherry.permutations.exceedances import (
-    Cover,
-    as_cover,
+    Exceedances,
+    as_exceedances,
     batches,
-    cover_rows,
     exceeds,
     inflation,
-    join_covers,
+    join_exceedances,
     mark_observed,
     products,
+    row_exceedances,
     tolerance,
 )
 
 # A block is the sum of its rows, each sample's count of observed values, and these.
 _WEIGHT, _MASS, _BEST = -3, -2, -1
 # The columns of a table of windows.
-_OBSERVED, _GAIN, _OFFSET, _OWN, _SCALE, _LEFT = range(6)
+_OBSERVED, _GAIN, _OFFSET, _SCORE, _SCALE, _LEFT = range(6)
 # A window with df * r^2 below this (p above about 0.5) is never rejected. Such windows stay to the
-# last step, so the cover of a permutation starts with one long interval.
+# last step, so the exceedances of a permutation start with one long interval.
 _HOPELESS = 0.45
 # Chosen on simulated copy number and methylation, with effects 1 to 400 positions wide. The least
 # share keeps a chance for a faint effect along a whole chromosome.
@@ -53,21 +53,21 @@ def scale_shares(m: int, longer: bool) -> Floats:
 
 
 class Scanned(NamedTuple):
-    """The windows that may be rejected, with their observed scores, and the cover of all."""
+    """The windows that may be rejected, with their observed scores, and the exceedances of all."""
 
     left: Ints
     right: Ints
     score: Floats
-    cover: Cover
+    exceedances: Exceedances
 
 
-class Piece(NamedTuple):
+class PermutedPiece(NamedTuple):
     """`edges[s]` holds the first and the last whole block of scale s in positions start:stop."""
 
     start: int
     stop: int
     table: Floats
-    cover: Cover
+    exceedances: Exceedances
     edges: Floats
     tolerance: float
 
@@ -83,7 +83,7 @@ class PermutedScan:
     alpha: float
     longer: bool
 
-    def piece(self, prepared: Prepared, start: int) -> Piece:
+    def piece(self, prepared: Prepared, start: int) -> PermutedPiece:
         rows, permutations, shares = prepared.rows, self.permutations, self._shares
         stop, top, slack = start + len(rows), shares.size, tolerance(rows)
         weights = np.ones(len(rows)) if self.weights is None else self.weights[start:stop].copy()
@@ -92,37 +92,37 @@ class PermutedScan:
         table, ends, edges = _observe(rows, testable, complete, weights, start, shares, *model)
         high = np.full(permutations.size, -np.inf)
         sums = [np.zeros((top, tile.shape[1])) for tile in permutations.tiles]
-        covers, held, limit = [], 0, 16 * high.size
-        for own in batches(len(rows)):
-            steps = ends[own.start : own.stop + 1]
-            for k, (tile, block) in enumerate(products(rows[own], permutations)):
-                covers.append(_replay(block, table, steps, tile.start, sums[k], high[tile]))
-                held += len(covers[-1])
+        found, held, limit = [], 0, 16 * high.size
+        for batch in batches(len(rows)):
+            steps = ends[batch.start : batch.stop + 1]
+            for k, (tile, block) in enumerate(products(rows[batch], permutations)):
+                found.append(_replay(block, table, steps, tile.start, sums[k], high[tile]))
+                held += len(found[-1])
             if held > limit:
-                covers = [join_covers(covers)]
-                held, limit = 0, max(limit, len(covers[0]))
+                found = [join_exceedances(found)]
+                held, limit = 0, max(limit, len(found[0]))
         base = np.column_stack([np.arange(high.size), np.full(high.size, -np.inf), high])
         # Up to this score, too many permutations count against a window already.
         rank = allowed(permutations.tied, permutations.total, self.alpha)
         floor = np.inf if rank < 0 else np.sort(high)[-1 - rank]
-        kept = table[table[:, _OWN] > floor]
-        return Piece(start, stop, kept, join_covers([base, *covers]), edges, slack)
+        kept = table[table[:, _SCORE] > floor]
+        return PermutedPiece(start, stop, kept, join_exceedances([base, *found]), edges, slack)
 
-    def join(self, pieces: Sequence[Piece]) -> Scanned:
+    def join(self, pieces: Sequence[PermutedPiece]) -> Scanned:
         """The whole chromosome, from pieces that cover it."""
         rows, table = self._across(pieces)
-        across = cover_rows(rows, table[:, :_OWN], self.permutations)
-        table = np.concatenate([table[table[:, _OWN] > -np.inf], *(own.table for own in pieces)])
+        across = row_exceedances(rows, table[:, :_SCORE], self.permutations)
+        table = np.vstack([table[table[:, _SCORE] > -np.inf], *(piece.table for piece in pieces)])
         left, scale = table[:, _LEFT].astype(np.int64), table[:, _SCALE].astype(np.int64)
         right = np.minimum(left + (1 << scale), self.m) - 1
-        cover = join_covers([across, *(own.cover for own in pieces)])
-        return Scanned(left, right, table[:, _OWN].copy(), cover)
+        exceedances = join_exceedances([across, *(piece.exceedances for piece in pieces)])
+        return Scanned(left, right, table[:, _SCORE].copy(), exceedances)
 
     @property
     def _shares(self) -> Floats:
         return scale_shares(self.m, self.longer)
 
-    def _across(self, pieces: Sequence[Piece]) -> tuple[Floats, Floats]:
+    def _across(self, pieces: Sequence[PermutedPiece]) -> tuple[Floats, Floats]:
         n, shares = self.design.n, self._shares
         model = self.design.direction, self.design.df - 1, pieces[0].tolerance
         rows, table = [], []
@@ -170,15 +170,15 @@ def _score(
         cross += block[i] * direction[i]
     if block[_MASS] < 0:
         block[_MASS] = square
-    own, gain, offset = -np.inf, 0.0, np.inf
+    score, gain, offset = -np.inf, 0.0, np.inf
     if square > 1e-10 * block[_MASS]:  # else the rows cancel, and what is left is rounding
         offset = (share * block[_WEIGHT]) ** (-2 / df)
         gain = offset / square
         r = abs(cross) / np.sqrt(square * inflation(block[direction.size :], direction)) - slack
         if testable and df * r * r >= _HOPELESS:
-            own = (r * r - 1) * offset
-    entry[_OWN] = own if own > block[_BEST] else -np.inf
-    entry[_OBSERVED] = block[_BEST] = max(own, block[_BEST])
+            score = (r * r - 1) * offset
+    entry[_SCORE] = score if score > block[_BEST] else -np.inf
+    entry[_OBSERVED] = block[_BEST] = max(score, block[_BEST])
     entry[_GAIN], entry[_OFFSET] = gain, offset
 
 
@@ -230,7 +230,7 @@ def _observe(
 @kernel
 def _replay(
     block: Floats, table: Floats, ends: Ints, first: int, sums: Floats, high: Floats
-) -> Cover:
+) -> Exceedances:
     """Repeat the sums of `_observe` on the products. `high` is where each permutation's lowest
     interval ends; the intervals that do not touch it are returned."""
     found = [(0.0, 0.0, 0.0)][:0]
@@ -253,4 +253,4 @@ def _replay(
         if ends[row + 1, 1]:  # the first block of its scale
             for b in range(new.size):
                 sums[count - 1, b] = new[b]
-    return as_cover(found)
+    return as_exceedances(found)

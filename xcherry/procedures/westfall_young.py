@@ -12,18 +12,18 @@ from xcherry._typing import Floats
 from xcherry.model.design import Design
 from xcherry.model.prepare import Prepared
 from xcherry.permutations.draw import Permutations
-from xcherry.permutations.exceedances import Cover, join_covers, times_covered
+from xcherry.permutations.exceedances import Exceedances, count_exceedances, join_exceedances
 from xcherry.permutations.windows import PermutedScan, Scanned
 from xcherry.procedures.region.rejections import Rejections
 
 
-def step_down(scores: Floats, cover: Cover, tied: int, total: int) -> Floats:
+def step_down(scores: Floats, exceedances: Exceedances, tied: int, total: int) -> Floats:
     """Adjusted p-values. No hypothesis that scored above one of `scores` may be left out.
 
     NaN stays NaN.
     """
     order = np.argsort(-scores)[: np.count_nonzero(~np.isnan(scores))]
-    counts = np.maximum.accumulate(times_covered(cover, scores[order]))
+    counts = np.maximum.accumulate(count_exceedances(exceedances, scores[order]))
     adjusted = np.full(scores.size, np.nan)
     adjusted[order] = (tied + counts) / total
     return adjusted
@@ -33,8 +33,8 @@ def reject_windows(
     family: Sequence[Scanned], tied: int, total: int, alpha: float
 ) -> list[Rejections]:
     """The rejections of each sequence, with the error rate held over all of them together."""
-    cover = join_covers([own.cover for own in family])
-    adjusted = step_down(np.concatenate([own.score for own in family]), cover, tied, total)
+    exceedances = join_exceedances([own.exceedances for own in family])
+    adjusted = step_down(np.concatenate([own.score for own in family]), exceedances, tied, total)
     parts = np.split(adjusted, np.cumsum([own.score.size for own in family])[:-1])
     return [
         Rejections.of(own.left[p <= alpha], own.right[p <= alpha], p[p <= alpha], alpha, exact=True)

@@ -23,7 +23,7 @@ def test_reference_answers():
         expected = np.array(case["adjusted"], float)
         np.testing.assert_allclose(oracle.matrix(result.pvalue, len(p)), expected, rtol=1e-9)
         assert result.n_rejected == case["n_rejected"]
-        assert pairs(result.implications) == [tuple(own[:2]) for own in case["implications"]]
+        assert pairs(result.implications) == [tuple(row[:2]) for row in case["implications"]]
         for pick in case["picks"]:
             assert result.discoveries(pick["selection"]) == pick["discoveries"]
 

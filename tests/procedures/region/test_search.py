@@ -121,9 +121,9 @@ def test_few_decompositions_a_position():
     rng = np.random.default_rng(0)
     x, y = rng.normal(size=(20_000, 68)), np.arange(68) % 2
     x[4_000:16_000] += 0.4 * y
-    parts = localtests.GlobalTest(x, y)._parts(np.ones(len(x)), 0.05)
-    assert reject(parts, 0.05, False).count(0, len(x)) > 1e8
-    assert parts.gauge.decompositions <= 5 * len(x)
+    local = localtests.GlobalTest(x, y)._region_test(np.ones(len(x)), 0.05)
+    assert reject(local, 0.05, False).count(0, len(x)) > 1e8
+    assert local.bound.decompositions <= 5 * len(x)
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,7 @@ from xcherry._typing import Floats, Ints
 from xcherry.localtests.global_test.gram import Grams, gram_of, make_grams
 from xcherry.localtests.global_test.tail import tail_within, two_point_bound
 from xcherry.localtests.global_test.tridiagonal import reduce, workspace
-from xcherry.localtests.measure import Region
+from xcherry.localtests.interface import Region
 from xcherry.model.design import Design
 
 # A quadratic form in normal variables has a kurtosis of at most 15, so it exceeds its mean with
@@ -24,7 +24,7 @@ _ABOVE_MEAN = 0.03
 _LEFT, _RIGHT, _REDUCED, _COUNT = range(4)
 
 
-class GlobalGauge(NamedTuple):
+class GlobalBound(NamedTuple):
     """The global test with `share` of the level. It keeps the last outer region's matrix.
 
     `scores` and `weights` are running sums, and `square` is the matrix's sum of squares.
@@ -40,7 +40,7 @@ class GlobalGauge(NamedTuple):
     square: Floats
     last: Ints
 
-    def measure(self, outer: Region, inner: Region, low: float, high: float) -> float:
+    def max_ratio(self, outer: Region, inner: Region, low: float, high: float) -> float:
         level = self.share * region_sum(self.weights, inner[0], inner[1])
         statistic = region_sum(self.scores, inner[0], inner[1])
         return _tail_of(self, outer[0], outer[1], statistic, low * level, high * level) / level
@@ -50,10 +50,10 @@ class GlobalGauge(NamedTuple):
         return int(self.last[_COUNT])
 
 
-def global_gauge(rows: Floats, design: Design, weights: Floats, share: float = 1.0) -> GlobalGauge:
+def global_bound(rows: Floats, design: Design, weights: Floats, share: float = 1.0) -> GlobalBound:
     scores, lengths = _squares(rows, design.direction)
     size = min(rows.shape)
-    return GlobalGauge(
+    return GlobalBound(
         make_grams(rows, running_sums(lengths)),
         running_sums(scores),
         running_sums(weights),
@@ -81,31 +81,31 @@ def _squares(rows: Floats, direction: Floats) -> tuple[Floats, Floats]:
 
 @kernel
 def _tail_of(
-    gauge: GlobalGauge, left: int, right: int, statistic: float, low: float, high: float
+    bound: GlobalBound, left: int, right: int, statistic: float, low: float, high: float
 ) -> float:
     """The tail at `statistic` of this region's null distribution, by the cheapest means that do."""
-    df, last = gauge.df, gauge.last
-    trace = region_sum(gauge.grams.traces, left, right)
+    df, last = bound.df, bound.last
+    trace = region_sum(bound.grams.traces, left, right)
     if not (trace > 0 and statistic > 0):
         return 1.0
     if statistic * df <= trace and high < _ABOVE_MEAN:
         return _ABOVE_MEAN
-    bound = two_point_bound(statistic, trace, 0.0, df)
-    if bound <= low:
-        return bound
-    matrix, corner, size = gram_of(gauge.grams, left, right)
+    upper = two_point_bound(statistic, trace, 0.0, df)
+    if upper <= low:
+        return upper
+    matrix, corner, size = gram_of(bound.grams, left, right)
     if last[_LEFT] != left or last[_RIGHT] != right:
-        gauge.square[0] = _sum_of_squares(matrix, corner, size, 1 / trace)
+        bound.square[0] = _sum_of_squares(matrix, corner, size, 1 / trace)
         last[_LEFT], last[_RIGHT], last[_REDUCED] = left, right, False
-    spread = math.sqrt(max(gauge.square[0] * (1 + 1e-10) - 1 / df, 1e-20) * (df - 1) / df)
-    bound = two_point_bound(statistic / trace, 1 / df + spread, 1 / df - spread / (df - 1), df)
-    if bound <= low:
-        return bound
+    spread = math.sqrt(max(bound.square[0] * (1 + 1e-10) - 1 / df, 1e-20) * (df - 1) / df)
+    upper = two_point_bound(statistic / trace, 1 / df + spread, 1 / df - spread / (df - 1), df)
+    if upper <= low:
+        return upper
     if not last[_REDUCED]:
-        reduce(matrix, corner, size, 1 / trace, gauge.room, gauge.bands)
+        reduce(matrix, corner, size, 1 / trace, bound.room, bound.bands)
         last[_REDUCED] = True
         last[_COUNT] += 1
-    diagonal, beside = gauge.bands[0, :size], gauge.bands[1, :size]
+    diagonal, beside = bound.bands[0, :size], bound.bands[1, :size]
     return tail_within(diagonal, beside, df, statistic / trace, low, high)
 
 

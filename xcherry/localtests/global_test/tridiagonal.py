@@ -47,8 +47,8 @@ def reduce(
     for i in range(size):
         square = i // LANES * LANES
         for j in range(0, square, LANES):
-            own = load(matrix, (corner + i) * stride + corner + j)
-            store(a, i * width + j, multiply_add(factor, own, zero))
+            entries = load(matrix, (corner + i) * stride + corner + j)
+            store(a, i * width + j, multiply_add(factor, entries, zero))
         for j in range(square, i + 1):
             a[np.uintp(i * width + j)] = a[np.uintp(j * width + i)] = scale * lower[i, j]
     _householder(a, size, width, bands)
@@ -86,8 +86,8 @@ def _householder(a: Floats, size: int, width: int, bands: Floats) -> None:
             store(a, p + j, product)
         along, back = spread(factor * factor * total(sums) / 2), spread(-factor)
         for j in range(0, end, LANES):
-            own = multiply_add(back, load(a, p + j), zero)
-            store(a, w + j, multiply_add(along, load(a, v + j), own))
+            scaled = multiply_add(back, load(a, p + j), zero)
+            store(a, w + j, multiply_add(along, load(a, v + j), scaled))
         u, v = v, u
     bands[0, 0] = a[0] + 2 * a[u] * a[w]
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from xcherry._kernels.jit import kernel
 from xcherry._typing import Floats, Ints, Mask
-from xcherry.localtests.measure import Gauge, Windows, best_window, measure
+from xcherry.localtests.interface import RegionBound, Windows, best_window, max_ratio
 from xcherry.procedures.region.staircase import (
     is_candidate,
     is_implication,
@@ -16,7 +16,12 @@ from xcherry.procedures.region.staircase import (
 
 @kernel
 def algorithm1(
-    gauge: Gauge, windows: Windows, weights: Floats, sums: Floats, alpha_max: float, stop: Mask
+    bound: RegionBound,
+    windows: Windows,
+    weights: Floats,
+    sums: Floats,
+    alpha_max: float,
+    stop: Mask,
 ) -> tuple[Ints, Ints, Floats]:
     """Each region that is an implication at some alpha up to `alpha_max`, and the least such alpha.
 
@@ -47,8 +52,8 @@ def algorithm1(
                     low = alpha / spare * (1 - 1e-12)
                     if ratio > low:
                         high = min(alpha_max / (sums[right + 1] - sums[left]), ratio)
-                        own = measure(gauge, (left, right), (left, right), low, high)
-                        ratio = min(ratio, own)
+                        measured = max_ratio(bound, (left, right), (left, right), low, high)
+                        ratio = min(ratio, measured)
                     tested[left], ratios[left] = right, ratio
                 if ratios[left] * spare > alpha:
                     if ratios[left] * spare < next_alpha:

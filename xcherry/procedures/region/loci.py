@@ -22,14 +22,14 @@ def merge_implications(left: Ints, right: Ints, signs: Floats) -> tuple[Ints, In
         alive = np.ones(first.size, np.bool_)
         for a in range(first.size):
             for b in range(a + 1, first.size if alive[a] else 0):
-                own, other = last[a] - first[a] + 1, last[b] - first[b] + 1
+                length, other = last[a] - first[a] + 1, last[b] - first[b] + 1
                 gap = first[b] - last[a] - 1
-                if gap > own:
+                if gap > length:
                     break
                 alike = (
-                    width[a] / count[a] <= _WIDER * other and width[b] / count[b] <= _WIDER * own
+                    width[a] / count[a] <= _WIDER * other and width[b] / count[b] <= _WIDER * length
                 )
-                near = gap <= min(other, _GAP * max(own / count[a], other / count[b]))
+                near = gap <= min(other, _GAP * max(length / count[a], other / count[b]))
                 if alive[b] and alike and (gap < 0 or (near and sign[a] * sign[b] >= 0)):
                     last[a], alive[b] = max(last[a], last[b]), False
                     count[a], width[a] = count[a] + count[b], width[a] + width[b]

@@ -12,7 +12,7 @@ from xcherry._report import Report, Reported, conclusion
 from xcherry._selection import Selection, select
 from xcherry._typing import Floats
 from xcherry.localtests.builtin import BuiltinTest
-from xcherry.localtests.custom import as_pvalue_matrix, own_parts
+from xcherry.localtests.custom import as_pvalue_matrix, custom_test
 from xcherry.procedures.region.rejections import Rejections
 from xcherry.procedures.region.run import check_length, region_weights, reject
 
@@ -64,16 +64,17 @@ def region(
     m = _size(test, m, weights)
     if adjust:
         check_length(m, "the sequence", adjust)
-    own = region_weights(weights, m)
-    parts = test._parts(own, alpha) if isinstance(test, BuiltinTest) else own_parts(test, own)
-    return RegionResult(reject(parts, alpha, adjust), own)
+    weights = region_weights(weights, m)
+    make = test._region_test if isinstance(test, BuiltinTest) else None
+    local = make(weights, alpha) if make else custom_test(test, weights)
+    return RegionResult(reject(local, alpha, adjust), weights)
 
 
 def _size(test: Any, m: int | None, weights: ArrayLike | None) -> int:
-    own = len(test) if isinstance(test, np.ndarray) else getattr(test, "size", None)
-    if m is not None and own is not None and m != own:
-        raise ValueError(f"m is {m}, but the test has {own:,} hypotheses; leave m out")
-    for size in (m, own, None if weights is None else np.size(weights)):
+    known = len(test) if isinstance(test, np.ndarray) else getattr(test, "size", None)
+    if m is not None and known is not None and m != known:
+        raise ValueError(f"m is {m}, but the test has {known:,} hypotheses; leave m out")
+    for size in (m, known, None if weights is None else np.size(weights)):
         if size is not None:
             return check_count("m", size)
     raise ValueError("the test does not tell how many hypotheses there are; pass their number as m")

@@ -9,7 +9,7 @@ import numpy as np
 from xcherry._kernels.jit import kernel
 from xcherry._kernels.sums import count_below
 from xcherry._typing import Floats, Ints, Mask
-from xcherry.localtests.measure import Gauge, measure
+from xcherry.localtests.interface import RegionBound, max_ratio
 
 # For each region: a ratio that was seen around it, the largest bound of a block that was passed
 # over, the bound that would do, and its cap.
@@ -19,20 +19,20 @@ _DEPTH = 130
 
 @kernel
 def largest_ratios(
-    gauge: Gauge, left: Ints, right: Ints, caps: Floats, m: int, budget: int, stop: Mask
+    bound: RegionBound, left: Ints, right: Ints, caps: Floats, m: int, budget: int, stop: Mask
 ) -> Floats:
     """For each region (sorted by `left`), a bound on the ratios around it, or its cap.
 
     After `budget` blocks, the remaining ones count with their bounds as they stand.
     """
     state, stack = np.zeros((left.size, 4)), np.empty((_DEPTH, 4), np.int64)
-    whole = measure(gauge, (0, m - 1), (0, m - 1), 0.0, _largest(caps))
+    whole = max_ratio(bound, (0, m - 1), (0, m - 1), 0.0, _largest(caps))
     for j in range(left.size):
         state[j, _CAP] = caps[j]
         _see(state[j], whole)
         if state[j, _TOLERATED] < caps[j]:
-            own = (left[j], right[j])
-            _see(state[j], measure(gauge, own, own, whole, caps[j]))
+            region = (left[j], right[j])
+            _see(state[j], max_ratio(bound, region, region, whole, caps[j]))
     l0, l1, r0, r1 = 0, m - 1, 0, m - 1
     depth, known = 0, True
     while not stop[0]:
@@ -41,12 +41,12 @@ def largest_ratios(
         done = last < 0 or (known and l0 == l1 and r0 == r1)
         if not done and l1 <= r0 and (l0 < l1 or r0 < r1):
             budget -= 1
-            bound = measure(gauge, (l0, r1), (l1, r0), enough, np.inf if budget < 0 else enough)
-            done = bound <= enough or budget < 0
+            largest = max_ratio(bound, (l0, r1), (l1, r0), enough, np.inf if budget < 0 else enough)
+            done = largest <= enough or budget < 0
             if done:
-                _update(left, right, state, l0, r1, 0.0, bound)
+                _update(left, right, state, l0, r1, 0.0, largest)
         if not done and not known:
-            ratio = measure(gauge, (l0, r1), (l0, r1), least, high)
+            ratio = max_ratio(bound, (l0, r1), (l0, r1), least, high)
             _update(left, right, state, l0, r1, ratio, 0.0)
             known = True
         elif not done:
@@ -63,7 +63,7 @@ def largest_ratios(
             break
     bounds = np.empty(left.size)
     for j in range(left.size):
-        bounds[j] = max(state[j, _SEEN], state[j, _PASSED]) if _hopeful(state[j]) else caps[j]
+        bounds[j] = max(state[j, _SEEN], state[j, _PASSED]) if _can_improve(state[j]) else caps[j]
     return bounds
 
 
@@ -76,26 +76,26 @@ def _largest(values: Floats) -> float:
 
 
 @kernel
-def _see(own: Floats, ratio: float) -> None:
+def _see(state: Floats, ratio: float) -> None:
     """The tolerance is a factor of 2, and a tenth of the way to the cap on the log scale."""
-    own[_SEEN] = max(own[_SEEN], ratio)
-    own[_TOLERATED] = 2 * max(own[_SEEN], 1e-300) ** 0.9 * own[_CAP] ** 0.1
+    state[_SEEN] = max(state[_SEEN], ratio)
+    state[_TOLERATED] = 2 * max(state[_SEEN], 1e-300) ** 0.9 * state[_CAP] ** 0.1
 
 
 @kernel
-def _hopeful(own: Floats) -> bool:
-    return max(own[_TOLERATED], own[_PASSED]) < own[_CAP]
+def _can_improve(state: Floats) -> bool:
+    return max(state[_TOLERATED], state[_PASSED]) < state[_CAP]
 
 
 @kernel
 def _survey(
     left: Ints, right: Ints, state: Floats, l0: int, r1: int
 ) -> tuple[int, int, float, float, float]:
-    """Of the hopeful regions inside (l0, r1): the last left end (or -1), the first right end, the
-    least ratio seen, the least tolerated and the largest cap."""
+    """Of the improvable regions inside (l0, r1): the last left end (or -1), the first right end,
+    the least ratio seen, the least tolerated and the largest cap."""
     last, first, least, enough, high = -1, r1, np.inf, np.inf, 0.0
     for j in range(count_below(left, l0), count_below(left, r1 + 1)):
-        if right[j] <= r1 and _hopeful(state[j]):
+        if right[j] <= r1 and _can_improve(state[j]):
             last, first, high = left[j], min(first, right[j]), max(high, state[j, _CAP])
             least, enough = min(least, state[j, _SEEN]), min(enough, state[j, _TOLERATED])
     return last, first, least, enough, high

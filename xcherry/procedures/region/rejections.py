@@ -9,7 +9,7 @@ from xcherry._checks import check_alpha
 from xcherry._kernels.jit import kernel
 from xcherry._kernels.sums import count_below
 from xcherry._typing import Floats, Ints, Mask
-from xcherry.localtests.measure import Windows, window_ratios
+from xcherry.localtests.interface import Windows, window_ratios
 from xcherry.procedures.region.staircase import close_upward, forward_weights, nothing_rejected
 
 
@@ -70,8 +70,8 @@ class Rejections:
     def count(self, start: int, stop: int) -> int:
         """The number of rejected regions within the positions start:stop."""
         left, right, _ = self._implications
-        own = slice(*np.searchsorted(left, [start, stop]))
-        return int(np.diff(left[own], prepend=start - 1) @ (stop - right[own]))
+        inside = slice(*np.searchsorted(left, [start, stop]))
+        return int(np.diff(left[inside], prepend=start - 1) @ (stop - right[inside]))
 
     @cached_property
     def _implications(self) -> tuple[Ints, Ints, Floats]:
@@ -109,10 +109,10 @@ def _weigh_hits(left: Ints, right: Ints, first: Ints, last: Ints, weights: Float
     for run in range(first.size):
         lo, hi = count_below(left, first[run]), count_below(right, last[run] + 1)
         if lo < hi:
-            own = weights[left[lo] : right[hi - 1] + 1].copy()
-            reach = nothing_rejected(own.size)
+            spanned = weights[left[lo] : right[hi - 1] + 1].copy()
+            reach = nothing_rejected(spanned.size)
             for k in range(lo, hi):
                 reach[left[k] - left[lo]] = right[k] - left[lo] - 1
             close_upward(reach)
-            least[run] = forward_weights(reach, own, np.empty(own.size + 1))
+            least[run] = forward_weights(reach, spanned, np.empty(spanned.size + 1))
     return least

@@ -11,7 +11,7 @@ import numpy as np
 from xcherry._kernels.jit import kernel, shared_source
 from xcherry._kernels.sums import count_below
 from xcherry._typing import Floats, Ints, Mask
-from xcherry.localtests.measure import Gauge, Windows, measure
+from xcherry.localtests.interface import RegionBound, Windows, max_ratio
 from xcherry.procedures.region.staircase import (
     close_upward,
     is_candidate,
@@ -25,7 +25,7 @@ _DEPTH = 130  # each of two sides is halved at most 64 times
 
 @kernel
 def block_search(
-    gauge: Gauge, windows: Windows, weights: Floats, sums: Floats, alpha: float, stop: Mask
+    bound: RegionBound, windows: Windows, weights: Floats, sums: Floats, alpha: float, stop: Mask
 ) -> Ints:
     """The final staircase."""
     m = weights.size
@@ -45,7 +45,7 @@ def block_search(
         for k in range(lefts.size):
             left, right, goal = lefts[k], rights[k], alpha / spares[k]
             if not passed[k] and (failed[left] != right or ratios[left] <= goal):
-                ratio = measure(gauge, (left, right), (left, right), goal, goal)
+                ratio = max_ratio(bound, (left, right), (left, right), goal, goal)
                 failed[left], ratios[left] = right, ratio
                 passed[k] = ratio <= goal
             if not passed[k]:
@@ -55,7 +55,7 @@ def block_search(
             last = min(lefts[k + 1] - 1 if k + 1 < lefts.size else m - 1, right)
             strip = (left, last, blocked + 1, right)
             goal = alpha / max(common, spares[k])
-            count = _explore(gauge, strip, goal, stack, failures, failed, ratios, stop)
+            count = _explore(bound, strip, goal, stack, failures, failed, ratios, stop)
             blocked = _lower(reach, left, last, blocked, failures[:count], failed)
             progress = True
         if not progress:
@@ -65,7 +65,7 @@ def block_search(
 
 @shared_source
 def _explore(
-    gauge: Gauge,
+    bound: RegionBound,
     strip: tuple[int, int, int, int],
     goal: float,
     stack: Ints,
@@ -88,9 +88,9 @@ def _explore(
         single = l0 == l1 and r0 == r1
         done = l0 > l1 or r0 > r1 or (known and single)
         if not done and not single and l1 <= r0:
-            done = measure(gauge, (l0, r1), (l1, r0), goal, goal) <= goal
+            done = max_ratio(bound, (l0, r1), (l1, r0), goal, goal) <= goal
         if not done and not known:
-            ratio = measure(gauge, (l0, r1), (l0, r1), goal, goal)
+            ratio = max_ratio(bound, (l0, r1), (l0, r1), goal, goal)
             done = single or ratio > goal
             if ratio > goal:
                 failures[count], failed[l0], ratios[l0] = l0, r1, ratio

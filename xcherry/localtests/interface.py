@@ -1,6 +1,6 @@
 """What the region procedure asks of a local test, in a form that can be compiled.
 
-A test is taken apart into windows, which pass for every region that contains them, and a gauge
+A test is taken apart into windows, which pass for every region that contains them, and a bound
 for the rest. Both speak in ratios, p(I) / weight(I), and a region has the smaller of the two.
 """
 
@@ -17,10 +17,10 @@ from xcherry._typing import Floats, Ints
 Region = tuple[int, int]
 
 
-class Gauge(Protocol):
+class RegionBound(Protocol):
     """A named tuple of arrays and numbers is compiled; any other object runs in Python."""
 
-    def measure(self, outer: Region, inner: Region, low: float, high: float) -> float:
+    def max_ratio(self, outer: Region, inner: Region, low: float, high: float) -> float:
         """A number that no ratio exceeds between `inner` and `outer`; if they are one, its ratio.
 
         To save work, a larger number may be returned if it is at most `low`, and a smaller one if
@@ -28,22 +28,22 @@ class Gauge(Protocol):
         """
 
 
-def measure(self: Gauge, outer: Region, inner: Region, low: float, high: float) -> float:
-    return self.measure(outer, inner, low, high)
+def max_ratio(self: RegionBound, outer: Region, inner: Region, low: float, high: float) -> float:
+    return self.max_ratio(outer, inner, low, high)
 
 
-@overload(measure, jit_options={"error_model": "numpy"}, strict=False)
-def _compiled_measure(self: Any, outer: Any, inner: Any, low: Any, high: Any) -> Callable[..., Any]:
-    return self.instance_class.measure
+@overload(max_ratio, jit_options={"error_model": "numpy"}, strict=False)
+def _compiled(self: Any, outer: Any, inner: Any, low: Any, high: Any) -> Callable[..., Any]:
+    return self.instance_class.max_ratio
 
 
-class NoGauge(NamedTuple):
+class NoBound(NamedTuple):
     """For a test that consists of windows alone."""
 
-    ratio: float = np.inf
+    value: float = np.inf
 
-    def measure(self, outer: Region, inner: Region, low: float, high: float) -> float:
-        return self.ratio
+    def max_ratio(self, outer: Region, inner: Region, low: float, high: float) -> float:
+        return self.value
 
 
 class Windows(NamedTuple):
@@ -57,22 +57,22 @@ class Windows(NamedTuple):
 NO_WINDOWS = Windows(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))
 
 
-class Parts(NamedTuple):
-    """A local test on weighted positions. `bounded` says whether the gauge can judge blocks."""
+class RegionTest(NamedTuple):
+    """A local test on weighted positions. `bounded` says whether the bound can judge blocks."""
 
     weights: Floats
     windows: Windows = NO_WINDOWS
-    gauge: Gauge = NoGauge()
+    bound: RegionBound = NoBound()
     bounded: bool = True
 
     @property
     def compiled(self) -> bool:
-        return isinstance(self.gauge, tuple)
+        return isinstance(self.bound, tuple)
 
     def run(self, function: Any, *arguments: Any) -> Any:
-        """Call a kernel that takes the gauge first; in Python if the gauge is the user's own."""
+        """Call a kernel that takes the bound first; in Python if the bound is the user's own."""
         function = function if self.compiled else getattr(function, "py_func", function)
-        return function(self.gauge, *arguments)
+        return function(self.bound, *arguments)
 
     def pvalues(self, left: Ints, right: Ints) -> Floats:
         """The p-values of these regions, before any adjustment."""
@@ -82,10 +82,10 @@ class Parts(NamedTuple):
 
 
 @kernel
-def _exact(gauge: Gauge, left: Ints, right: Ints) -> Floats:
+def _exact(bound: RegionBound, left: Ints, right: Ints) -> Floats:
     ratios = np.empty(left.size)
     for i in range(left.size):
-        ratios[i] = measure(gauge, (left[i], right[i]), (left[i], right[i]), 0.0, np.inf)
+        ratios[i] = max_ratio(bound, (left[i], right[i]), (left[i], right[i]), 0.0, np.inf)
     return ratios
 
 
