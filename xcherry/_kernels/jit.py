@@ -19,20 +19,24 @@ def _compile(function: F, **extra: Any) -> F:
     # Serial on purpose: numba's parallel=True can abort the process under dask's threads.
     options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **extra}
     try:
-        compiled: Any = numba.njit(cache=True, **options)(function)
-        # numba watches a kernel's own file alone. After an upgrade it would keep machine code
-        # with the old versions of the kernels that it calls, and it has no public way to say so.
-        # If it renames these attributes, the kernel compiles without a cache.
-        index = compiled._cache._cache_file
-        index._source_stamp = index._source_stamp and _digest(function.__module__)
-    except (RuntimeError, AttributeError, OSError):  # no folder to write to, or no source to read
+        # numba watches a kernel's own file alone. After an upgrade it would keep the old code of
+        # the kernels that this one calls, and fail on an index that names a class that is gone.
+        # It files its cache by the qualified name, so each version of the source gets another.
+        function.__qualname__ += f"_{_digest(function.__module__)}"
+        compiled = numba.njit(cache=True, **options)(function)
+    except (RuntimeError, OSError):  # no folder to write to, or no source to read
         compiled = numba.njit(**options)(function)
     return cast(F, compiled)
 
 
 @cache
-def _digest(module: str) -> bytes:
-    """Of every module of ours that importing this one runs, its packages included.
+def _digest(module: str) -> str:
+    sources = "".join(map(_source, sorted(_imported(module))))
+    return hashlib.sha256(sources.encode()).hexdigest()[:12]
+
+
+def _imported(module: str) -> set[str]:
+    """Every module of ours that importing this one runs, its packages included.
 
     A kernel that takes a local test thus covers all of them, through `xcherry.localtests`.
     """
@@ -41,7 +45,7 @@ def _digest(module: str) -> bytes:
         if "." in (name := waiting.pop()) and name not in modules:
             modules.add(name)
             waiting += [name.rpartition(".")[0], *_IMPORT.findall(_source(name))]
-    return hashlib.sha256("".join(map(_source, sorted(modules))).encode()).digest()
+    return modules
 
 
 @cache
