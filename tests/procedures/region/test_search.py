@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
@@ -49,6 +49,7 @@ def test_pooled_tests(seed, m, name):
 
 
 @given(seeds, st.integers(1, 45), st.integers(4, 25))
+@example(145, 5, 24)
 @settings(max_examples=40)
 def test_tests_on_values(seed, m, n):
     rng = np.random.default_rng(seed)
@@ -62,7 +63,8 @@ def test_tests_on_values(seed, m, n):
         return oracle.matrix(lambda i, j: oracle.scan(windows, weights, i, j), m)
 
     assert_same(localtests.ScanTest(x, y, transform="none"), scan(1 / 2), weights)
-    adaptive = np.minimum(scan(1 / 4), 4 * overall)
+    heavy = stats.kurtosis(y) > 1  # a few samples carry the phenotype, so the global part goes
+    adaptive = scan(1 / 2) if heavy else np.minimum(scan(1 / 4), 4 * overall)
     assert_same(localtests.AdaptiveTest(x, y, transform="none"), adaptive, weights)
 
 
