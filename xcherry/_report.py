@@ -65,6 +65,17 @@ def conclusion(found: int, total: int, alpha: float, things: str, claim: str) ->
     return f"With {confidence}, at least {found:,} of {total:,} {things} {verb} {claim}."
 
 
+def stated(facts: Mapping[str, Any]) -> dict[str, str]:
+    """The facts as text, without those that are None, empty or 0."""
+
+    def text(fact: Any) -> str:
+        if isinstance(fact, list):
+            return ", ".join(fact)
+        return f"{fact:,}" if isinstance(fact, int) else str(fact)
+
+    return {name: text(fact) for name, fact in facts.items() if fact}
+
+
 def caveat(options: Mapping[str, Any]) -> str:
     """What follows the conclusion of a result that raised a CalibrationWarning."""
     doubts = options.get("warnings")

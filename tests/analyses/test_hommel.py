@@ -1,4 +1,3 @@
-import json
 import pickle
 
 import dask
@@ -9,7 +8,8 @@ import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from xcherry.analyses.hommel import GenomeHommelResult, adjust_labelled, genome_hommel
+from xcherry.analyses.adjust import adjust_labelled
+from xcherry.analyses.hommel import genome_hommel
 from xcherry.procedures.adjust import METHODS, adjust
 from xcherry.procedures.hommel import hommel
 
@@ -56,11 +56,10 @@ def test_the_report(p):
     assert "chrX" not in text
 
 
-def test_a_result_is_rebuilt_from_plain_data(p):
-    result = pickle.loads(pickle.dumps(genome_hommel(p, simes=False)))
-    options = json.loads(json.dumps(result.options))
-    assert options == {"simes": False, "phenotype": "status", "df": 7}
-    rebuilt = GenomeHommelResult.from_pvalues(result.layout, result.p.values, options)
+def test_a_result_survives_pickling(p):
+    result = genome_hommel(p, simes=False)
+    rebuilt = pickle.loads(pickle.dumps(result))
+    assert rebuilt.options == {"simes": False, "phenotype": "status", "df": 7}
     xr.testing.assert_equal(rebuilt.adjusted, result.adjusted)
     assert repr(rebuilt) == repr(result)
 

@@ -108,7 +108,7 @@ def test_max_t_on_many_positions_with_gaps():
 def test_bounds_equal_the_definition(m, count, monkeypatch):
     """In the last case too few are kept for the step-down, which is then conservative."""
     monkeypatch.setattr(calibrated_simes, "THRESHOLDS", count)
-    monkeypatch.setattr("xcherry.analyses.permuted_positions.KEPT", 1000 if count > 8 else 8)
+    monkeypatch.setattr("xcherry.analyses.permutation_bounds.KEPT", 1000 if count > 8 else 8)
     ds, rng = planted(m), np.random.default_rng(0)
     result = ds.cherry.permutation_bounds("x", "y", permutations=199, rng=1)
     p = correlation_pvalues(correlations(ds, 199, 1), 18)

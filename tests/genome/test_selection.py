@@ -1,5 +1,3 @@
-from dataclasses import dataclass
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from xcherry._report import Report
-from xcherry.genome.layout import Layout, find_layout
+from xcherry.genome.layout import find_layout
 from xcherry.genome.selection import members, ordering, select
-from xcherry.results.base import GenomeResult
+from xcherry.results.base import OneAlphaResult
 
 # Genome order is c, e, b, d, a.
 DATA = xr.DataArray(
@@ -129,20 +127,17 @@ def test_members_are_the_positions_that_overlap(positions, intervals, points):
         assert indices[indptr[row] : indptr[row + 1]].tolist() == inside
 
 
-@dataclass(frozen=True, repr=False)
-class AllButSome(GenomeResult):
-    layout: Layout
-
-    def _bounds(self, indptr, indices, spare=1):
-        return np.maximum(np.diff(indptr) - spare, 0)
+class AllButOne(OneAlphaResult):
+    def _bounds(self, indptr, indices):
+        return np.maximum(np.diff(indptr) - 1, 0)
 
     def _report(self):
-        return Report("All but some", "")
+        return Report("All but one", "")
 
 
 def test_a_result_answers_for_selections_and_tables():
-    result = AllButSome(LAYOUT)
-    assert (result.discoveries(), result.discoveries("chr2", spare=0)) == (4, 2)
+    result = AllButOne(LAYOUT, "{}")
+    assert (result.discoveries(), result.discoveries("chr2")) == (4, 1)
     assert result.tdp("chr13") == 0.5
     assert np.isnan(result.tdp([]))
     genes = table(("7", 0, 9), ("chr2", 0, 9)).assign(name=["p", "q"]).set_axis([8, 8])

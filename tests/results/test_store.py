@@ -107,8 +107,8 @@ def test_every_field_of_a_result_is_saved(results):
     """A new field needs a place in the store, and a default for the stores that lack it."""
     fields = {kind: [f.name for f in dataclasses.fields(own)] for kind, own in results.items()}
     assert fields == {
-        "region": ["layout", "_rejections", "_loci", "_tracks", "_weights", "_options"],
-        "hommel": ["layout", "_family", "_options", "_coords"],
+        "region": ["layout", "_options", "_loci", "_tracks", "_rejections", "_weights"],
+        "hommel": ["layout", "_options", "_hommel", "_coords"],
     }
     assert not hasattr(GenomeResult, "save")
 

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import xarray as xr
 
 if TYPE_CHECKING:
-    from xcherry.analyses.hommel import GenomeHommelResult
-    from xcherry.analyses.kfwer import GenomeFisherResult, GenomeKfwerResult
+    from xcherry.results.hommel import GenomeHommelResult
+    from xcherry.results.kfwer_and_fisher import GenomeFisherResult, GenomeKfwerResult
     from xcherry.results.region import GenomeRegionResult
 
 
@@ -36,7 +36,7 @@ class DataArrayAccessor:
         The p-values must be independent, which those of neighbouring positions seldom are; see
         `xcherry.fisher`. A missing one leaves the family. Lazy p-values are computed.
         """
-        from xcherry.analyses.kfwer import genome_fisher
+        from xcherry.analyses.fisher import genome_fisher
 
         return genome_fisher(self._p, chrom, pos)
 
@@ -99,6 +99,6 @@ class DataArrayAccessor:
 
         Each family runs along `dim`; None makes one family of all values. NaN leaves its family.
         """
-        from xcherry.analyses.hommel import adjust_labelled
+        from xcherry.analyses.adjust import adjust_labelled
 
         return adjust_labelled(self._p, method, dim)

@@ -129,7 +129,7 @@ class RegionMethods(OnDataset):
         ----------
         Westfall & Young (1993), Resampling-Based Multiple Testing.
         """
-        from xcherry.analyses.permuted_positions import max_t
+        from xcherry.analyses.max_t import max_t
         from xcherry.model.variables import make_model
         from xcherry.permutations.options import permute, with_strata
 
@@ -165,7 +165,7 @@ class RegionMethods(OnDataset):
         ----------
         Blanchard, Neuvial & Roquain (2020), Annals of Statistics 48.
         """
-        from xcherry.analyses.permuted_positions import permutation_bounds
+        from xcherry.analyses.permutation_bounds import permutation_bounds
         from xcherry.permutations.options import permute, with_strata
 
         covariates, n_strata = with_strata(self._dataset, covariates, strata)
@@ -213,7 +213,7 @@ class RegionMethods(OnDataset):
         NaN. "all" gives the matrix p[left, right] over the positions in genome order, with NaN
         below the diagonal and across chromosomes. The other arguments are those of `region`.
         """
-        from xcherry.analyses.pvalues import region_pvalues
+        from xcherry.analyses.region_pvalues import region_pvalues
 
         model, layout = self._placed(values, phenotype, covariates, transform, chrom, pos)
         return region_pvalues(model, layout, regions, test)

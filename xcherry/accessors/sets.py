@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 from xcherry.accessors.base import OnDataset
 
 if TYPE_CHECKING:
-    from xcherry.analyses.kfwer import GenomeKfwerResult
     from xcherry.model.variables import Variable
+    from xcherry.results.kfwer_and_fisher import GenomeKfwerResult
     from xcherry.results.sets import GenomeSetResult
 
 

@@ -51,7 +51,7 @@ def genome_dag(
     p, of_positions = set_pvalues(model, layout, work, len(tested), overlap=True)
     p = np.where(nodes.hi - nodes.lo == 1, of_positions[nodes.pool[nodes.lo]], p)
     facts = {**model.facts, **options, "singles": singles, "n_untested": layout.size - used.size}
-    return GenomeSetResult(layout, nodes, p, dag(tested, p, **options), to_json(facts))
+    return GenomeSetResult(layout, to_json(facts), nodes, p, dag(tested, p, **options))
 
 
 def position_labels(dataset: xr.Dataset, layout: Layout, name: str | None) -> pd.Index | None:

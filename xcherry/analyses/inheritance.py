@@ -39,7 +39,7 @@ def genome_inheritance(
     p = np.concatenate(set_pvalues(model, layout, work, n_inner, overlap=False))
     result = inheritance_from_parents(parent, p, weights=weights, shaffer=shaffer).at(alpha)
     options = {**model.facts, "shaffer": shaffer, "n_outside": n_outside}
-    return GenomeSetResult(layout, nodes, p, result, to_json(options))
+    return GenomeSetResult(layout, to_json(options), nodes, p, result)
 
 
 def placed_intervals(table: pd.DataFrame, layout: Layout) -> pd.DataFrame:

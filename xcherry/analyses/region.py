@@ -11,18 +11,21 @@ from dask.delayed import Delayed
 
 from xcherry._checks import check_alpha, check_choice, listing
 from xcherry._typing import Floats
+from xcherry.analyses.given_pvalues import pvalue_layout
 from xcherry.analyses.region_findings import Findings, data_findings, pvalue_findings
 from xcherry.calibration.check import Check, Tally, announce, sum_tallies
 from xcherry.engine.checked_pvalues import read_pvalues
 from xcherry.engine.execute import Job
 from xcherry.engine.pieces import chromosome_pieces, constant, lazy_layout, task
-from xcherry.genome.layout import Layout, find_layout
+from xcherry.genome.layout import Layout
 from xcherry.localtests.pooled import POOLED, pooled_test
 from xcherry.localtests.registry import DataTest, Evidence, check_f_test, suited
 from xcherry.model.prepare import Prepared
 from xcherry.model.variables import Model
 from xcherry.procedures.hommel import plain_pvalues
+from xcherry.procedures.region.rejections import Rejections
 from xcherry.procedures.region.run import check_length, region_weights, reject
+from xcherry.results.base import to_json
 from xcherry.results.region import GenomeRegionResult
 
 
@@ -58,8 +61,21 @@ class Family:
         )
 
     def result(self, found: Sequence[Findings], options: dict[str, Any]) -> GenomeRegionResult:
-        options = {**options, "alpha": self.alpha, "family": self.name}
-        return GenomeRegionResult.assemble(self.layout, self.weights, found, self.shares, options)
+        """Join the chromosomes, each of which was tested at its share of alpha."""
+        placed = list(zip(found, self.layout.offsets[:-1], self.shares, strict=True))
+        exact = all(part.rejections.exact for part in found)
+        rejections = Rejections.of(
+            np.concatenate([part.rejections.left + first for part, first, _ in placed]),
+            np.concatenate([part.rejections.right + first for part, first, _ in placed]),
+            np.concatenate([part.rejections.p / share for part, _, share in placed]),
+            self.alpha,
+            exact,
+        )
+        loci = np.concatenate([part.loci + first for part, first, _ in placed])
+        tracks = {key: np.concatenate([f.tracks[key] for f in found]) for key in found[0].tracks}
+        options = {**options, "alpha": self.alpha, "family": self.name, "adjust": exact}
+        text = to_json({**options, "n_untestable": sum(part.untestable for part in found)})
+        return GenomeRegionResult(self.layout, text, loci, tracks, rejections, self.weights)
 
 
 def make_family(
@@ -114,12 +130,10 @@ def pvalue_region(
 ) -> GenomeRegionResult:
     """The region procedure on one p-value a position."""
     check_choice("test", test, POOLED)
-    if p.ndim != 1:
-        raise ValueError(
-            f"the p-values have the dimensions ({listing(p.dims)}); pass one p-value a position, "
-            "or call .cherry.region(values, phenotype) on the Dataset"
-        )
-    own = make_family(p, find_layout(p, chrom=chrom, pos=pos), weights, alpha, family)
+    layout = pvalue_layout(
+        p, chrom, pos, ", or call .cherry.region(values, phenotype) on the Dataset"
+    )
+    own = make_family(p, layout, weights, alpha, family)
     _check_lengths(own, None, test, adjust)
     values, doubts = read_pvalues(p)
     values = own.layout.to_genome_order(plain_pvalues(values))

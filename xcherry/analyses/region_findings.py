@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xcherry._kernels.jit import kernel
 from xcherry._typing import Floats, Ints
 from xcherry.calibration.check import Tally
 from xcherry.localtests.interface import RegionTest
@@ -12,6 +11,7 @@ from xcherry.model.prepare import Prepared, correlation_pvalues
 from xcherry.procedures.region.loci import merge_implications
 from xcherry.procedures.region.rejections import Rejections
 from xcherry.procedures.region.run import refine_pvalues
+from xcherry.results.loci import region_means
 
 
 class Findings(NamedTuple):
@@ -65,17 +65,3 @@ def pvalue_findings(rejections: Rejections, p: Floats, test: RegionTest) -> Find
         {"log_p": log_p},
         int(np.count_nonzero(np.isnan(p))),
     )
-
-
-@kernel
-def region_means(track: Floats, left: Ints, right: Ints) -> Floats:
-    """The mean of each region, leaving NaN out."""
-    means = np.empty(left.size)
-    for k in range(left.size):
-        total = count = 0.0
-        for value in track[left[k] : right[k] + 1]:
-            if value == value:
-                total += value
-                count += 1
-        means[k] = total / count
-    return means

@@ -18,7 +18,7 @@ from xcherry.genome.chromosomes import spelling
 from xcherry.genome.layout import find_layout
 from xcherry.procedures.hommel import REPORT_ALPHA
 from xcherry.results.annotate import annotate
-from xcherry.results.region import claim
+from xcherry.results.base import claim
 
 _COHORT_OPTIONS = (
     *("samples", *READER_OPTIONS, "groups", "covariates", "factors", "transform"),

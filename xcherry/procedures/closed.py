@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 
 from xcherry._checks import check_alpha, check_count, listing, returned_pvalue
-from xcherry._report import Report, Reported, conclusion
-from xcherry._selection import Selection, labels_of, ordering, select
+from xcherry._report import Report, conclusion
+from xcherry._selection import Selection, labels_of
 from xcherry._typing import Floats, Ints, Mask
-from xcherry.plots.mixins import CurveFigure
-from xcherry.procedures._family import hypothesis_table, proportion, read_only
+from xcherry.procedures.inputs import read_only
+from xcherry.procedures.result import CurveFigure, HypothesesResult, share_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,7 +24,7 @@ MAX_HYPOTHESES = 24  # 17 million intersections, whose adjusted p-values take 13
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class ClosedResult(CurveFigure, Reported):
+class ClosedResult(CurveFigure, HypothesesResult):
     """Every intersection's fate, and the bounds that follow for all selections at once.
 
     A selection is None (all), a mask, 0-based indices or labels. A method's `alpha` defaults to
@@ -52,17 +52,11 @@ class ClosedResult(CurveFigure, Reported):
         """At least this many selected hypotheses are false, with confidence 1 - alpha."""
         return int(np.sum(self._thresholds(selection) <= self._level(alpha)))
 
-    def tdp(self, selection: Selection = None, alpha: float | None = None) -> float:
-        """The bound as a share of the selection; NaN for an empty one."""
-        picked = select(selection, self.p.size, self.labels)
-        return proportion(self.discoveries(picked, alpha), picked.size)
+    tdp = share_of(discoveries)
 
     def curve(self, order: Selection = None, alpha: float | None = None) -> Ints:
         """The bounds for the first 1, 2, ... hypotheses of `order`; by default, of rising p."""
-        level = self._level(alpha)
-        if order is None:
-            order = np.argsort(self.p, kind="stable")
-        picked = ordering(order, self.p.size, self.labels)
+        level, picked = self._level(alpha), self._ordering(order)
         return np.array([self.discoveries(picked[: i + 1], level) for i in range(picked.size)], int)
 
     def pvalue(self, selection: Selection = None, *, at_most: int = 0) -> float:
@@ -117,7 +111,7 @@ class ClosedResult(CurveFigure, Reported):
 
     def _thresholds(self, selection: Selection) -> Floats:
         """The smallest alpha that shows 1, 2, ... of the selection to be false."""
-        return _thresholds(self._adjusted, select(selection, self.p.size, self.labels))
+        return _thresholds(self._adjusted, self._select(selection))
 
     def _level(self, alpha: float | None) -> float:
         if alpha is None:
@@ -139,7 +133,7 @@ class ClosedResult(CurveFigure, Reported):
             "Closed testing",
             conclusion(self._found, m, self._level(None), "hypotheses", "false"),
             {"hypotheses": str(m), "levels": levels},
-            hypothesis_table(self.labels, rows, p=self.p, p_adjusted=self.adjusted),
+            self._table(rows, p_adjusted=self.adjusted),
         )
 
 

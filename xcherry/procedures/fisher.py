@@ -16,15 +16,15 @@ from scipy.special import gammainccinv
 
 from xcherry._checks import check_alpha
 from xcherry._kernels.jit import kernel
-from xcherry._report import Report, Reported, conclusion
-from xcherry._selection import Selection, ordering, select
+from xcherry._report import Report, conclusion
+from xcherry._selection import Selection
 from xcherry._typing import Floats, Ints
-from xcherry.plots.mixins import CurveFigure
-from xcherry.procedures._family import labelled_pvalues, proportion, read_only
+from xcherry.procedures.inputs import labelled_pvalues, read_only
+from xcherry.procedures.result import CurveFigure, HypothesesResult, share_of
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class FisherResult(CurveFigure, Reported):
+class FisherResult(CurveFigure, HypothesesResult):
     """Confidence bounds that hold for all selections at once, however they were chosen.
 
     A selection is None (all), a mask, 0-based indices or labels.
@@ -36,19 +36,13 @@ class FisherResult(CurveFigure, Reported):
 
     def discoveries(self, selection: Selection = None, alpha: float = 0.05) -> int:
         """At least this many selected hypotheses are false, with confidence 1 - alpha."""
-        picked = select(selection, self.p.size, self.labels)
-        return int(self.curve(picked, alpha).max(initial=0))
+        return int(self.curve(self._select(selection), alpha).max(initial=0))
 
-    def tdp(self, selection: Selection = None, alpha: float = 0.05) -> float:
-        """The bound as a share of the selection; NaN for an empty one."""
-        picked = select(selection, self.p.size, self.labels)
-        return proportion(self.discoveries(picked, alpha), picked.size)
+    tdp = share_of(discoveries)
 
     def curve(self, order: Selection = None, alpha: float = 0.05) -> Ints:
         """The bounds for the first 1, 2, ... hypotheses of `order`; by default, of rising p."""
-        if order is None:
-            order = np.argsort(self.p, kind="stable")
-        return _bounds(self.p, ordering(order, self.p.size, self.labels), check_alpha(alpha))
+        return _bounds(self.p, self._ordering(order), check_alpha(alpha))
 
     def _report(self) -> Report:
         m = self.p.size

@@ -10,7 +10,7 @@ import pandas as pd
 from xcherry._checks import check_choice, listing
 from xcherry._selection import Selection, ordering, select
 from xcherry._typing import Floats, Ints, Mask
-from xcherry.procedures._family import labelled_pvalues
+from xcherry.procedures.inputs import labelled_pvalues
 from xcherry.procedures.sequential import SequentialResult, apply_rule
 
 

@@ -9,10 +9,9 @@ import numpy as np
 import pandas as pd
 
 from xcherry._checks import as_pvalues, check_alpha, refuse_mask
-from xcherry._report import Report, Reported, conclusion
-from xcherry._selection import Selection, labels_of, ordering, select
+from xcherry._report import Report, conclusion
+from xcherry._selection import Selection, labels_of
 from xcherry._typing import Floats, Ints
-from xcherry.plots.mixins import CurveFigure
 from xcherry.procedures import simes_bounds
 from xcherry.procedures.hommel_jumps import (
     adjusted_pvalues,
@@ -21,6 +20,7 @@ from xcherry.procedures.hommel_jumps import (
     scale_of,
     set_pvalue,
 )
+from xcherry.procedures.result import CurveFigure, HypothesesResult, one_row, share_of
 
 REPORT_ALPHA = 0.05
 
@@ -74,7 +74,7 @@ def plain_pvalues(p: Any) -> Floats:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class HommelResult(CurveFigure, Reported):
+class HommelResult(CurveFigure, HypothesesResult):
     """The outcome of closed testing. At one alpha, its bounds hold for all selections at once.
 
     A selection is None (all), a mask, 0-based indices, a slice or labels. A selected hypothesis
@@ -104,7 +104,7 @@ class HommelResult(CurveFigure, Reported):
         return HommelResult, (self.p, self.simes, self.labels, self._jumps, self._adjusted)
 
     @property
-    def adjusted(self) -> Any:
+    def adjusted(self) -> Floats | pd.Series:
         """Familywise adjusted p-values in input order: an array, or a Series if labelled."""
         if self.labels is None:
             return self._adjusted
@@ -119,15 +119,11 @@ class HommelResult(CurveFigure, Reported):
         """With confidence 1 - alpha, at least this many selected hypotheses are false."""
         return self._bound(self._select(selection), alpha)
 
-    def tdp(self, selection: Selection = None, *, alpha: float = 0.05) -> float:
-        """`discoveries` as a share of the selection; NaN for an empty one."""
-        indices = self._select(selection)
-        found = self._bound(indices, alpha)
-        return found / indices.size if indices.size else np.nan
+    tdp = share_of(discoveries)
 
     def curve(self, order: Selection = None, *, alpha: float = 0.05) -> Ints:
         """The bound for the first 1, 2, ... hypotheses of `order`; by default, of rising p."""
-        p = np.sort(self.p) if order is None else self.p[ordering(order, self.p.size, self.labels)]
+        p = np.sort(self.p) if order is None else self.p[self._ordering(order)]
         return simes_bounds.curve(p, *self._thresholds(alpha))
 
     def pvalue(self, selection: Selection = None, *, tdp: float = 0) -> float:
@@ -148,16 +144,13 @@ class HommelResult(CurveFigure, Reported):
         """
         return simes_bounds.concentration(self.p, *self._thresholds(alpha))
 
-    def _select(self, selection: Selection) -> Ints:
-        return select(selection, self.p.size, self.labels)
-
     def _thresholds(self, alpha: float) -> tuple[float, float]:
         """The level and scale of Theorem 2.4.1."""
         alpha = check_alpha(alpha)
         return alpha, scale_of(largest_unrejected(self._jumps, alpha), self.simes)
 
     def _bound(self, indices: Ints, alpha: float) -> int:
-        return int(self._bounds(np.array([0, indices.size]), indices, alpha)[0])
+        return int(self._bounds(*one_row(indices), alpha)[0])
 
     def _bounds(self, indptr: Ints, indices: Ints, alpha: float) -> Ints:
         return simes_bounds.bounds(self.p, indptr, indices, *self._thresholds(alpha))

@@ -9,24 +9,23 @@ import pandas as pd
 from scipy.special import betainc
 
 from xcherry._checks import as_vector, check_alpha, check_choice, check_count
-from xcherry._report import Report, Reported
-from xcherry._selection import Selection, labels_of, select
+from xcherry._report import Report
+from xcherry._selection import Selection, labels_of
 from xcherry._typing import Floats, Ints, Mask
 from xcherry._warnings import warn
-from xcherry.procedures._family import (
+from xcherry.procedures.inputs import (
     check_same_labels,
-    hypothesis_table,
     labelled_pvalues,
-    proportion,
     read_only,
     unlabelled,
 )
+from xcherry.procedures.result import HypothesesResult, share_of
 
 _METHODS = ["ordered", "lehmann-romano", "guo-romano"]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class KfwerResult(Reported):
+class KfwerResult(HypothesesResult):
     """Rejections of which, with confidence 1 - alpha, fewer than k are wrong.
 
     Attributes
@@ -45,13 +44,9 @@ class KfwerResult(Reported):
 
     def discoveries(self, selection: Selection = None) -> int:
         """At least this many selected hypotheses are false: those rejected, less k - 1."""
-        picked = select(selection, self.p.size, self.labels)
-        return max(0, int(self.rejected[picked].sum()) - (self.k - 1))
+        return max(0, int(self.rejected[self._select(selection)].sum()) - (self.k - 1))
 
-    def tdp(self, selection: Selection = None) -> float:
-        """The bound as a share of the selection; NaN for an empty one."""
-        picked = select(selection, self.p.size, self.labels)
-        return proportion(self.discoveries(picked), picked.size)
+    tdp = share_of(discoveries)
 
     def _report(self) -> Report:
         rows = np.flatnonzero(self.rejected)
@@ -70,7 +65,7 @@ class KfwerResult(Reported):
             f"k-FWER control ({self.method})",
             verdict if rows.size else "Nothing found: no hypothesis is rejected.",
             facts,
-            hypothesis_table(self.labels, rows, p=self.p),
+            self._table(rows),
         )
 
 

@@ -12,7 +12,7 @@ from xcherry._kernels.jit import kernel
 from xcherry._selection import labels_of
 from xcherry._typing import Floats, Ints, Seed
 from xcherry.localtests.combination import as_permuted_statistics, tail_shares, tie_floor
-from xcherry.procedures._family import check_same_labels, read_only, unlabelled
+from xcherry.procedures.inputs import check_same_labels, read_only, unlabelled
 from xcherry.procedures.sequential import RejectionResult
 
 _ALTERNATIVES = ["two-sided", "greater", "less"]

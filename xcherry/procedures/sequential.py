@@ -9,17 +9,16 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from xcherry._checks import as_vector, check_alpha
-from xcherry._report import Report, Reported, conclusion
-from xcherry._selection import Selection, labels_of, select
+from xcherry._report import Report, conclusion
+from xcherry._selection import Selection, labels_of
 from xcherry._typing import Floats, Mask
-from xcherry.procedures._family import (
+from xcherry.procedures.inputs import (
     check_same_labels,
-    hypothesis_table,
     labelled_pvalues,
-    proportion,
     read_only,
     unlabelled,
 )
+from xcherry.procedures.result import HypothesesResult, share_of
 
 # From the mask of rejected hypotheses to each hypothesis's level, as a share of alpha.
 Rule = Callable[[Mask], ArrayLike]
@@ -28,7 +27,7 @@ _ROUNDING = 1e-9
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class RejectionResult(Reported):
+class RejectionResult(HypothesesResult):
     """Rejections of single hypotheses, with the familywise error rate at most `alpha`.
 
     Attributes
@@ -51,21 +50,17 @@ class RejectionResult(Reported):
     def discoveries(self, selection: Selection = None, alpha: float | None = None) -> int:
         """How many selected hypotheses are rejected, by default at the result's own alpha."""
         level = self.alpha if alpha is None else check_alpha(alpha)
-        return int(np.sum(self.adjusted[select(selection, self.p.size, self.labels)] <= level))
+        return int(np.sum(self.adjusted[self._select(selection)] <= level))
 
-    def tdp(self, selection: Selection = None, alpha: float | None = None) -> float:
-        """The rejected share of the selection; NaN for an empty one."""
-        picked = select(selection, self.p.size, self.labels)
-        return proportion(self.discoveries(picked, alpha), picked.size)
+    tdp = share_of(discoveries)
 
     def _report(self) -> Report:
         m, rows = self.p.size, np.argsort(self.adjusted, kind="stable")
-        columns = {"p": self.p, "p_adjusted": self.adjusted, "rejected": self.rejected}
         return Report(
             self.method,
             conclusion(self.discoveries(), m, self.alpha, "hypotheses", "false"),
             {"hypotheses": f"{m:,}", "alpha": f"{self.alpha:g}"},
-            hypothesis_table(self.labels, rows, **columns),
+            self._table(rows, p_adjusted=self.adjusted, rejected=self.rejected),
         )
 
 

@@ -1,11 +1,18 @@
 """Saved results, opened again."""
 
-from xcherry.analyses.hommel import GenomeHommelResult
+from typing import get_args
+
+from xcherry.results.base import to_json
+from xcherry.results.hommel import GenomeHommelResult
 from xcherry.results.region import GenomeRegionResult
 from xcherry.results.store import PathLike, read_store
+from xcherry.results.store_columns import unpack_layout
+
+Saved = GenomeRegionResult | GenomeHommelResult
+KINDS: dict[str, type[Saved]] = {kind._KIND: kind for kind in get_args(Saved)}
 
 
-def load(path: PathLike) -> GenomeRegionResult | GenomeHommelResult:
+def load(path: PathLike) -> Saved:
     """Open what ``result.save(path)`` wrote, in this release or any earlier one.
 
     The result is read into memory and checked against its checksums. It answers every query and
@@ -13,8 +20,7 @@ def load(path: PathLike) -> GenomeRegionResult | GenomeHommelResult:
     """
     contents = read_store(path)
     kind = contents.record["kind"]
-    if kind == "region":
-        return GenomeRegionResult._from_contents(contents)
-    if kind == "hommel":
-        return GenomeHommelResult._from_contents(contents)
-    raise ValueError(f"{path} holds a result of the unknown kind {kind!r}; upgrade xcherry")
+    if kind not in KINDS:
+        raise ValueError(f"{path} holds a result of the unknown kind {kind!r}; upgrade xcherry")
+    options = to_json(contents.record["options"])
+    return KINDS[kind]._unpack(unpack_layout(*contents), options, contents)

@@ -1,27 +1,28 @@
 """The result of a tree or DAG procedure on a genome."""
 
-import json
 from dataclasses import dataclass, replace
 from functools import cached_property
-from numbers import Real
-from typing import Any, Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from xcherry._report import Report, conclusion
+from xcherry._report import Report, stated
 from xcherry._typing import Floats, Ints
-from xcherry._warnings import warn
 from xcherry.genome.intervals import Intervals
 from xcherry.genome.layout import Layout
 from xcherry.genome.selection import Selection
 from xcherry.procedures.dag.program import LeastFalse
+from xcherry.procedures.dag.result import check_time_limit, proven_bound
+from xcherry.procedures.result import one_row, share_of
 from xcherry.procedures.sets.graph import Graph
 from xcherry.procedures.sets.result import SetResult
 from xcherry.procedures.tree.result import TreeResult
-from xcherry.results.base import GenomeResult
-from xcherry.results.region import claim
+from xcherry.results.base import GenomeResult, labels_at
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,9 +57,9 @@ class Nodes:
 
 def position_names(layout: Layout, positions: Ints) -> list[str]:
     """Their labels, or else their places as a genome browser writes them."""
-    if layout.labels is not None and layout.labels.dtype.kind not in "iu":
-        rows = positions if layout.order is None else layout.order[positions]
-        return [str(label) for label in layout.labels[rows]]
+    labels = labels_at(layout, positions)
+    if labels is not None and labels.dtype.kind not in "iu":
+        return [str(label) for label in labels]
     chroms = np.array([name and f"{name}:" for name in layout.names], object)
     places = zip(chroms[layout.chromosome_of(positions)], layout.start[positions] + 1, strict=True)
     return [f"{chrom}{pos}" for chrom, pos in places]
@@ -66,23 +67,11 @@ def position_names(layout: Layout, positions: Ints) -> list[str]:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class GenomeSetResult(GenomeResult):
-    """Tested sets of positions. The bounds count positions, and hold for all selections at once.
+    """Tested sets of positions. The bounds count positions, and hold for all selections at once."""
 
-    A selection is None (all positions), a mask, 0-based indices of the input's rows, labels,
-    ``"chr13"``, ``"chr13:1,000-2,000"`` (1-based, inclusive), a list of such strings, or a table
-    with chrom, start and end (0-based, half-open).
-    """
-
-    layout: Layout
     _nodes: Nodes
     _p: Floats  # of each set
     _sets: SetResult
-    _options: str  # JSON
-
-    @property
-    def options(self) -> dict[str, Any]:
-        """The model and the procedure's options, as JSON types."""
-        return json.loads(self._options)
 
     @property
     def alpha(self) -> float:
@@ -108,7 +97,7 @@ class GenomeSetResult(GenomeResult):
         """The same analysis at another familywise error rate; for a DAG, at a lower one."""
         return replace(self, _sets=self._sets.at(alpha))
 
-    def discoveries(  # type: ignore[override]
+    def discoveries(
         self, selection: Selection = None, *, alpha: float | None = None, time_limit: float = 60
     ) -> int:
         """At least this many selected positions are associated.
@@ -117,24 +106,20 @@ class GenomeSetResult(GenomeResult):
         positions that explain them all are found by an integer program; after `time_limit`
         seconds, the bound proven so far is returned with a warning.
         """
-        return super().discoveries(selection, alpha=alpha, time_limit=time_limit)
+        return self._bounds(*one_row(self._select(selection)), alpha, time_limit).item()
 
-    def tdp(  # type: ignore[override]
-        self, selection: Selection = None, *, alpha: float | None = None, time_limit: float = 60
-    ) -> float:
-        """`discoveries` as a share of the selection; NaN for an empty one."""
-        return super().tdp(selection, alpha=alpha, time_limit=time_limit)
+    tdp = share_of(discoveries)
 
-    def summarize(  # type: ignore[override]
+    def summarize(
         self, intervals: Intervals, *, alpha: float | None = None, time_limit: float = 60
     ) -> pd.DataFrame:
         """The rows of an interval table, each with its n_positions, discoveries and tdp."""
-        return super().summarize(intervals, alpha=alpha, time_limit=time_limit)
+        return self._summarize(intervals, alpha=alpha, time_limit=time_limit)
 
-    def plot(self, *args: Any, **options: Any) -> Any:
+    def plot(self, *, alpha: float | None = None, ax: "Axes | None" = None) -> "Axes":
         """Draw the graph of the nodes, as the result of `xcherry.dag` or `inheritance` does."""
         names = pd.Index(self._table(self._row_of_set)["name"])
-        return replace(self._sets, labels=names).plot(*args, **options)
+        return replace(self._sets, labels=names).plot(alpha=alpha, ax=ax)
 
     @cached_property
     def _smallest(self) -> Ints:
@@ -147,10 +132,10 @@ class GenomeSetResult(GenomeResult):
         sets, first = np.unique(backwards, return_index=True)
         return backwards.size - 1 - first[sets >= 0]
 
-    def _bounds(self, indptr: Ints, indices: Ints, **options: Any) -> Ints:
-        alpha, time_limit = options["alpha"], options["time_limit"]
-        if not (isinstance(time_limit, Real) and time_limit > 0):  # type: ignore[operator]
-            raise ValueError(f"time_limit is {time_limit!r}; pass seconds above 0, or math.inf")
+    def _bounds(
+        self, indptr: Ints, indices: Ints, alpha: float | None = None, time_limit: float = 60
+    ) -> Ints:
+        seconds = check_time_limit(time_limit)
         result, m = self if alpha is None else self.at(alpha), self.layout.size
         holds = self._nodes.membership(result._smallest, m)
         inside = sparse.csr_array(_matrix(indptr, indices, m) @ holds.T)
@@ -160,7 +145,7 @@ class GenomeSetResult(GenomeResult):
         if not _disjoint(holds):
             for row in np.flatnonzero(found > 1):
                 own = inside.indices[inside.indptr[row] : inside.indptr[row + 1]]
-                found[row] = _fewest_hits(holds[np.sort(own)], float(time_limit))
+                found[row] = _fewest_hits(holds[np.sort(own)], seconds)
         return found
 
     def _table(self, rows: Ints) -> pd.DataFrame:
@@ -189,18 +174,14 @@ class GenomeSetResult(GenomeResult):
             "local test": "global",
             "transform": options["transform"],
             "samples": options["n_samples"],
-            "covariates": ", ".join(options["covariates"]),
+            "covariates": options["covariates"],
             "nodes without positions": int(np.count_nonzero(self._nodes.set_of < 0)),
             "positions in no set": options.get("n_untested"),
             "positions in no interval": options.get("n_outside"),
             "implications": f"{len(implications):,}",
         }
-        return Report(
-            self._sets._title,
-            conclusion(*counted, claim(options)),
-            {k: f"{v:,}" if isinstance(v, int) else v for k, v in facts.items() if v},
-            implications.sort_values("p_adjusted", kind="stable"),
-        )
+        table = implications.sort_values("p_adjusted", kind="stable")
+        return Report(self._sets._title, self._conclusion(*counted), stated(facts), table)
 
 
 def _matrix(indptr: Ints, indices: Ints, m: int) -> sparse.csr_array:
@@ -227,13 +208,5 @@ def _fewest_hits(sets: sparse.csr_array, time_limit: float) -> int:
         nodes < n,
     )
     counts = (nodes >= n).astype(np.int64)
-    least, _, optimal = LeastFalse(
-        graph, nodes < n, counts, integer=True, time_limit=time_limit
-    ).solution
-    least = max(least, 1)
-    if not optimal:
-        warn(
-            f"the solver stopped after {time_limit:g} s; the bound of {least:,} is valid, but may "
-            "not be the best: raise time_limit, or select fewer positions"
-        )
-    return least
+    program = LeastFalse(graph, nodes < n, counts, integer=True, time_limit=time_limit)
+    return proven_bound(program, time_limit, "positions", known=1)

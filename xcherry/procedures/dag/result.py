@@ -2,14 +2,15 @@
 
 from dataclasses import dataclass, replace
 from numbers import Real
-from typing import Self
+from typing import Literal, Self
 
 import numpy as np
 
 from xcherry._checks import check_alpha, check_choice
-from xcherry._selection import Selection, select
+from xcherry._selection import Selection
 from xcherry._warnings import warn
 from xcherry.procedures.dag.program import LeastFalse
+from xcherry.procedures.result import share_of
 from xcherry.procedures.sets.result import SetResult
 
 
@@ -43,7 +44,7 @@ class DagResult(SetResult):
         selection: Selection = None,
         *,
         alpha: float | None = None,
-        optimization: str = "ilp",
+        optimization: Literal["ilp", "lp"] = "ilp",
         time_limit: float = 60,
     ) -> int:
         """At least this many of the selected sets are false null hypotheses.
@@ -65,34 +66,28 @@ class DagResult(SetResult):
             If they run out, the bound proven so far is returned, with a warning. It is valid, but
             may differ from run to run.
         """
-        return self._bound(selection, alpha, optimization, time_limit)
-
-    def tdp(
-        self,
-        selection: Selection = None,
-        *,
-        alpha: float | None = None,
-        optimization: str = "ilp",
-        time_limit: float = 60,
-    ) -> float:
-        """`discoveries` as a share of the selected sets; NaN for an empty selection."""
-        picked = select(selection, self._node.size, self.labels)
-        found = self._bound(picked, alpha, optimization, time_limit)
-        return found / picked.size if picked.size else np.nan
-
-    def _bound(
-        self, selection: Selection, alpha: float | None, optimization: str, time_limit: float
-    ) -> int:
         integer = check_choice("optimization", optimization, ("ilp", "lp")) == "ilp"
-        if not (isinstance(time_limit, Real) and time_limit > 0):
-            raise ValueError(f"time_limit is {time_limit!r}; pass seconds above 0, or math.inf")
+        seconds = check_time_limit(time_limit)
         rejected, counts = self._bound_inputs(selection, alpha)
-        least, _, optimal = LeastFalse(
-            self._graph, rejected, counts, integer=integer, time_limit=float(time_limit)
-        ).solution
-        if not optimal:
-            warn(
-                f"the solver stopped after {time_limit:g} s; the bound of {least:,} is valid, but "
-                "may not be the best: raise time_limit, or select fewer sets",
-            )
-        return least
+        program = LeastFalse(self._graph, rejected, counts, integer=integer, time_limit=seconds)
+        return proven_bound(program, seconds, "sets")
+
+    tdp = share_of(discoveries)
+
+
+def check_time_limit(time_limit: object) -> float:
+    if not (isinstance(time_limit, Real) and float(time_limit) > 0):
+        raise ValueError(f"time_limit is {time_limit!r}; pass seconds above 0, or math.inf")
+    return float(time_limit)
+
+
+def proven_bound(program: LeastFalse, seconds: float, things: str, known: int = 0) -> int:
+    """The program's bound, or the one `known` beforehand; with a warning if time ran out."""
+    least, _, optimal = program.solution
+    least = max(least, known)
+    if not optimal:
+        warn(
+            f"the solver stopped after {seconds:g} s; the bound of {least:,} is valid, but may "
+            f"not be the best: raise time_limit, or select fewer {things}"
+        )
+    return least

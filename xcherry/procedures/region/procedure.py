@@ -8,13 +8,14 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from xcherry._checks import check_alpha, check_count, check_region
-from xcherry._report import Report, Reported, conclusion
+from xcherry._report import Report, conclusion
 from xcherry._selection import Selection, select
-from xcherry._typing import Floats
+from xcherry._typing import Floats, Ints
 from xcherry.localtests.builtin import BuiltinTest
 from xcherry.localtests.custom import as_pvalue_matrix, custom_test
-from xcherry.procedures.region.rejections import Rejections
+from xcherry.procedures.region.rejections import Rejections, count_hits
 from xcherry.procedures.region.run import check_length, region_weights, reject
+from xcherry.procedures.result import Result, one_row, row_sums, share_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -80,8 +81,43 @@ def _size(test: Any, m: int | None, weights: ArrayLike | None) -> int:
     raise ValueError("the test does not tell how many hypotheses there are; pass their number as m")
 
 
+class RegionQueries(Result):
+    """What rejected regions answer, on arrays and on a genome."""
+
+    _rejections: Rejections
+    _weights: Floats | None
+
+    @property
+    def alpha(self) -> float:
+        return self._rejections.alpha
+
+    def discoveries(
+        self, selection: Selection = None, *, alpha: float | None = None, weighted: bool = False
+    ) -> int | float:
+        """The selection holds at least this many true discoveries; with `weighted`, this weight."""
+        if selection is None and not weighted:  # needs no array of all indices
+            return int(self._count(np.array([0]), np.array([np.iinfo(np.int64).max]), alpha)[0])
+        return self._bounds(*one_row(self._select(selection)), alpha, weighted).item()
+
+    tdp = share_of(discoveries)
+
+    def _bounds(
+        self, indptr: Ints, indices: Ints, alpha: float | None = None, weighted: bool = False
+    ) -> np.ndarray:
+        return self._rejections.bounds(indptr, indices, alpha, self._weights if weighted else None)
+
+    def _sizes(self, indptr: Ints, indices: Ints, **options: Any) -> np.ndarray:
+        if self._weights is None or not options.get("weighted"):
+            return np.diff(indptr)
+        return row_sums(self._weights[indices], indptr)
+
+    def _count(self, first: Ints, last: Ints, alpha: float | None = None) -> Ints:
+        """The bound for each run first..last."""
+        return count_hits(*self._rejections.implications(alpha)[:2], first, last)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
-class RegionResult(Reported):
+class RegionResult(RegionQueries):
     """The rejected regions. At one alpha, the bounds hold for all selections at once.
 
     A selection is None (all), a mask, 0-based indices or a slice. Methods take a smaller `alpha`
@@ -90,10 +126,6 @@ class RegionResult(Reported):
 
     _rejections: Rejections
     _weights: Floats
-
-    @property
-    def alpha(self) -> float:
-        return self._rejections.alpha
 
     @property
     def size(self) -> int:
@@ -119,23 +151,6 @@ class RegionResult(Reported):
         ends = np.array(check_region(left, right, self.size))
         return float(self._rejections.pvalues(ends[:1], ends[1:])[0])
 
-    def discoveries(
-        self, selection: Selection = None, *, alpha: float | None = None, weighted: bool = False
-    ) -> Any:
-        """At least this many selected hypotheses are false; with `weighted`, this much weight."""
-        indices = select(selection, self.size)
-        weights = self._weights if weighted else None
-        return self._rejections.bounds(np.array([0, indices.size]), indices, alpha, weights).item()
-
-    def tdp(
-        self, selection: Selection = None, *, alpha: float | None = None, weighted: bool = False
-    ) -> float:
-        """`discoveries` as a share of the selection; NaN for an empty one."""
-        indices = select(selection, self.size)
-        found = self.discoveries(indices, alpha=alpha, weighted=weighted)
-        whole = self._weights[indices].sum() if weighted else indices.size
-        return float(found / whole) if indices.size else np.nan
-
     def plot(self, *, alpha: float | None = None, ax: "Axes | None" = None) -> "Axes":
         """Draw the triangle of all regions, each above its middle and at the height of its length,
         with the rejected ones in colour."""
@@ -151,8 +166,11 @@ class RegionResult(Reported):
         left, right, _ = self._rejections.implications(alpha)
         return plot_graph(self.size, left, right, title=self._conclusion(alpha), ax=ax)
 
+    def _look_up(self, selection: Selection) -> Ints:
+        return select(selection, self.size)
+
     def _conclusion(self, alpha: float | None = None) -> str:
-        found = self.discoveries(alpha=alpha)
+        found = int(self.discoveries(alpha=alpha))
         return conclusion(found, self.size, alpha or self.alpha, "hypotheses", "false")
 
     def _report(self) -> Report:

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from xcherry._checks import check_alpha
-from xcherry._report import Report, Reported, conclusion
+from xcherry._report import Report, conclusion
 from xcherry._selection import Selection, select
 from xcherry._typing import Floats, Ints, Mask
+from xcherry.procedures.result import Result
 from xcherry.procedures.sets.graph import Graph, freeze
 
 if TYPE_CHECKING:
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SetResult(Reported):
+class SetResult(Result):
     """Arrays have one entry for each input set, in the input's order, duplicates included."""
 
     _adjusted: Floats
@@ -32,7 +33,7 @@ class SetResult(Reported):
         freeze(self)
 
     @property
-    def adjusted(self) -> Any:
+    def adjusted(self) -> Floats | pd.Series:
         """Familywise adjusted p-values: an array, or a Series if the sets have names."""
         if self.labels is None:
             return self._adjusted
@@ -78,7 +79,7 @@ class SetResult(Reported):
 
     def pvalue(self, key: Any) -> float:
         """The adjusted p-value of one set, given by index or by name."""
-        picked = select(key, self._node.size, self.labels)
+        picked = self._select(key)
         if picked.size != 1:
             raise ValueError(f"got {picked.size:,} sets; pass one, or index `adjusted` for several")
         return float(self._adjusted[picked[0]])
@@ -101,11 +102,13 @@ class SetResult(Reported):
         title = result._conclusion()
         return plot_sets(graph.parent, graph.child, graph.order, fates, name, title=title, ax=ax)
 
+    def _look_up(self, selection: Selection) -> Ints:
+        return select(selection, self._node.size, self.labels)
+
     def _bound_inputs(self, selection: Selection, alpha: float | None) -> tuple[Mask, Ints]:
         """For each node, whether it is rejected and how many selected sets it stands for."""
         result = self if alpha is None else self.at(alpha)
-        picked = select(selection, self._node.size, self.labels)
-        counts = np.bincount(self._node[picked], minlength=self._graph.n_nodes)
+        counts = np.bincount(self._node[self._select(selection)], minlength=self._graph.n_nodes)
         return result._rejected_nodes(), counts
 
     def _rejected_nodes(self) -> Mask:

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from xcherry._kernels.jit import kernel
-from xcherry._selection import Selection, select
+from xcherry._selection import Selection
 from xcherry._typing import Ints, Mask
+from xcherry.procedures.result import share_of
 from xcherry.procedures.sets.result import SetResult
 
 
@@ -45,10 +46,7 @@ class TreeResult(SetResult):
         forced = _cheapest_chains(graph.order, *graph.down, graph.covered, counts)
         return int(counts[rejected].sum() + forced[graph.implications(rejected)].sum())
 
-    def tdp(self, selection: Selection = None, *, alpha: float | None = None) -> float:
-        """`discoveries` as a share of the selected sets; NaN for an empty selection."""
-        picked = select(selection, self._node.size, self.labels)
-        return self.discoveries(picked, alpha=alpha) / picked.size if picked.size else np.nan
+    tdp = share_of(discoveries)
 
 
 @kernel

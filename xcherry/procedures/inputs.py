@@ -1,4 +1,4 @@
-"""What the procedures on a plain family of hypotheses share: input, tables and proportions."""
+"""P-values and labels as the procedures on single hypotheses take them."""
 
 from typing import Any, TypeVar
 
@@ -7,7 +7,7 @@ import pandas as pd
 
 from xcherry._checks import as_pvalues, listing
 from xcherry._selection import labels_of
-from xcherry._typing import Floats, Ints
+from xcherry._typing import Floats
 
 A = TypeVar("A", bound=np.ndarray)
 
@@ -36,13 +36,3 @@ def check_same_labels(name: str, own: pd.Index | None, labels: pd.Index | None) 
             f"the labels of {name} ({listing(own, 4)}) differ from those of the hypotheses "
             f"({listing(labels, 4)}), or their order does; reindex {name}"
         )
-
-
-def hypothesis_table(labels: pd.Index | None, rows: Ints, **columns: np.ndarray) -> pd.DataFrame:
-    """The given rows of the columns, led by each hypothesis's label or index."""
-    names = rows if labels is None else labels[rows].to_flat_index()
-    return pd.DataFrame({"hypothesis": names} | {key: a[rows] for key, a in columns.items()})
-
-
-def proportion(discoveries: int, selected: int) -> float:
-    return discoveries / selected if selected else np.nan

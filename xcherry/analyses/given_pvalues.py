@@ -1,0 +1,59 @@
+"""What the analyses of labelled p-values share."""
+
+import numpy as np
+import xarray as xr
+
+from xcherry._checks import listing
+from xcherry._typing import Floats, Ints
+from xcherry._warnings import CalibrationWarning, warn
+from xcherry.engine.checked_pvalues import read_pvalues
+from xcherry.genome.layout import Layout, find_layout
+from xcherry.procedures.hommel import plain_pvalues
+
+
+def pvalue_layout(
+    p: xr.DataArray,
+    chrom: str | None,
+    pos: str | None,
+    remedy: str = ", and select one family with .sel",
+) -> Layout:
+    if p.ndim != 1:
+        raise ValueError(
+            f"the p-values have the dimensions ({listing(p.dims)}); pass one p-value a position"
+            + remedy
+        )
+    return find_layout(p, chrom=chrom, pos=pos)
+
+
+def computed(p: xr.DataArray) -> xr.DataArray:
+    values = plain_pvalues(read_pvalues(p)[0])
+    own = p.copy(data=values.copy())
+    own.encoding = {}
+    return own
+
+
+def observed(p: xr.DataArray, layout: Layout, order: Ints) -> tuple[Ints, Floats]:
+    """Each position's rank along `order` among those with a p-value, and these p-values."""
+    values = layout.to_genome_order(p.values)
+    order = order[~np.isnan(values[order])]
+    if not order.size:
+        raise ValueError("every p-value is missing; pass positions that vary between the samples")
+    rank = np.full(layout.size, -1)
+    rank[order] = np.arange(order.size)
+    return rank, values[order]
+
+
+def warn_if_dependent(p: xr.DataArray, layout: Layout, remedy: str) -> None:
+    """Small p-values cluster around any signal, so only the others are compared."""
+    values = layout.to_genome_order(p.values)
+    pairs = np.flatnonzero((values[:-1] > 0.1) & (values[1:] > 0.1))
+    if layout.names == ("",) or pairs.size < 30:
+        return
+    with np.errstate(invalid="ignore", divide="ignore"):
+        correlation = np.corrcoef(values[pairs], values[pairs + 1])[0, 1]
+    if correlation > max(5 / np.sqrt(pairs.size), 0.02):
+        warn(
+            f"this procedure assumes independent tests, but the p-values of neighbours have a "
+            f"correlation of {correlation:.2f}, so it can claim too much; {remedy}",
+            CalibrationWarning,
+        )

@@ -1,0 +1,46 @@
+"""Max-T adjusted p-values, from one pass over the chunks."""
+
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+
+from xcherry._typing import Floats
+from xcherry.analyses.pvalues import position_coords
+from xcherry.engine.execute import Job
+from xcherry.engine.over_chunks import over_chunks
+from xcherry.engine.pieces import Preparer, task
+from xcherry.permutations.draw import Permutations
+from xcherry.permutations.exceedances import Exceedances, join_exceedances
+from xcherry.permutations.options import Permuted
+from xcherry.permutations.positions import (
+    position_exceedances,
+)
+from xcherry.procedures.westfall_young import step_down
+
+
+def max_t(
+    dataset: xr.Dataset, permuted: Permuted, chrom: str | None, pos: str | None
+) -> xr.DataArray:
+    model, drawn = permuted.model, permuted.permutations
+    job = Job(model.facts["values"])
+    scores, exceedances = over_chunks(permuted, _exceedances, join_exceedances, job)
+    lazy = task(step_down, scores, exceedances, drawn.tied, drawn.total)
+    p = (
+        job.compute([lazy])[0]
+        if model.values.chunks is None
+        else da.from_delayed(lazy, model.values.shape[:1], np.float64)
+    )
+    # netCDF can store neither None, nor an empty list, nor True.
+    facts = {name: fact for name, fact in permuted.facts.items() if fact not in (None, [])}
+    attrs = {**facts, "enumerated": int(drawn.enumerated), "adjustment": "max-T"}
+    labelled = xr.DataArray(p, dims=model.dim, name="p_adjusted", attrs=attrs)
+    return labelled.assign_coords(position_coords(dataset, model, chrom, pos))
+
+
+def _exceedances(
+    chunk: Any, first: int, shared: Preparer, drawn: Permutations, job: Job
+) -> tuple[Floats, Exceedances]:
+    with job.working():
+        return position_exceedances(shared(chunk, first), shared.design, drawn)

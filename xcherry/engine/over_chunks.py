@@ -1,0 +1,36 @@
+"""One pass over the chunks, whose summaries are joined in a tree."""
+
+from collections.abc import Callable
+from operator import getitem
+from typing import Any
+
+import numpy as np
+from dask.delayed import Delayed
+
+from xcherry.engine.execute import Job
+from xcherry.engine.pieces import constant, preparer, row_chunks, task
+from xcherry.permutations.options import Permuted
+
+_FAN_IN = 4
+
+
+def over_chunks(
+    permuted: Permuted, work: Callable[..., Any], join: Callable[..., Any], job: Job
+) -> tuple[Delayed, Delayed]:
+    """`work` gives one number a row and a summary. The summaries are joined a few at a time."""
+    data = row_chunks(permuted.model.values)
+    shared = preparer(permuted.model), constant(permuted.permutations), constant(job)
+    firsts = np.cumsum([0, *data.chunks[0]]).tolist()
+    done = [
+        task(work, chunk, first, *shared)
+        for chunk, first, size in zip(
+            data.to_delayed().ravel(), firsts, data.chunks[0], strict=False
+        )
+        if size
+    ]
+    if not done:
+        raise ValueError(f"{job.variable!r} has no positions; select at least one")
+    parts = [task(getitem, own, 1) for own in done]
+    while len(parts) > 1:
+        parts = [task(join, parts[k : k + _FAN_IN]) for k in range(0, len(parts), _FAN_IN)]
+    return task(np.concatenate, [task(getitem, own, 0) for own in done]), parts[0]

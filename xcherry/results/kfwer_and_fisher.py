@@ -1,0 +1,121 @@
+"""The results of the k-FWER procedures and of Fisher combinations on a genome.
+
+A position whose p-value is missing leaves the family, but counts in a selection's size.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.special import gammaincc
+
+from xcherry._checks import check_alpha
+from xcherry._report import Report
+from xcherry._typing import Ints, Mask
+from xcherry.genome.selection import Selection, ordering
+from xcherry.procedures.fisher import FisherResult
+from xcherry.procedures.hommel import REPORT_ALPHA
+from xcherry.procedures.kfwer import KfwerResult
+from xcherry.procedures.result import row_sums
+from xcherry.results.base import AnyAlphaResult, GenomeResult, OneAlphaResult
+from xcherry.results.sets import position_names
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class _ObservedResult(GenomeResult):
+    _p: xr.DataArray
+    _rank: Ints  # each position's number in the family, in genome order; -1 if it has none
+
+    @property
+    def p(self) -> xr.DataArray:
+        """The p-values, in input order and with the input's coordinates."""
+        return self._p.copy()
+
+    @property
+    def n_missing(self) -> int:
+        """The number of missing p-values."""
+        return int(np.count_nonzero(self._rank < 0))
+
+    def _each(self, values: np.ndarray, missing: Any) -> np.ndarray:
+        """The family's values in genome order."""
+        return np.append(values, missing)[self._rank]
+
+    def _facts(self, own: dict[str, str]) -> dict[str, str]:
+        missing = {"missing p-values": f"{self.n_missing:,}"} if self.n_missing else {}
+        own = {name: fact for name, fact in own.items() if name != "hypotheses"}
+        return {"positions": f"{self.layout.size:,}", **missing, **own}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class GenomeKfwerResult(_ObservedResult, OneAlphaResult):
+    """Rejected positions of which, with confidence 1 - alpha, fewer than k are wrong.
+
+    The bound for a selection is the number of its rejected positions, less k - 1.
+    """
+
+    _tested: KfwerResult
+
+    @property
+    def k(self) -> int:
+        return self._tested.k
+
+    @property
+    def alpha(self) -> float:
+        return self._tested.alpha
+
+    @property
+    def rejected(self) -> xr.DataArray:
+        """A mask in input order, with the input's coordinates."""
+        return self._p.copy(data=self.layout.to_input_order(self._rejected())).rename("rejected")
+
+    @property
+    def rejections(self) -> pd.DataFrame:
+        """The rejected positions in genome order: name, chrom, start, end and p."""
+        found = np.flatnonzero(self._rejected())
+        table = self.layout.spans(found, found + 1).assign(p=self._tested.p[self._rank[found]])
+        table.insert(0, "name", position_names(self.layout, found))
+        return table
+
+    def _rejected(self) -> Mask:
+        return self._each(self._tested.rejected, False)
+
+    def _bounds(self, indptr: Ints, indices: Ints) -> Ints:
+        return np.maximum(row_sums(self._rejected()[indices], indptr) - (self.k - 1), 0)
+
+    def _report(self) -> Report:
+        report, table = self._tested._report(), self.rejections.sort_values("p", kind="stable")
+        return replace(report, facts=self._facts(report.facts), table=table)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class GenomeFisherResult(_ObservedResult, AnyAlphaResult):
+    """Closed testing with Fisher combinations. At one alpha, its bounds hold for all selections."""
+
+    _tested: FisherResult
+
+    def curve(self, order: Selection = None, *, alpha: float = 0.05) -> Ints:
+        """The bound for the first 1, 2, ... positions of `order`; by default, of rising p."""
+        if order is None:
+            ranks = self._rank[np.argsort(self._each(self._tested.p, np.inf), kind="stable")]
+        else:
+            ranks = self._rank[ordering(order, self.layout)]
+        return np.append(0, self._tested.curve(ranks[ranks >= 0], alpha))[np.cumsum(ranks >= 0)]
+
+    def _bounds(self, indptr: Ints, indices: Ints, alpha: float = REPORT_ALPHA) -> Ints:
+        alpha, ranks = check_alpha(alpha), self._rank[indices]
+        found = np.zeros(indptr.size - 1, np.int64)
+        # A bound takes a pass over the family, and is 0 unless the row's own test rejects.
+        p = self._each(self._tested.p, 1)[indices]
+        sizes = np.maximum(row_sums(ranks >= 0, indptr), 1)
+        combined = gammaincc(sizes, row_sums(-np.log(np.where(p > 0, p, 1)), indptr))
+        for row in np.flatnonzero((combined <= 2 * alpha) | (row_sums(p == 0, indptr) > 0)):
+            own = ranks[indptr[row] : indptr[row + 1]]
+            found[row] = self._tested.discoveries(own[own >= 0], alpha)
+        return found
+
+    def _report(self) -> Report:
+        report = self._tested._report()
+        found = self._conclusion(self._tested._found, self.layout.size, REPORT_ALPHA)
+        return replace(report, facts=self._facts(report.facts), conclusion=found)

@@ -1,0 +1,53 @@
+"""Bounds on the discoveries, calibrated by permutations."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from xcherry._checks import check_alpha
+from xcherry._report import Report, stated
+from xcherry._typing import Ints
+from xcherry.genome.selection import Selection, ordering
+from xcherry.permutations.options import warn_if_too_few
+from xcherry.procedures import simes_bounds
+from xcherry.procedures.calibrated_simes import Calibration
+from xcherry.procedures.hommel import REPORT_ALPHA
+from xcherry.procedures.result import one_row
+from xcherry.results.base import AnyAlphaResult
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PermutationBoundsResult(AnyAlphaResult):
+    """Bounds calibrated by permutations. At one alpha, they hold for all selections at once."""
+
+    _calibration: Calibration  # in input order
+
+    def curve(self, order: Selection = None, *, alpha: float = 0.05) -> Ints:
+        """The bound for the first 1, 2, ... positions of `order`; by default, of rising p."""
+        every = self._calibration.p
+        p = np.sort(every) if order is None else every[self._rows(ordering(order, self.layout))]
+        thresholds = self._thresholds(alpha)
+        return simes_bounds.curve(p, *thresholds) if thresholds else np.zeros(p.size, np.int64)
+
+    def _bounds(self, indptr: Ints, indices: Ints, alpha: float = REPORT_ALPHA) -> Ints:
+        return self._count(indptr, self._rows(indices), self._thresholds(alpha))
+
+    def _count(self, indptr: Ints, rows: Ints, thresholds: tuple[float, float] | None) -> Ints:
+        if thresholds is None:
+            return np.zeros(indptr.size - 1, np.int64)
+        return simes_bounds.bounds(self._calibration.p, indptr, rows, *thresholds)
+
+    def _rows(self, indices: Ints) -> Ints:
+        return indices if self.layout.order is None else self.layout.order[indices]
+
+    def _thresholds(self, alpha: float) -> tuple[float, float] | None:
+        own = self._calibration
+        warn_if_too_few(own.tied, own.total, self.options["enumerated"], check_alpha(alpha))
+        return own.thresholds(alpha)
+
+    def _report(self) -> Report:
+        options, m = self.options, self.layout.size
+        found = self._count(*one_row(np.arange(m)), self._calibration.thresholds(REPORT_ALPHA))[0]
+        keys = ("transform", "permutations", "n_samples", "covariates", "strata")
+        facts = stated({key.removeprefix("n_"): options[key] for key in keys})
+        return Report("Permutation bounds", self._conclusion(found, m, REPORT_ALPHA), facts)
