@@ -1,29 +1,95 @@
+"""Imports run one way. Those inside functions and under TYPE_CHECKING count too."""
+
 import ast
+import re
+import subprocess
+import sys
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
 
 import xcherry
 
-PACKAGE = Path(xcherry.__file__).parent
-LAYERS = ["cli", "accessors", "io", "genome", "procedures", "plots", "localtests", "simulate"]
+ROOT = Path(xcherry.__file__).parents[1]
+# From the top down. "_" stands for the private modules beside the folders.
+LAYERS = [
+    "cli",
+    "accessors",
+    "io",
+    "analyses",
+    "results",
+    "engine",
+    "calibration",
+    "procedures",
+    "plots",
+    "permutations",
+    "localtests",
+    "model",
+    "genome",
+    "simulate",
+    "_kernels",
+    "_",
+]
+ON_ARRAYS = ["calibration", "procedures", "plots", "permutations", "localtests", "model"]
+ON_ARRAYS += ["_kernels", "_"]
+# The first two turn the names of variables into arrays, and the last watches dask at work.
+EXCEPTIONS = {
+    "xcherry.model.variables": {"dask", "xarray"},
+    "xcherry.permutations.options": {"xarray"},
+    "xcherry._progress": {"dask"},
+}
+MODULES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in ROOT.glob("xcherry/**/*.py")
+}
 
 
-def imported(path):
-    for node in ast.walk(ast.parse(path.read_text())):
+def imported(module):
+    for node in ast.walk(ast.parse(MODULES[module].read_text())):
         if isinstance(node, ast.Import):
-            yield from (alias.name.split(".") for alias in node.names)
+            yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
-            yield from ([*node.module.split("."), alias.name] for alias in node.names)
+            assert not node.level, f"{module} has a relative import"
+            for alias in node.names:
+                inner = f"{node.module}.{alias.name}"
+                yield inner if inner in MODULES else node.module
 
 
-@pytest.mark.parametrize("layer", [*LAYERS, "_"])
+IMPORTS = {module: set(imported(module)) for module in MODULES}
+
+
+def depth(module):
+    """The package itself lies above all layers. A new folder fails until it has a place."""
+    if module == "xcherry":
+        return -1
+    name = module.split(".")[1]
+    return LAYERS.index("_" if name.startswith("_") and name not in LAYERS else name)
+
+
+@pytest.mark.parametrize("layer", LAYERS)
 def test_imports_run_down(layer):
-    above = LAYERS if layer == "_" else LAYERS[: LAYERS.index(layer)]
-    foreign = ["xarray", "dask", "zarr"] if layer in ("procedures", "plots", "localtests") else []
-    paths = [*PACKAGE.glob(f"{layer}/**/*.py"), *PACKAGE.glob(f"{layer}[a-z.]*py")]
-    assert paths
-    for path in paths:
-        for name in imported(path):
-            assert name[0] not in foreign, path
-            assert name[0] != "xcherry" or not set(name[1:2]) & set(above), path
+    modules = [module for module in MODULES if depth(module) == LAYERS.index(layer)]
+    assert modules
+    for module in modules:
+        above = {name for name in IMPORTS[module] & MODULES.keys() if depth(name) < depth(module)}
+        assert not above, module
+
+
+def test_no_modules_form_a_circle():
+    TopologicalSorter(IMPORTS).prepare()  # its CycleError lists the circle
+
+
+@pytest.mark.parametrize("layer", ON_ARRAYS)
+def test_the_array_layers_know_no_graphs_and_no_datasets(layer):
+    for module in MODULES:
+        if depth(module) == LAYERS.index(layer):
+            libraries = {name.split(".")[0] for name in IMPORTS[module]}
+            foreign = libraries & {"dask", "distributed", "xarray", "zarr"}
+            assert foreign == EXCEPTIONS.get(module, set()), module
+            assert not re.search("delayed|map_blocks|dask.array", MODULES[module].read_text())
+
+
+def test_importing_the_package_loads_no_compiler_and_no_matplotlib():
+    code = "import sys, xcherry; sys.exit('numba' in sys.modules or 'matplotlib' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
