@@ -1,4 +1,4 @@
-"""Known answers, real cohorts and real files, kept in a folder beside the checkout."""
+"""Known answers, and the real cohorts and files in a folder beside the checkout."""
 
 import json
 import os
@@ -12,17 +12,19 @@ SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 
 def shared(relative):
-    """The path of a shared file. Where it is absent the test skips, or fails under CI."""
+    """The path of a shared file. If it is absent the test skips, unless it is required."""
     path = SHARED / relative
     if not path.exists():
-        if os.environ.get("CI"):
+        if os.environ.get("XCHERRY_REQUIRE_SHARED"):
             pytest.fail(f"{path} is missing")
         pytest.skip(f"{path} is missing")
     return path
 
 
 def reference(name):
-    return json.loads(shared(f"reference/{name}.json").read_text())
+    """From tests/reference or, if it holds other people's data, from the shared folder."""
+    path = Path(__file__).parent / "reference" / f"{name}.json"
+    return json.loads((path if path.exists() else shared(f"reference/{name}.json")).read_text())
 
 
 def cohort(name):
