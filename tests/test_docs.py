@@ -28,7 +28,7 @@ def test_links_lead_somewhere(page):
         if anchor:
             titles = re.findall(r"^#+ (.*)", path.read_text(), re.M)
             assert anchor in [
-                re.sub(r"[^\w -]", "", own.lower()).replace(" ", "-") for own in titles
+                re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles
             ]
     assert page == PAGES[0] or f"docs/{page.name}" in PAGES[0].read_text()
 
@@ -37,5 +37,5 @@ def test_the_reference_lists_every_public_name():
     listed = set(re.findall(r"\w+", (ROOT / "docs/api.md").read_text()))
     modules = [xcherry, xcherry.io, xcherry.localtests, xcherry.procedures]
     names = {name for module in modules for name in module.__all__}
-    names |= {name for own in (xr.Dataset, xr.DataArray) for name in dir(own.cherry)}
+    names |= {name for holder in (xr.Dataset, xr.DataArray) for name in dir(holder.cherry)}
     assert {name for name in names if not name.startswith("_")} <= listed

@@ -16,7 +16,7 @@ def test_a_notebook_runs(path, tmp_path, monkeypatch):
     monkeypatch.setenv("IPYTHONDIR", str(tmp_path / "ipython"))
     NotebookClient(notebook, timeout=900, resources={"metadata": {"path": tmp_path}}).execute()
     outputs = [output for cell in code for output in cell.outputs]
-    assert not [own.text for own in outputs if "Warning" in own.get("text", "")]
-    shown = [own.get("data", {}) for own in outputs]
+    assert not [output.text for output in outputs if "Warning" in output.get("text", "")]
+    shown = [output.get("data", {}) for output in outputs]
     assert any("image/png" in data for data in shown)
     assert any("With 95% confidence, at least" in data.get("text/html", "") for data in shown)

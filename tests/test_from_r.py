@@ -60,7 +60,7 @@ def test_the_excess_of_dagpick_follows_the_numbering_of_the_members():
             result = xcherry.dag(sets, 1 - rejected, method="holm")
             assert result.two_way
             last = max(max(sets[k]) for k in result.implications["set"])
-            later = np.array([len(own) == 1 and own[0] > last for own in sets])
+            later = np.array([len(members) == 1 and members[0] > last for members in sets])
             inflated = fewest_false_sets(sets, rejected | later, run["selection"])
             assert result.discoveries(run["selection"]) <= run["discoveries"] <= inflated
             explained += run["discoveries"] == inflated

@@ -45,7 +45,7 @@ def test_seeds(simulate):
     # In one graph, where equal task names would hand one cohort another's values.
     values = dask.compute(*(simulate(2048, 4, n_effects=0, rng=s).value.data for s in seeds))
     assert np.array_equal(values[0], values[1])
-    assert len({own.tobytes() for own in values}) == 4
+    assert len({array.tobytes() for array in values}) == 4
     assert len(np.unique(values[0], axis=0)) == 2048
 
 
@@ -86,8 +86,10 @@ def test_null_pvalues_are_uniform(simulate):
     ds = simulate(300, 40, n_effects=0, rng=4).compute()
     cohorts = [ds] + [simulate(300, 40, n_effects=0, rng=seed).compute() for seed in range(5, 15)]
     p = [
-        stats.ttest_ind(*(own.value.values[::20, own.status == g] for g in (0, 1)), axis=1).pvalue
-        for own in cohorts
+        stats.ttest_ind(
+            *(cohort.value.values[::20, cohort.status == g] for g in (0, 1)), axis=1
+        ).pvalue
+        for cohort in cohorts
     ]
     assert stats.kstest(np.concatenate(p), "uniform").pvalue > 0.01
 

@@ -79,9 +79,9 @@ def _indices(selection: Selection, m: int, labels: pd.Index | None) -> Ints:
 def _masked(selection: Any, mask: Any, m: int, labels: pd.Index | None) -> Ints:
     if mask.size != m:
         raise ValueError(f"the mask has {mask.size:,} entries; pass one for each of the {m:,}")
-    own = labels_of(selection)
-    by_name = own is not None and labels is not None and not isinstance(own, pd.RangeIndex)
-    if by_name and own is not None and not own.equals(labels):
+    given = labels_of(selection)
+    by_name = given is not None and labels is not None and not isinstance(given, pd.RangeIndex)
+    if by_name and given is not None and not given.equals(labels):
         raise ValueError(
             "the mask's labels differ from those of the hypotheses, or their order does; "
             "reindex the mask, or select by labels"

@@ -21,7 +21,7 @@ from xcherry.procedures import calibrated_simes
 
 def dataset(x, y, **more):
     m = len(x)
-    variables = {name: ("samples", np.asarray(own)) for name, own in {"y": y, **more}.items()}
+    variables = {name: ("samples", np.asarray(column)) for name, column in {"y": y, **more}.items()}
     return xr.Dataset(
         {"x": (("positions", "samples"), x), **variables},
         {
@@ -65,8 +65,8 @@ def test_region_equals_the_definition(family):
     result = ds.cherry.region("x", "y", permutations=300, rng=4, weights=weights, family=family)
     design = make_design(20, ds.y.values, None, "auto")
     drawn = draw_permutations(design, 300, None, 4)
-    own = [(prepare(ds.x.values[k], design), weights[k]) for k in (slice(60), slice(60, 100))]
-    groups = [own] if family == "genome" else [own[:1], own[1:]]
+    sequences = [(prepare(ds.x.values[k], design), weights[k]) for k in (slice(60), slice(60, 100))]
+    groups = [sequences] if family == "genome" else [sequences[:1], sequences[1:]]
     adjusted = [oracle.adjusted_windows(group, design, drawn) for group in groups]
     for alpha in (0.05, 0.01):
         expected = [row[1:] for part in adjusted for row in oracle.implications(part, alpha)]
@@ -84,7 +84,7 @@ def test_max_t_equals_a_loop_of_t_tests(seed, m, chunk):
     x = np.round(x) if seed % 2 else x
     x[:, 0] = -4
     groups = directions_of(make_design(12, y, None, "none"), 270, seed) > 0
-    t = np.abs([x[:, own].mean(axis=1) - x[:, ~own].mean(axis=1) for own in groups])
+    t = np.abs([x[:, cases].mean(axis=1) - x[:, ~cases].mean(axis=1) for cases in groups])
     t /= np.sqrt(
         [x[:, g].var(axis=1) * g.sum() + x[:, ~g].var(axis=1) * (~g).sum() for g in groups]
     )
@@ -119,12 +119,12 @@ def test_bounds_equal_the_definition(m, count, monkeypatch):
             pivots = np.min(left / np.arange(1, left.shape[1] + 1), axis=1)
             step = np.sort(pivots)[round(200 * alpha) - 1]
         for size in (5, 30, m):
-            own = rng.permutation(m)[:size]
+            picked = rng.permutation(m)[:size]
             ks = range(1, min(m, count) + 1)
-            expected = max(np.sum(p[0, own] < k * step) - k + 1 for k in ks)
-            found = result.discoveries(own, alpha=alpha)
+            expected = max(np.sum(p[0, picked] < k * step) - k + 1 for k in ks)
+            found = result.discoveries(picked, alpha=alpha)
             assert found == expected if count > 8 else 0.7 * expected - 1 <= found <= expected
-            assert result.curve(own, alpha=alpha)[-1] == found
+            assert result.curve(picked, alpha=alpha)[-1] == found
     assert result.curve()[-1] == result.discoveries() == round(m * result.tdp()) > 5
     assert f"at least {result.discoveries()} of" in repr(result)
 
@@ -151,8 +151,8 @@ def answers(ds, **options):
 
 
 def assert_same(found, expected):
-    for own, other in zip(found, expected, strict=True):
-        pd.testing.assert_frame_equal(own, other, check_exact=True)
+    for table, other in zip(found, expected, strict=True):
+        pd.testing.assert_frame_equal(table, other, check_exact=True)
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
@@ -161,8 +161,8 @@ def test_chunks_and_row_order_change_nothing(dtype):
     ds["x"] = ds.x.astype(dtype)
     expected = answers(ds)
     shuffled = ds.isel(positions=np.random.default_rng(0).permutation(100))
-    for own in (ds.chunk(positions=9), ds.chunk(positions=37, samples=7), shuffled.chunk(30)):
-        assert_same(answers(own), expected)
+    for variant in (ds.chunk(positions=9), ds.chunk(positions=37, samples=7), shuffled.chunk(30)):
+        assert_same(answers(variant), expected)
 
 
 def test_on_a_cluster():

@@ -44,11 +44,11 @@ def test_neve_equals_r(tmp_path):
     )
     expected, table = reference("neve_regions"), result.implications
     assert len(expected) == 22
-    for name, own in expected.items():
+    for name, answers in expected.items():
         found = table.loc[table["chrom"] == name, ["left", "right"]]
-        assert found.to_numpy().tolist() == own["implications"]
-        assert result.discoveries(f"chr{name}") == own["discoveries"]
-    assert result.n_rejected == sum(own["n_rejected"] for own in expected.values())
+        assert found.to_numpy().tolist() == answers["implications"]
+        assert result.discoveries(f"chr{name}") == answers["discoveries"]
+    assert result.n_rejected == sum(answers["n_rejected"] for answers in expected.values())
     assert "each chromosome apart" in repr(result)
 
 
@@ -62,9 +62,9 @@ def test_planted_regions_in_real_noise():
         planted = ds.assign(value=(ds.value.dims, x), y=("samples", y))
         sharp = planted.cherry.region("value", "y").implications.query("n_positions < 40")
         for lo in starts:
-            own = sharp[sharp["chrom"] == ds.chrom.values[lo]]
+            near = sharp[sharp["chrom"] == ds.chrom.values[lo]]
             first, last = ds.pos.values[[lo, lo + 9]]
-            found.append(((own["start"] < last) & (own["end"] >= first)).any())
+            found.append(((near["start"] < last) & (near["end"] >= first)).any())
     assert np.mean(found) >= 0.85
 
 
@@ -74,10 +74,10 @@ def test_each_chromosome_gets_alpha_by_its_weight(adjust):
     result = ds.cherry.region("value", "status", covariates="age", weights="weight", adjust=adjust)
     assert result.layout.names == ("2", "10", "13", "X")
     for name in result.layout.names:
-        own = ds.isel(positions=ds.chrom == name)
-        share = float(own.weight.sum() / ds.weight.sum())
-        test = AdaptiveTest(own.value, own.status == "case", own.age)
-        expected = xcherry.region(test, weights=own.weight, alpha=0.05 * share, adjust=adjust)
+        part = ds.isel(positions=ds.chrom == name)
+        share = float(part.weight.sum() / ds.weight.sum())
+        test = AdaptiveTest(part.value, part.status == "case", part.age)
+        expected = xcherry.region(test, weights=part.weight, alpha=0.05 * share, adjust=adjust)
         found = result.implications.query("chrom == @name")[["left", "right", "p_adjusted"]]
         np.testing.assert_allclose(found * [1, 1, share], expected.implications)
         assert (
@@ -148,11 +148,11 @@ def test_loci():
         19,
         10,
     )
-    own = ds.value[10:20].astype(float)
-    cases, controls = own[:, 1::2], own[:, ::2]
+    inside = ds.value[10:20].astype(float)
+    cases, controls = inside[:, 1::2], inside[:, ::2]
     effects = cases.mean("samples") - controls.mean("samples")
     peak = stats.ttest_ind(cases, controls, axis=1, nan_policy="omit").pvalue.argmin()
-    assert (locus["peak_pos"], locus["peak_id"]) == (own.pos[peak], f"cg{10 + peak}")
+    assert (locus["peak_pos"], locus["peak_id"]) == (inside.pos[peak], f"cg{10 + peak}")
     assert locus["effect"] == pytest.approx(float(effects.mean()))
     assert locus["peak_effect"] == pytest.approx(float(effects[peak]))
     assert locus["p_adjusted"] == result.pvalue("chr10:1,100-1,190") < 1e-5
@@ -211,7 +211,7 @@ def test_own_tests():
     found = ds.cherry.region("value", "status", test=mean_test, transform="none")
     expected = xcherry.region(lambda i, j: mean_test(x[i : j + 1], y), 30)
     assert found.n_rejected == expected.n_rejected > 0
-    found, expected = (ds.cherry.region("value", "status", test=own) for own in (Pooled, "simes"))
+    found, expected = (ds.cherry.region("value", "status", test=test) for test in (Pooled, "simes"))
     assert found.n_rejected == expected.n_rejected > 0
 
 

@@ -117,7 +117,9 @@ def test_the_tree_bound_counts_implications_inside_the_selection():
     result = ds.cherry.inheritance("value", "status", BANDS, transform="none")
     found = [set(held(row)) for row in result.implications.itertuples()]
     assert max(map(len, found)) > 1
-    bounds = [sum(own <= set(held(row)) for own in found) for row in result.nodes.itertuples()]
+    bounds = [
+        sum(smallest <= set(held(row)) for smallest in found) for row in result.nodes.itertuples()
+    ]
     assert result.summarize(result.nodes[1:])["discoveries"].tolist() == bounds[1:]
     assert result.discoveries() == bounds[0] > result.discoveries(alpha=1e-12) == 0
     assert result.tdp("chr10:320") == 0
@@ -135,7 +137,7 @@ SETS = {
     "flat": [20],
     "null": range(30, 50),
 }
-LABELLED = {name: [f"cg{i}" for i in own] for name, own in SETS.items()}
+LABELLED = {name: [f"cg{i}" for i in rows] for name, rows in SETS.items()}
 
 
 @pytest.mark.parametrize("method", ["all", "any", "holm"])
@@ -174,10 +176,12 @@ def test_singles_allow_optimization():
 )
 def test_the_dag_bound_by_brute_force(sets, left_out):
     result = small().cherry.dag("value", "status", dict(enumerate(sets)), method="holm", alpha=0.3)
-    rejected = [own for own, p in zip(sets, result.nodes["p_adjusted"], strict=True) if p <= 0.3]
+    rejected = [
+        members for members, p in zip(sets, result.nodes["p_adjusted"], strict=True) if p <= 0.3
+    ]
     worlds = [set(4 + np.flatnonzero(world)) for world in product([0, 1], repeat=8)]
     selection = set(range(M)) - left_out
-    fewest = min(len(w & selection) for w in worlds if all(w & own for own in rejected))
+    fewest = min(len(w & selection) for w in worlds if all(w & members for members in rejected))
     assert result.discoveries(selection) == fewest
 
 
@@ -210,7 +214,9 @@ def test_nothing_is_dropped_silently():
     ds, sets = small(), {"a": ["g0", "g1", "TP53"], "gone": ["10"], "b": ["g1", "g0"]}
     with pytest.warns(UserWarning, match="sets") as caught:
         result = ds.cherry.dag("value", "status", sets, labels="gene")
-    unknown, empty, merged = (str(own.message) for own in caught if own.category is UserWarning)
+    unknown, empty, merged = (
+        str(warning.message) for warning in caught if warning.category is UserWarning
+    )
     assert "2 members of the sets label no position (TP53, 10)" in unknown
     assert "1 of 3 sets hold no position (gone)" in empty
     assert "set 'b' = set 'a'" in merged

@@ -198,7 +198,7 @@ def test_demo_in_a_process_of_its_own(tmp_path):
     assert set(os.listdir(folder)) == {*FILES, "cohort.zarr"}
     truth = simulate.planted(xcherry.open_cohort(folder / "cohort.zarr"))
     assert (xcherry.load(folder / "result.zarr").summarize(truth)["discoveries"] > 0).all()
-    assert all(f"chr{own.chrom}:{own.start + 1:,}-" in done.stdout for own in truth.itertuples())
+    assert all(f"chr{row.chrom}:{row.start + 1:,}-" in done.stdout for row in truth.itertuples())
 
 
 @pytest.mark.parametrize(

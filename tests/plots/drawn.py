@@ -18,7 +18,9 @@ def points(ax, *gids):
 
 def bars(ax, gid):
     """Rows of (start, end, height)."""
-    return np.array([(a[0], b[0], a[1]) for own in parts(ax, gid) for a, b in own.get_segments()])
+    return np.array(
+        [(a[0], b[0], a[1]) for lines in parts(ax, gid) for a, b in lines.get_segments()]
+    )
 
 
 def boxes(ax):

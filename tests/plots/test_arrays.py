@@ -104,7 +104,7 @@ def test_sets_are_named_and_stand_left_of_their_subsets(procedure):
     assert boxes(ax) == {"$all_$": "Rejected", "_ab": "Rejected", "a": "Implication", **unrejected}
     x = {text.get_text(): text.get_position()[0] for text in ax.texts}
     assert x == {"$all_$": 0, "_ab": 1, "c": 1, "a": 2, "b": 2}
-    assert sum(len(own.get_segments()) for own in parts(ax, "edges")) == len(result.edges)
+    assert sum(len(lines.get_segments()) for lines in parts(ax, "edges")) == len(result.edges)
     assert_legible(ax)
     assert boxes(result.plot(alpha=0.001))["_ab"] == "Implication"
 

@@ -102,8 +102,8 @@ def test_bad_places(result, where, message):
 
 
 def test_the_triangle_is_of_one_chromosome(result):
-    own = result.implications
-    expected = np.column_stack([(own.left + own.right) / 2, own.n_positions])
+    smallest = result.implications
+    expected = np.column_stack([(smallest.left + smallest.right) / 2, smallest.n_positions])
     ax = result.plot_triangle("chr2")
     np.testing.assert_array_equal(points(ax, "implications"), expected)
     assert [float(t.get_text()) for t in ax.get_xticklabels()] == (51 + ax.get_xticks()).tolist()
@@ -168,15 +168,15 @@ def test_a_time_series_keeps_its_times(dated):
     np.testing.assert_allclose(points(ax, "values"), np.column_stack([x, -np.log10(p)]), 1e-6)
     assert bars(ax, "implications")[0, 0] == x[20]
     assert ax.get_xlabel() == "time"
-    for own in (ax, result.plot(result.loci.iloc[0]), result.plot_triangle()):
-        assert_legible(own)
+    for axes in (ax, result.plot(result.loci.iloc[0]), result.plot_triangle()):
+        assert_legible(axes)
 
 
 def test_a_real_cohort_is_legible():
     result = cohort("tcga_coad_chr21_450k").cherry.region("value", "sample_type")
     for where in (None, "21", *result.loci.nlargest(2, "n_positions").itertuples()):
         assert_legible(result.plot(where))
-    own = bars(result.plot(), "implications")
-    for height in np.unique(own[:, 2]):  # no implication hides another
-        lane = own[own[:, 2] == height]
+    segments = bars(result.plot(), "implications")
+    for height in np.unique(segments[:, 2]):  # no implication hides another
+        lane = segments[segments[:, 2] == height]
         assert np.all(lane[1:, 0] >= lane[:-1, 1])

@@ -31,11 +31,13 @@ def adjusted_windows(sequences, design, drawn, longer=True):
     phenotypes, df = directions(design, drawn), design.df - 1
     permuted, observed, parts = {}, {}, {}
     for c, (prepared, weights) in enumerate(sequences):
-        shares, own = scale_shares(weights.size, longer), windows(weights.size, longer)
-        for s, left, right in own:
+        shares, tested = scale_shares(weights.size, longer), windows(weights.size, longer)
+        for s, left, right in tested:
             key, rows = (c, left, right), prepared.rows[left : right + 1].astype(float)
             parts[key] = [
-                (c, lo, hi) for t, lo, hi in own if left <= lo and hi <= right and not lo % (1 << t)
+                (c, lo, hi)
+                for t, lo, hi in tested
+                if left <= lo and hi <= right and not lo % (1 << t)
             ]
             total = rows.sum(axis=0)
             if total @ total <= 1e-10 * np.sum(rows**2):

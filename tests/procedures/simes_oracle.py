@@ -19,12 +19,12 @@ def closure(p, simes):
     """The adjusted p-value of every intersection."""
     everything = range(len(p))
     adjusted = {}
-    for own in reversed(subsets(everything)):
-        parents = [adjusted[own | {i}] for i in everything if i not in own]
-        adjusted[own] = max([local_pvalue([p[i] for i in own], simes), *parents])
+    for subset in reversed(subsets(everything)):
+        parents = [adjusted[subset | {i}] for i in everything if i not in subset]
+        adjusted[subset] = max([local_pvalue([p[i] for i in subset], simes), *parents])
     return adjusted
 
 
 def bound(adjusted, selection, alpha):
-    unrejected = [len(own) for own in subsets(selection) if adjusted[own] > alpha]
+    unrejected = [len(subset) for subset in subsets(selection) if adjusted[subset] > alpha]
     return len(selection) - max(unrejected, default=0)

@@ -51,9 +51,9 @@ def test_equals_closed_testing(grid, simes, level):
     exact, result = closure(p, simes), hommel(p, simes=simes)
     singles = [float(exact[frozenset([i])]) for i in range(len(p))]
     np.testing.assert_allclose(result.adjusted, singles, rtol=1e-14)
-    for own in subsets(range(len(p))):
-        assert result.discoveries(own, alpha=alpha) == bound(exact, own, alpha)
-        assert result.pvalue(own) == pytest.approx(float(exact[own]), rel=1e-14)
+    for subset in subsets(range(len(p))):
+        assert result.discoveries(subset, alpha=alpha) == bound(exact, subset, alpha)
+        assert result.pvalue(subset) == pytest.approx(float(exact[subset]), rel=1e-14)
     prefixes = [bound(exact, range(n + 1), alpha) for n in range(len(p))]
     assert result.curve(range(len(p)), alpha=alpha).tolist() == prefixes
 
@@ -63,13 +63,13 @@ def test_shares_and_missing_pvalues_equal_closed_testing(grid, simes, missing, t
     p = np.array([np.nan if i in missing else n / 64 for i, n in enumerate(grid)])
     present = np.flatnonzero(~np.isnan(p)).tolist()
     exact, result = closure(p[present].tolist(), simes), hommel(p, simes=simes)
-    for own in subsets(range(p.size)):
-        tested = [present.index(i) for i in own if i in present]
-        assert result.discoveries(own, alpha=0.21) == bound(exact, tested, 0.21)
+    for subset in subsets(range(p.size)):
+        tested = [present.index(i) for i in subset if i in present]
+        assert result.discoveries(subset, alpha=0.21) == bound(exact, tested, 0.21)
         # More than n are false once every intersection that leaves out n of them is rejected.
-        size = len(tested) - int(tdp * len(own))
+        size = len(tested) - int(tdp * len(subset))
         levels = [exact[rest] for rest in subsets(tested) if len(rest) == size]
-        assert result.pvalue(own, tdp=tdp) == pytest.approx(max(levels, default=1), rel=1e-14)
+        assert result.pvalue(subset, tdp=tdp) == pytest.approx(max(levels, default=1), rel=1e-14)
 
 
 @pytest.mark.parametrize("simes", [True, False])
@@ -132,9 +132,9 @@ def test_concentration_is_the_least_threshold_that_loses_nothing(grid, simes):
     p, alpha = np.array(grid) / 64, 0.25
     result = hommel(p, simes=simes)
     threshold = result.concentration(alpha=alpha)
-    for own in subsets(range(p.size)):
-        kept = [i for i in own if p[i] <= threshold]
-        assert result.discoveries(kept, alpha=alpha) == result.discoveries(own, alpha=alpha)
+    for subset in subsets(range(p.size)):
+        kept = [i for i in subset if p[i] <= threshold]
+        assert result.discoveries(kept, alpha=alpha) == result.discoveries(subset, alpha=alpha)
     found = result.discoveries(alpha=alpha)
     assert result.discoveries(p < threshold, alpha=alpha) < found or found == threshold == 0
 
@@ -180,10 +180,10 @@ def test_the_result_is_immutable():
     p = np.array([0.01, 0.5])
     result = hommel(p)
     p[0] = 1
-    for own in (result, pickle.loads(pickle.dumps(result))):
-        assert own.discoveries() == 1
+    for copy in (result, pickle.loads(pickle.dumps(result))):
+        assert copy.discoveries() == 1
         with pytest.raises(ValueError, match="read-only"):
-            own.adjusted[0] = 1
+            copy.adjusted[0] = 1
 
 
 @pytest.mark.parametrize(

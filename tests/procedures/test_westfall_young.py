@@ -34,8 +34,8 @@ def test_windows_equal_a_literal_step_down(seed, sizes, data):
         scanned.append(scan.join(pieces))
     found = [
         (c, *row)
-        for c, own in enumerate(reject_windows(scanned, drawn.tied, drawn.total, alpha))
-        for row in zip(*own.implications(), strict=True)
+        for c, rejections in enumerate(reject_windows(scanned, drawn.tied, drawn.total, alpha))
+        for row in zip(*rejections.implications(), strict=True)
     ]
     expected = oracle.adjusted_windows(sequences, design, drawn, longer)
     assert found == oracle.implications(expected, alpha)

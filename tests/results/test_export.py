@@ -184,6 +184,8 @@ def test_annotate_agrees_with_bedtools(tmp_path):
     for name, table in {"a": loci, "b": genes}.items():
         table.to_csv(tmp_path / name, sep="\t", header=False, index=False)
     rows = bedtools("closest", "-d", "-a", tmp_path / "a", "-b", tmp_path / "b")
-    own = annotate(loci, genes, None, find_layout(pvalues()))
-    pairs = {(r.name, n, str(r.distance)) for r in own.itertuples() for n in r.names.split(",")}
+    annotated = annotate(loci, genes, None, find_layout(pvalues()))
+    pairs = {
+        (r.name, n, str(r.distance)) for r in annotated.itertuples() for n in r.names.split(",")
+    }
     assert pairs == {(row[3], row[7], row[8]) for row in rows}

@@ -32,12 +32,12 @@ def cohort():
 def answers(result):
     """What a result says, in JSON types."""
     said = {
-        "bounds": [result.discoveries(own) for own in SELECTIONS],
-        "at_0.01": [result.discoveries(own, alpha=0.01) for own in SELECTIONS],
-        "pvalue": [result.pvalue(own) for own in SELECTIONS],
+        "bounds": [result.discoveries(picked) for picked in SELECTIONS],
+        "at_0.01": [result.discoveries(picked, alpha=0.01) for picked in SELECTIONS],
+        "pvalue": [result.pvalue(picked) for picked in SELECTIONS],
     }
     if hasattr(result, "loci"):
-        said["weighted"] = [result.discoveries(own, weighted=True) for own in SELECTIONS]
+        said["weighted"] = [result.discoveries(picked, weighted=True) for picked in SELECTIONS]
         said["n_rejected"] = [result.n_rejected]
         return said | result.loci.to_dict("list")
     named = {name: result.p[name].values[:8].tolist() for name in result.p.coords}
@@ -105,7 +105,9 @@ def test_format_1_still_opens(kind):
 
 def test_every_field_of_a_result_is_saved(results):
     """A new field needs a place in the store, and a default for the stores that lack it."""
-    fields = {kind: [f.name for f in dataclasses.fields(own)] for kind, own in results.items()}
+    fields = {
+        kind: [f.name for f in dataclasses.fields(result)] for kind, result in results.items()
+    }
     assert fields == {
         "region": ["layout", "_options", "_loci", "_tracks", "_rejections", "_weights"],
         "hommel": ["layout", "_options", "_hommel", "_coords"],

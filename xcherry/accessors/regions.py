@@ -90,7 +90,7 @@ class RegionMethods(OnDataset):
         any result.
         """
         from xcherry.analyses.permuted_region import permuted_genome_region, permuted_test
-        from xcherry.analyses.region import genome_region, make_family
+        from xcherry.analyses.region import genome_region, split_alpha
         from xcherry.permutations.options import permute, with_strata
 
         if permutations is None and strata is not None:
@@ -100,12 +100,12 @@ class RegionMethods(OnDataset):
             )
         covariates, n_strata = with_strata(self._dataset, covariates, strata)
         model, layout = self._placed(values, phenotype, covariates, transform, chrom, pos)
-        spread = make_family(self._dataset, layout, weights, alpha, family)
+        split = split_alpha(self._dataset, layout, weights, alpha, family)
         if permutations is None:
-            return genome_region(model, spread, test, adjust, compute)
+            return genome_region(model, split, test, adjust, compute)
         test = permuted_test(test)
-        permuted = permute(model, n_strata, permutations, rng, spread.alpha)
-        return permuted_genome_region(permuted, spread, test, compute)
+        permuted = permute(model, n_strata, permutations, rng, split.alpha)
+        return permuted_genome_region(permuted, split, test, compute)
 
     def max_t(
         self,

@@ -47,11 +47,11 @@ class SetMethods(OnDataset):
         A result with `nodes`, `implications`, `discoveries(selection)` and `plot()`.
         """
         from xcherry.analyses.inheritance import genome_inheritance
-        from xcherry.analyses.region import make_family
+        from xcherry.analyses.region import split_alpha
 
         model, layout = self._placed(values, phenotype, covariates, transform, chrom, pos)
-        spread = make_family(self._dataset, layout, weights, alpha, "genome")
-        return genome_inheritance(model, layout, bands, spread.weights, shaffer, spread.alpha)
+        split = split_alpha(self._dataset, layout, weights, alpha, "genome")
+        return genome_inheritance(model, layout, bands, split.weights, shaffer, split.alpha)
 
     def dag(
         self,

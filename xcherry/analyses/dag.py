@@ -38,7 +38,7 @@ def genome_dag(
     named = _named_sets(sets, layout, labels)
     tested = _occupied(named, layout)
     used = np.unique(np.concatenate(list(tested.values())))
-    alone = [own[0] for own in tested.values() if own.size == 1]
+    alone = [rows[0] for rows in tested.values() if rows.size == 1]
     positions = np.setdiff1d(used, alone).astype(np.int64) if singles else used[:0]
     tested |= {(layout.dim, int(i)): np.array([i]) for i in positions}
     if options["optimization"] != "none" and not (singles or is_two_way(tested)):
@@ -58,7 +58,7 @@ def position_labels(dataset: xr.Dataset, layout: Layout, name: str | None) -> pd
     """What the members of the sets are matched with, in input order."""
     if name is None:
         return None
-    along = [key for key, own in dataset.variables.items() if own.dims == (layout.dim,)]
+    along = [key for key, variable in dataset.variables.items() if variable.dims == (layout.dim,)]
     if name not in along:
         raise KeyError(f"no variable {name!r} lies along the positions; there are {listing(along)}")
     return pd.Index(dataset[name].values)
@@ -75,17 +75,19 @@ def _named_sets(sets: Any, layout: Layout, labels: pd.Index | None) -> Named:
     known = _Labels(labels, layout)
     named: Named = {}
     unknown: dict[str, None] = {}
-    for name, own in sets.items():
-        if known.suit(own):
-            named[name], absent = known.find(own.values if isinstance(own, xr.DataArray) else own)
+    for name, given in sets.items():
+        if known.suit(given):
+            named[name], absent = known.find(
+                given.values if isinstance(given, xr.DataArray) else given
+            )
             unknown |= dict.fromkeys(absent)
             continue
         try:
-            named[name] = select(own, layout)
+            named[name] = select(given, layout)
         except (KeyError, IndexError, ValueError) as error:
             hint = "" if known.positions else "; to match names, pass labels='gene' or the like"
             raise type(error)(f"set {name!r}: {error.args[0]}{hint}") from None
-    if unknown and any(own.size for own in named.values()):
+    if unknown and any(given.size for given in named.values()):
         warn(
             f"{len(unknown):,} members of the sets label no position ({listing(unknown, 5)}); "
             "each set is tested on its other members"
@@ -108,12 +110,12 @@ class _Labels:
             text = ordered.map(spelling, na_action="ignore")
             self.positions = text.groupby(text, sort=False, observed=True).indices
 
-    def suit(self, own: Any) -> bool:
+    def suit(self, given: Any) -> bool:
         """Whether a set is a list of labels, and not of regions or anything else."""
-        listed = isinstance(own, list | tuple | set | frozenset | pd.Series | pd.Index)
-        if self.positions is None or not (listed or getattr(own, "ndim", 0) == 1):
+        listed = isinstance(given, list | tuple | set | frozenset | pd.Series | pd.Index)
+        if self.positions is None or not (listed or getattr(given, "ndim", 0) == 1):
             return False
-        names = own if isinstance(own, list | tuple | set | frozenset) else np.asarray(own)
+        names = given if isinstance(given, list | tuple | set | frozenset) else np.asarray(given)
         if not all(isinstance(name, str) for name in names):
             return self.chosen and not any(isinstance(name, bool | np.bool_) for name in names)
         known = self.positions
@@ -140,13 +142,13 @@ def _from_intervals(table: pd.DataFrame, layout: Layout) -> Named:
         )
     indptr, indices = members(table, layout)
     parts: dict[Any, list[Ints]] = {}
-    for name, own in zip(names, np.split(indices, indptr[1:-1]), strict=False):
-        parts.setdefault(name, []).append(own)
-    return {name: np.unique(np.concatenate(own)) for name, own in parts.items()}
+    for name, rows in zip(names, np.split(indices, indptr[1:-1]), strict=False):
+        parts.setdefault(name, []).append(rows)
+    return {name: np.unique(np.concatenate(rows)) for name, rows in parts.items()}
 
 
 def _occupied(named: Named, layout: Layout) -> Named:
-    empty = [name for name, own in named.items() if not own.size]
+    empty = [name for name, rows in named.items() if not rows.size]
     if len(empty) == len(named):
         raise ValueError(
             f"none of the {len(named):,} sets holds a position; their members must match the "
@@ -158,12 +160,12 @@ def _occupied(named: Named, layout: Layout) -> Named:
             f"{len(empty):,} of {len(named):,} sets hold no position ({listing(empty, 5)}); "
             "they stay in `nodes`, without p-values"
         )
-    return {name: own for name, own in named.items() if own.size}
+    return {name: rows for name, rows in named.items() if rows.size}
 
 
 def _nodes(named: Named, sets: list[Ints], positions: Ints, layout: Layout) -> Nodes:
     edges, pool = np.cumsum([0, *map(len, sets)]), np.concatenate(sets)
-    occupied = np.array([own.size > 0 for own in named.values()])
+    occupied = np.array([rows.size > 0 for rows in named.values()])
     set_of = np.where(occupied, np.cumsum(occupied) - 1, -1)
     n = len(sets) - positions.size
     first, last = pool[edges[:n]], pool[edges[1 : n + 1] - 1]
@@ -182,16 +184,16 @@ def _divide(sets: list[Ints], m: int, size: int) -> list[Batch | Sum]:
     groups: list[list[int]] = [[]]
     latest, room = np.zeros(m, np.int64), size  # 1 + the latest group that holds each position
     for number in sorted(range(len(sets)), key=lambda number: sets[number][0]):
-        own = sets[number]
-        if own.size > size:
-            work.append(Sum(number, [Batch(own[i : i + size]) for i in range(0, own.size, size)]))
+        rows = sets[number]
+        if rows.size > size:
+            work.append(Sum(number, [Batch(rows[i : i + size]) for i in range(0, rows.size, size)]))
             continue
-        room -= int(np.count_nonzero(latest[own] != len(groups)))
+        room -= int(np.count_nonzero(latest[rows] != len(groups)))
         if room < 0:
             groups.append([])
-            room = size - own.size
+            room = size - rows.size
         groups[-1].append(number)
-        latest[own] = len(groups)
+        latest[rows] = len(groups)
     for group in filter(None, groups):
         positions = np.unique(np.concatenate([sets[number] for number in group]))
         several = [number for number in group if sets[number].size > 1]

@@ -27,9 +27,9 @@ def pvalue_layout(
 
 def computed(p: xr.DataArray) -> xr.DataArray:
     values = plain_pvalues(read_pvalues(p)[0])
-    own = p.copy(data=values.copy())
-    own.encoding = {}
-    return own
+    copy = p.copy(data=values.copy())
+    copy.encoding = {}
+    return copy
 
 
 def observed(p: xr.DataArray, layout: Layout, order: Ints) -> tuple[Ints, Floats]:

@@ -9,7 +9,7 @@ from dask.delayed import Delayed
 
 from xcherry._checks import listing
 from xcherry._typing import Floats
-from xcherry.analyses.region import Family, finish
+from xcherry.analyses.region import AlphaSplit, finish
 from xcherry.analyses.region_findings import data_findings
 from xcherry.engine.execute import Job
 from xcherry.engine.pieces import chromosome_pieces, constant, task
@@ -24,7 +24,7 @@ from xcherry.results.region import GenomeRegionResult
 _TESTS = {"adaptive": "scan", "scan": "scan", "bonferroni": "bonferroni"}
 
 
-class _JointFamily(Family):
+class _JointSplit(AlphaSplit):
     """The permutations adjust for the whole family, so alpha is not divided beforehand."""
 
     @property
@@ -43,36 +43,34 @@ def permuted_test(test: Any) -> str:
 
 
 def permuted_genome_region(
-    permuted: Permuted, family: Family, test: str, compute: bool
+    permuted: Permuted, split: AlphaSplit, test: str, compute: bool
 ) -> GenomeRegionResult | Delayed:
     model, drawn = permuted.model, permuted.permutations
     job = Job(model.facts["values"])
-    if family.weights is not None:  # scores are powers of the weights
-        scaled = replace(family, weights=family.weights / family.weights.mean())
+    if split.weights is not None:  # scores are powers of the weights
+        scaled = replace(split, weights=split.weights / split.weights.mean())
     else:
-        scaled = family
+        scaled = split
     scans = [
         _Scan(
-            PermutedScan(
-                model.design, drawn, m, scaled.weights_of(c), family.alpha, test == "scan"
-            ),
+            PermutedScan(model.design, drawn, m, scaled.weights_of(c), split.alpha, test == "scan"),
             job,
         )
-        for c, m in enumerate(family.sizes)
+        for c, m in enumerate(split.sizes)
     ]
-    pieces = chromosome_pieces(model, family.layout, scans)
+    pieces = chromosome_pieces(model, split.layout, scans)
     joined = [
-        task(_Scan.join, constant(scan), own) for scan, own in zip(scans, pieces, strict=True)
+        task(_Scan.join, constant(scan), part) for scan, part in zip(scans, pieces, strict=True)
     ]
     found = []
-    for group in [joined] if family.name == "genome" else [[own] for own in joined]:
-        scanned = [task(getitem, own, 0) for own in group]
-        rejected = task(reject_windows, scanned, drawn.tied, drawn.total, family.alpha)
+    for group in [joined] if split.family == "genome" else [[part] for part in joined]:
+        scanned = [task(getitem, part, 0) for part in group]
+        rejected = task(reject_windows, scanned, drawn.tied, drawn.total, split.alpha)
         found += [
-            task(data_findings, task(getitem, rejected, k), task(getitem, own, 1), None)
-            for k, own in enumerate(group)
+            task(data_findings, task(getitem, rejected, k), task(getitem, part, 1), None)
+            for k, part in enumerate(group)
         ]
-    joint = _JointFamily(family.layout, family.weights, family.alpha, family.name)
+    joint = _JointSplit(split.layout, split.weights, split.alpha, split.family)
     return finish(found, joint, {**permuted.facts, "test": test}, job, compute)
 
 

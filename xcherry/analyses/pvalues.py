@@ -26,8 +26,8 @@ def position_coords(
 ) -> dict[Hashable, Any]:
     """The positions' coordinates, with those that place them under names that are found again."""
     found = find_coordinates(model.values, chrom=chrom, pos=pos, dataset=dataset, dim=model.dim)
-    own = model.values.coords.variables
-    coords = {name: own[name] for name in own if set(own[name].dims) <= {model.dim}}
+    given = model.values.coords.variables
+    coords = {name: given[name] for name in given if set(given[name].dims) <= {model.dim}}
     for role in ("chrom", "pos", "start", "end"):
         name = getattr(found, role)
         if name is not None:

@@ -30,13 +30,13 @@ from xcherry.results.region import GenomeRegionResult
 
 
 @dataclass(frozen=True, eq=False)
-class Family:
+class AlphaSplit:
     """How alpha is spread over the chromosomes. `weights` is in genome order, or None."""
 
     layout: Layout
     weights: Floats | None
     alpha: float
-    name: str
+    family: str
 
     @property
     def sizes(self) -> list[int]:
@@ -46,14 +46,14 @@ class Family:
     def shares(self) -> Floats:
         """Each chromosome's share of alpha."""
         offsets = self.layout.offsets
-        if self.name == "chromosome":
+        if self.family == "chromosome":
             return np.ones(offsets.size - 1)
-        own = (
+        totals = (
             np.diff(offsets)
             if self.weights is None
             else np.add.reduceat(self.weights, offsets[:-1])
         )
-        return own / own.sum()
+        return totals / totals.sum()
 
     def weights_of(self, c: int) -> Floats | None:
         return (
@@ -73,14 +73,14 @@ class Family:
         )
         loci = np.concatenate([part.loci + first for part, first, _ in placed])
         tracks = {key: np.concatenate([f.tracks[key] for f in found]) for key in found[0].tracks}
-        options = {**options, "alpha": self.alpha, "family": self.name, "adjust": exact}
+        options = {**options, "alpha": self.alpha, "family": self.family, "adjust": exact}
         text = to_json({**options, "n_untestable": sum(part.untestable for part in found)})
         return GenomeRegionResult(self.layout, text, loci, tracks, rejections, self.weights)
 
 
-def make_family(
+def split_alpha(
     data: xr.Dataset | xr.DataArray, layout: Layout, weights: Any, alpha: float, family: str
-) -> Family:
+) -> AlphaSplit:
     """`weights` is None, the name of a variable of `data`, or one number a position."""
     alpha, family = check_alpha(alpha), check_choice("family", family, ("genome", "chromosome"))
     if isinstance(weights, str):
@@ -97,24 +97,24 @@ def make_family(
             )
     if weights is not None:
         weights = layout.to_genome_order(region_weights(weights, layout.size))
-    return Family(layout, weights, alpha, family)
+    return AlphaSplit(layout, weights, alpha, family)
 
 
 def genome_region(
-    model: Model, family: Family, test: str | Callable[..., Any], adjust: bool, compute: bool
+    model: Model, split: AlphaSplit, test: str | Callable[..., Any], adjust: bool, compute: bool
 ) -> GenomeRegionResult | Delayed:
-    test, alphas = suited(test, model.design), family.alpha * family.shares
-    tests = [DataTest(test, model.design, *own) for own in zip(family.sizes, alphas, strict=True)]
-    _check_lengths(family, model, test, adjust)
+    test, alphas = suited(test, model.design), split.alpha * split.shares
+    tests = [DataTest(test, model.design, m, a) for m, a in zip(split.sizes, alphas, strict=True)]
+    _check_lengths(split, model, test, adjust)
     job = Job(model.facts["values"])
     name = test if isinstance(test, str) else getattr(test, "__name__", type(test).__name__)
-    check = Check.of(model.design, model.covariates, family.layout.size, name, family.alpha)
-    pieces = chromosome_pieces(model, family.layout, [partial(_piece, own, check) for own in tests])
+    check = Check.of(model.design, model.covariates, split.layout.size, name, split.alpha)
+    pieces = chromosome_pieces(model, split.layout, [partial(_piece, t, check) for t in tests])
     found = [
-        task(_chromosome, pieces[c], constant(own), family.weights_of(c), adjust, job)
-        for c, own in enumerate(tests)
+        task(_chromosome, pieces[c], constant(local), split.weights_of(c), adjust, job)
+        for c, local in enumerate(tests)
     ]
-    return finish(found, family, {**model.facts, "test": name}, job, compute, check)
+    return finish(found, split, {**model.facts, "test": name}, job, compute, check)
 
 
 def pvalue_region(
@@ -133,21 +133,21 @@ def pvalue_region(
     layout = pvalue_layout(
         p, chrom, pos, ", or call .cherry.region(values, phenotype) on the Dataset"
     )
-    own = make_family(p, layout, weights, alpha, family)
-    _check_lengths(own, None, test, adjust)
+    split = split_alpha(p, layout, weights, alpha, family)
+    _check_lengths(split, None, test, adjust)
     values, doubts = read_pvalues(p)
-    values = own.layout.to_genome_order(plain_pvalues(values))
+    values = split.layout.to_genome_order(plain_pvalues(values))
     found = []
-    for c, part in enumerate(np.split(values, own.layout.offsets[1:-1])):
-        level = own.alpha * own.shares[c]
-        local = pooled_test(test, part, _or_ones(own.weights_of(c), part.size), level)
+    for c, part in enumerate(np.split(values, split.layout.offsets[1:-1])):
+        level = split.alpha * split.shares[c]
+        local = pooled_test(test, part, _or_ones(split.weights_of(c), part.size), level)
         found.append(pvalue_findings(reject(local, level, adjust), part, local))
-    return own.result(found, {**p.attrs, **doubts, "test": test})
+    return split.result(found, {**p.attrs, **doubts, "test": test})
 
 
 def finish(
     found: list[Delayed],
-    family: Family,
+    split: AlphaSplit,
     options: dict[str, Any],
     job: Job,
     compute: bool,
@@ -155,23 +155,23 @@ def finish(
 ) -> GenomeRegionResult | Delayed:
     """The result of one lazy `Findings` a chromosome."""
     if compute:  # assembled here, so that the coordinates stay out of the graph
-        return _result(family, job.compute(found), options, check)
-    rest = constant(family.weights), family.alpha, family.name
-    lazy = task(type(family), lazy_layout(family.layout), *rest)
+        return _result(split, job.compute(found), options, check)
+    rest = constant(split.weights), split.alpha, split.family
+    lazy = task(type(split), lazy_layout(split.layout), *rest)
     return task(_result, lazy, found, constant(options), constant(check))
 
 
 def _result(
-    family: Family, found: list[Findings], options: dict[str, Any], check: Check | None
+    split: AlphaSplit, found: list[Findings], options: dict[str, Any], check: Check | None
 ) -> GenomeRegionResult:
-    doubts = check.doubts(sum_tallies(own.tally for own in found if own.tally)) if check else []
+    doubts = check.doubts(sum_tallies(part.tally for part in found if part.tally)) if check else []
     announce(doubts)
-    return family.result(found, {**options, "warnings": doubts} if doubts else options)
+    return split.result(found, {**options, "warnings": doubts} if doubts else options)
 
 
-def _check_lengths(family: Family, model: Model | None, test: Any, adjust: bool) -> None:
-    longest = int(np.argmax(family.sizes))
-    name, m = family.layout.names[longest], family.sizes[longest]
+def _check_lengths(split: AlphaSplit, model: Model | None, test: Any, adjust: bool) -> None:
+    longest = int(np.argmax(split.sizes))
+    name, m = split.layout.names[longest], split.sizes[longest]
     what = f"chromosome {name}" if name else "the sequence"
     if test == "f" and model is not None:
         check_f_test(m, model.design, what)
@@ -192,7 +192,7 @@ def _chromosome(
     job: Job,
 ) -> Findings:
     with job.working():
-        local, whole = test.join([own for own, _ in pieces], _or_ones(weights, test.m))
+        local, whole = test.join([evidence for evidence, _ in pieces], _or_ones(weights, test.m))
         found = data_findings(reject(local, test.alpha, adjust), whole, local)
     return found._replace(tally=sum_tallies(tally for _, tally in pieces))
 

@@ -43,10 +43,10 @@ def data_findings(rejections: Rejections, whole: Prepared, test: RegionTest | No
     signs = np.sign(region_means(whole.correlation, left, right))
     left, right = merge_implications(left, right, np.nan_to_num(signs))
     peaks = np.empty_like(left)
-    for k, own in enumerate(map(slice, left, right + 1)):
-        size = np.nan_to_num(np.abs(whole.correlation[own]))
+    for k, locus in enumerate(map(slice, left, right + 1)):
+        size = np.nan_to_num(np.abs(whole.correlation[locus]))
         # The size decides between p-values that have underflowed.
-        peaks[k] = own.start + np.lexsort((-size, correlation_pvalues(size, whole.df[own])))[0]
+        peaks[k] = locus.start + np.lexsort((-size, correlation_pvalues(size, whole.df[locus])))[0]
     if test is not None:
         rejections = refine_pvalues(rejections, test, left, right)
     tracks = {"effect": whole.effect, "baseline": whole.baseline}

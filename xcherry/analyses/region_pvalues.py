@@ -32,7 +32,7 @@ def region_pvalues(model: Model, layout: Layout, regions: Intervals, test: Test)
 def whole_chromosomes(model: Model, layout: Layout) -> list[Any]:
     """The lazy prepared rows of each chromosome."""
     pieces = chromosome_pieces(model, layout, [_keep] * len(layout.names))
-    return [task(join_prepared, own) for own in pieces]
+    return [task(join_prepared, parts) for parts in pieces]
 
 
 def _listed_regions(model: Model, layout: Layout, regions: Intervals, test: Test) -> xr.DataArray:
@@ -44,13 +44,13 @@ def _listed_regions(model: Model, layout: Layout, regions: Intervals, test: Test
     blocks = [da.full(np.count_nonzero(owner < 0), np.nan, chunks=-1)]
     shared = constant((test, model.design))
     for c, whole in enumerate(whole_chromosomes(model, layout)):
-        own = [
+        listed = [
             indices[indptr[k] : indptr[k + 1]] - layout.offsets[c]
             for k in np.flatnonzero(owner == c)
         ]
-        if own:
-            p = task(_each_apart, whole, constant([compact(rows) for rows in own]), shared)
-            blocks.append(da.from_delayed(p, (len(own),), np.float64))
+        if listed:
+            p = task(_each_apart, whole, constant([compact(rows) for rows in listed]), shared)
+            blocks.append(da.from_delayed(p, (len(listed),), np.float64))
     p = da.concatenate(blocks).rechunk(-1)
     p = p.map_blocks(
         np.take, np.argsort(np.argsort(owner, kind="stable")), dtype=np.float64, meta=np.empty(0)
@@ -91,9 +91,9 @@ def _each_apart(
     p = np.empty(len(regions))
     with serial_blas():
         for k, rows in enumerate(regions):
-            own = whole.take(rows)
-            m = own.df.size
-            local = DataTest(*shared, m).whole(own, np.ones(m))
+            region = whole.take(rows)
+            m = region.df.size
+            local = DataTest(*shared, m).whole(region, np.ones(m))
             p[k] = local.pvalues(np.array([0]), np.array([m - 1]))[0]
     return p
 

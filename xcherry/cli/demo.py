@@ -12,7 +12,7 @@ from xcherry.results.region import GenomeRegionResult
 
 
 def demo(args: Namespace) -> None:
-    with output_folder(args.out, args.overwrite, own=(*RESULT_FILES, "cohort.zarr")) as folder:
+    with output_folder(args.out, args.overwrite, written=(*RESULT_FILES, "cohort.zarr")) as folder:
         print("A first run compiles for about a minute; later runs take seconds.", flush=True)
         cohort = simulate.methylation(50_000, 60, n_effects=6, width=20, effect=0.2, rng=0)
         size = "{positions:,} CpGs in {samples} samples".format_map(cohort.sizes)

@@ -21,12 +21,12 @@ def output_folder(
     out: str,
     overwrite: bool,
     inputs: Iterable[str | None] = (),
-    own: Collection[str] = RESULT_FILES,
+    written: Collection[str] = RESULT_FILES,
 ) -> Iterator[Path]:
     """Yield a new folder, which moves to `out` when the block ends.
 
     `overwrite` replaces an earlier output, but no folder with an input or with other files than
-    `own`. Whatever is wrong with `out` shows before the block starts.
+    `written`. Whatever is wrong with `out` shows before the block starts.
     """
     target = Path(os.path.realpath(os.path.expanduser(out)))
     if target == Path.cwd() or os.path.ismount(target):
@@ -35,13 +35,13 @@ def output_folder(
     for path in inputs:
         if path and Path(path).expanduser().resolve().is_relative_to(target):
             raise ValueError(f"the input {path} lies in {out}; choose another --out")
-    _check_free(target, out, overwrite, own)
+    _check_free(target, out, overwrite, written)
     target.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(".partial", ".xcherry-", target.parent) as staging:
         draft = Path(staging, target.name)
         draft.mkdir()
         yield draft
-        _check_free(target, out, overwrite, own)
+        _check_free(target, out, overwrite, written)
         move_into_place(draft, target)
 
 
@@ -60,13 +60,13 @@ def write_result(
     figure.savefig(folder / "genome.png", dpi=200)
 
 
-def _check_free(target: Path, out: str, overwrite: bool, own: Collection[str]) -> None:
+def _check_free(target: Path, out: str, overwrite: bool, written: Collection[str]) -> None:
     if not target.exists():
         return
     if not target.is_dir():
         raise FileExistsError(f"{out} is a file; pass a folder as --out")
     held = {path.name for path in target.iterdir()} - {".DS_Store", "Thumbs.db"}
-    others = held - set(own) if is_result(target / "result.zarr") else held
+    others = held - set(written) if is_result(target / "result.zarr") else held
     if others:
         raise FileExistsError(
             f"{out} holds files that are not this command's ({listing(sorted(others), 4)}), so it "

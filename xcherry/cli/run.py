@@ -66,8 +66,8 @@ def _cause(error: Exception) -> str:
 def _say(kind: str, message: str) -> None:
     text = " ".join(line.strip() for line in message.splitlines())
     text = _KEYWORD.sub(_option, text)
-    for phrase, own in _PHRASES.items():
-        text = text.replace(phrase, own)
+    for phrase, reworded in _PHRASES.items():
+        text = text.replace(phrase, reworded)
     over_the_bar = "\r\x1b[K" if sys.stderr.isatty() else ""
     print(f"{over_the_bar}xcherry: {kind}: {text}", file=sys.stderr)
 

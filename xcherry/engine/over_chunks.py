@@ -30,7 +30,7 @@ def over_chunks(
     ]
     if not done:
         raise ValueError(f"{job.variable!r} has no positions; select at least one")
-    parts = [task(getitem, own, 1) for own in done]
+    parts = [task(getitem, pair, 1) for pair in done]
     while len(parts) > 1:
         parts = [task(join, parts[k : k + _FAN_IN]) for k in range(0, len(parts), _FAN_IN)]
-    return task(np.concatenate, [task(getitem, own, 0) for own in done]), parts[0]
+    return task(np.concatenate, [task(getitem, pair, 0) for pair in done]), parts[0]

@@ -37,8 +37,8 @@ def draw_dots(ax: Axes, x: Floats, y: Floats, fates: Ints, size: float) -> None:
             "mew": min(0.8, size / 5),
             "ms": size,
         }
-        own = fates == k
-        ax.plot(x[own], y[own], "s", gid=FATES[k], rasterized=x.size > 5000, **style)
+        fated = fates == k
+        ax.plot(x[fated], y[fated], "s", gid=FATES[k], rasterized=x.size > 5000, **style)
 
 
 def draw_box(ax: Axes, x: float, y: float, name: str, fate: int, font: float) -> None:
@@ -73,15 +73,15 @@ def plot_sets(
     ax.set(xlim=(-0.5, columns - 0.5), ylim=(rows - 0.4 + 0.01 * rows, -0.6 - 0.01 * rows))
     reach = np.zeros(x.size)
     if boxed:
-        names = [c.shortened(own, letters) for own in names]
+        names = [c.shortened(label, letters) for label in names]
         # Edges start just inside the boxes, so that they pass behind no neighbour.
-        reach = np.array([len(own) for own in names]) * 0.2 * _FONT * columns / (1.25 * width)
+        reach = np.array([len(label) for label in names]) * 0.2 * _FONT * columns / (1.25 * width)
         for v in range(x.size):
             draw_box(ax, x[v], y[v], names[v], fates[v], _FONT)
     else:
-        own = _distinct(np.column_stack([x, y, fates]), 600)
+        dots = _distinct(np.column_stack([x, y, fates]), 600)
         size = float(np.clip(0.6 * min(height / rows, width / columns), 2, 7))
-        draw_dots(ax, x[own], y[own], fates[own], size)
+        draw_dots(ax, x[dots], y[dots], fates[dots], size)
         if names:
             _name_ends(ax, x, y, np.setdiff1d(np.arange(x.size), parent), names)
     lines = np.column_stack([(x + reach)[parent], y[parent], (x - reach)[child], y[child]])
@@ -140,7 +140,9 @@ def _distinct(rows: Floats, count: int) -> Ints:
     """One of the rows that agree when each column is cut into `count` parts."""
     if len(rows) <= _MOST_EDGES:
         return np.arange(len(rows))
-    key = np.ravel_multi_index([cells(own, count) for own in rows.T], (count,) * rows.shape[1])
+    key = np.ravel_multi_index(
+        [cells(column, count) for column in rows.T], (count,) * rows.shape[1]
+    )
     return np.unique(key, return_index=True)[1]
 
 

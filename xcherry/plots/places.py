@@ -102,10 +102,10 @@ class Places:
         """Some neighbours, but none so far away that the region would shrink to a line."""
         count = max(_CONTEXT, inside.size // 2)
         near = np.arange(max(first, inside[0] - count), min(stop, inside[-1] + 1 + count))
-        x, own = self.middles(near), self.middles(inside)
+        x, asked = self.middles(near), self.middles(inside)
         step = np.quantile(np.abs(np.diff(x)), 0.25) if near.size > 1 else 0
-        reach = max(np.ptp(own), 4 * _CONTEXT * step)
-        close = near[(own.min() - reach <= x) & (x <= own.max() + reach)]
+        reach = max(np.ptp(asked), 4 * _CONTEXT * step)
+        close = near[(asked.min() - reach <= x) & (x <= asked.max() + reach)]
         return np.arange(close[0], close[-1] + 1)
 
 

@@ -48,8 +48,8 @@ def plot_sequences(
     x = x + np.repeat(middles - (low + high) / 2, np.diff(offsets))
     odd = np.repeat(np.arange(len(names)) % 2 == 1, np.diff(offsets))
     shown = visible(x, np.where(marks.mask, np.nan, y))
-    for own, color in ((shown[~odd[shown]], c.GREY), (shown[odd[shown]], c.LIGHT_GREY)):
-        _points(ax, x[own], y[own], color, _dot(x.size), "values")
+    for rows, color in ((shown[~odd[shown]], c.GREY), (shown[odd[shown]], c.LIGHT_GREY)):
+        _points(ax, x[rows], y[rows], color, _dot(x.size), "values")
     key = _marked(ax, x, y, marks)
     ax.set_xlim(-0.005 * edges[-1], 1.005 * edges[-1])
     flagged = loci is not None and len(loci) > 0
@@ -91,8 +91,8 @@ def plot_stretch(
     margin = 0.015 * (limits[1] - limits[0]) or 1
     ax.set_xlim(limits[0] - margin, limits[1] + margin)
     if loci is not None and len(loci):
-        own = loci[distinct_bars(loci[:, 0], loci[:, 1], np.zeros(len(loci)))]
-        spans = [(start, end - start) for start, end in own]
+        drawn = loci[distinct_bars(loci[:, 0], loci[:, 1], np.zeros(len(loci)))]
+        spans = [(start, end - start) for start, end in drawn]
         shade: dict[str, Any] = {"color": c.TINT, "lw": 1, "zorder": 0, "gid": "loci"}
         ax.broken_barh(spans, (0, 1), transform=ax.get_xaxis_transform(), **shade)
         _bars(ax, loci[:, 0], loci[:, 1], np.full(len(loci), 0.975), c.ORANGE, 5, "locus bars")

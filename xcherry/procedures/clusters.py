@@ -23,10 +23,10 @@ def largest_clusters(p: Floats, offsets: Ints, tdp: float, level: float, scale: 
     found = [np.empty((0, 4), np.int64)]
     for lo, hi in pairwise(offsets):
         if counts[lo:hi].any():
-            own = np.where(np.isnan(p[lo:hi]), np.inf, p[lo:hi])
+            part = np.where(np.isnan(p[lo:hi]), np.inf, p[lo:hi])
             before = np.concatenate([[0], np.cumsum(counts[lo:hi])])
-            sequence = categories(np.where(counts[lo:hi], own, np.inf), level, scale, own.size)
-            found.append(_search(own, sequence, before, tdp) + np.array([lo, lo, 0, lo]))
+            sequence = categories(np.where(counts[lo:hi], part, np.inf), level, scale, part.size)
+            found.append(_search(part, sequence, before, tdp) + np.array([lo, lo, 0, lo]))
     rows = np.concatenate(found)
     return rows[np.argsort(rows[:, 0])]
 

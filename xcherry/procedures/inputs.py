@@ -29,10 +29,10 @@ def labelled_pvalues(p: Any) -> tuple[Floats, pd.Index | None]:
     return read_only(as_pvalues(unlabelled(p))), labels_of(p)
 
 
-def check_same_labels(name: str, own: pd.Index | None, labels: pd.Index | None) -> None:
+def check_same_labels(name: str, given: pd.Index | None, labels: pd.Index | None) -> None:
     """Inputs are paired by position, which is wrong if their labels say otherwise."""
-    if own is not None and labels is not None and not own.equals(labels):
+    if given is not None and labels is not None and not given.equals(labels):
         raise ValueError(
-            f"the labels of {name} ({listing(own, 4)}) differ from those of the hypotheses "
+            f"the labels of {name} ({listing(given, 4)}) differ from those of the hypotheses "
             f"({listing(labels, 4)}), or their order does; reindex {name}"
         )

@@ -33,12 +33,14 @@ def reject_windows(
     family: Sequence[Scanned], tied: int, total: int, alpha: float
 ) -> list[Rejections]:
     """The rejections of each sequence, with the error rate held over all of them together."""
-    exceedances = join_exceedances([own.exceedances for own in family])
-    adjusted = step_down(np.concatenate([own.score for own in family]), exceedances, tied, total)
-    parts = np.split(adjusted, np.cumsum([own.score.size for own in family])[:-1])
+    exceedances = join_exceedances([scan.exceedances for scan in family])
+    adjusted = step_down(np.concatenate([scan.score for scan in family]), exceedances, tied, total)
+    parts = np.split(adjusted, np.cumsum([scan.score.size for scan in family])[:-1])
     return [
-        Rejections.of(own.left[p <= alpha], own.right[p <= alpha], p[p <= alpha], alpha, exact=True)
-        for own, p in zip(family, parts, strict=True)
+        Rejections.of(
+            scan.left[p <= alpha], scan.right[p <= alpha], p[p <= alpha], alpha, exact=True
+        )
+        for scan, p in zip(family, parts, strict=True)
     ]
 
 

@@ -27,16 +27,16 @@ def annotate(
     given = name_column(table, name)
     labels = np.array(["." if pd.isna(x) else spelling(x) or "." for x in given], object)
     chrom, start, end = interval_columns(table, layout)
-    own_chrom, own_start, own_end = interval_columns(findings, layout)
+    at_chrom, at_start, at_end = interval_columns(findings, layout)
     names = np.full(len(findings), None, object)
     distance = np.full(len(findings), None, object)
-    for c in np.unique(own_chrom):
-        rows, own = np.flatnonzero(chrom == c), np.flatnonzero(own_chrom == c)
+    for c in np.unique(at_chrom):
+        rows, here = np.flatnonzero(chrom == c), np.flatnonzero(at_chrom == c)
         if not rows.size:
             continue
         rows = rows[np.argsort(start[rows], kind="stable")]
-        closest = _closest(start[rows], end[rows], own_start[own], own_end[own])
-        for k, (found, gap) in zip(own, closest, strict=True):
+        closest = _closest(start[rows], end[rows], at_start[here], at_end[here])
+        for k, (found, gap) in zip(here, closest, strict=True):
             names[k], distance[k] = ",".join(dict.fromkeys(labels[rows[found]])), gap
     return findings.assign(names=names, distance=pd.array(distance, "Int64"))
 

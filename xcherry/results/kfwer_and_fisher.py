@@ -42,10 +42,10 @@ class _ObservedResult(GenomeResult):
         """The family's values in genome order."""
         return np.append(values, missing)[self._rank]
 
-    def _facts(self, own: dict[str, str]) -> dict[str, str]:
+    def _facts(self, facts: dict[str, str]) -> dict[str, str]:
         missing = {"missing p-values": f"{self.n_missing:,}"} if self.n_missing else {}
-        own = {name: fact for name, fact in own.items() if name != "hypotheses"}
-        return {"positions": f"{self.layout.size:,}", **missing, **own}
+        facts = {name: fact for name, fact in facts.items() if name != "hypotheses"}
+        return {"positions": f"{self.layout.size:,}", **missing, **facts}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -111,8 +111,8 @@ class GenomeFisherResult(_ObservedResult, AnyAlphaResult):
         sizes = np.maximum(row_sums(ranks >= 0, indptr), 1)
         combined = gammaincc(sizes, row_sums(-np.log(np.where(p > 0, p, 1)), indptr))
         for row in np.flatnonzero((combined <= 2 * alpha) | (row_sums(p == 0, indptr) > 0)):
-            own = ranks[indptr[row] : indptr[row + 1]]
-            found[row] = self._tested.discoveries(own[own >= 0], alpha)
+            picked = ranks[indptr[row] : indptr[row + 1]]
+            found[row] = self._tested.discoveries(picked[picked >= 0], alpha)
         return found
 
     def _report(self) -> Report:

@@ -41,9 +41,11 @@ class PermutationBoundsResult(AnyAlphaResult):
         return indices if self.layout.order is None else self.layout.order[indices]
 
     def _thresholds(self, alpha: float) -> tuple[float, float] | None:
-        own = self._calibration
-        warn_if_too_few(own.tied, own.total, self.options["enumerated"], check_alpha(alpha))
-        return own.thresholds(alpha)
+        calibration = self._calibration
+        warn_if_too_few(
+            calibration.tied, calibration.total, self.options["enumerated"], check_alpha(alpha)
+        )
+        return calibration.thresholds(alpha)
 
     def _report(self) -> Report:
         options, m = self.options, self.layout.size

@@ -16,8 +16,8 @@ from xcherry.genome.selection import Selection
 from xcherry.procedures.dag.program import LeastFalse
 from xcherry.procedures.dag.result import check_time_limit, proven_bound
 from xcherry.procedures.result import one_row, share_of
-from xcherry.procedures.sets.graph import Graph
 from xcherry.procedures.sets.result import SetResult
+from xcherry.procedures.sets.subset_relations import Graph
 from xcherry.procedures.tree.result import TreeResult
 from xcherry.results.base import GenomeResult, labels_at
 
@@ -144,8 +144,8 @@ class GenomeSetResult(GenomeResult):
         found = np.diff(inside.indptr).astype(np.int64)
         if not _disjoint(holds):
             for row in np.flatnonzero(found > 1):
-                own = inside.indices[inside.indptr[row] : inside.indptr[row + 1]]
-                found[row] = _fewest_hits(holds[np.sort(own)], seconds)
+                held = inside.indices[inside.indptr[row] : inside.indptr[row + 1]]
+                found[row] = _fewest_hits(holds[np.sort(held)], seconds)
         return found
 
     def _table(self, rows: Ints) -> pd.DataFrame:

@@ -8,7 +8,7 @@ from xcherry.procedures.dag.program import LeastFalse
 from xcherry.procedures.dag.result import DagResult
 from xcherry.procedures.dag.structure import build_graph, require_two_way
 from xcherry.procedures.dag.weights import AllParents, AnyParent, StructuredHolm, Weights
-from xcherry.procedures.sets.family import Sets, as_family, warn_of_duplicates
+from xcherry.procedures.sets.distinct import Sets, distinct_sets, warn_of_duplicates
 from xcherry.procedures.sets.pvalues import NodeTest, SetTest, node_test
 
 _METHODS: dict[str, tuple[type[Weights], str]] = {
@@ -71,17 +71,17 @@ def dag(
     check_choice("optimization", optimization, ("none", "lp", "ilp"))
     check_choice("degree", degree, ("group", "individual"))
     alpha = check_alpha(alpha)
-    family = as_family(sets)
-    tested = node_test(test, family)
-    warn_of_duplicates(family)
-    graph = build_graph(family)
+    distinct = distinct_sets(sets)
+    tested = node_test(test, distinct)
+    warn_of_duplicates(distinct)
+    graph = build_graph(distinct)
     if optimization != "none":
-        require_two_way(graph, family)
+        require_two_way(graph, distinct)
     raw, adjusted = _adjust(weights(graph), tested, optimization, degree, alpha)
     if not callable(test):
         raw = tested(np.arange(graph.n_nodes))
-    node = family.node
-    return DagResult(adjusted[node], alpha, family.labels, raw[node], graph, node, title)
+    node = distinct.node
+    return DagResult(adjusted[node], alpha, distinct.labels, raw[node], graph, node, title)
 
 
 def _adjust(

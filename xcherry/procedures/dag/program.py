@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from xcherry._typing import Floats, Ints, Mask
-from xcherry.procedures.sets.graph import Graph
+from xcherry.procedures.sets.subset_relations import Graph
 
 # Well above the solver's tolerances: noise must not round a bound up to the next integer.
 _SLACK = 1e-4

@@ -1,54 +1,58 @@
-"""Building the DAG of a family of sets."""
+"""Building the DAG of distinct sets."""
 
 import numpy as np
 from scipy import sparse
 
 from xcherry._kernels.jit import kernel
 from xcherry._typing import Ints, Mask
-from xcherry.procedures.sets.family import Family, Sets, as_family
-from xcherry.procedures.sets.graph import Adjacency, Graph
+from xcherry.procedures.sets.distinct import DistinctSets, Sets, distinct_sets
+from xcherry.procedures.sets.subset_relations import Adjacency, Graph
 
 
 def is_two_way(sets: Sets) -> bool:
     """Whether each set that contains other sets is their union, as `dag`'s optimisations need."""
-    return build_graph(as_family(sets)).two_way
+    return build_graph(distinct_sets(sets)).two_way
 
 
-def build_graph(family: Family) -> Graph:
-    sizes, n_members = family.sizes, len(family.members)
+def build_graph(distinct: DistinctSets) -> Graph:
+    sizes, n_members = distinct.sizes, len(distinct.members)
     order = np.argsort(sizes, kind="stable")
-    holders = _holders(family, order)
-    rarest = _rarest_members(family, np.diff(holders.starts))
-    edges = _edges(family.starts, family.codes, order, rarest, *holders)
+    holders = _holders(distinct, order)
+    rarest = _rarest_members(distinct, np.diff(holders.starts))
+    edges = _edges(distinct.starts, distinct.codes, order, rarest, *holders)
     parent, child = (np.array(ends, np.int64) for ends in edges)
     down = Adjacency.of(parent, child, sizes.size)
-    covered = _covered(family.starts, family.codes, *down, n_members)
+    covered = _covered(distinct.starts, distinct.codes, *down, n_members)
     return Graph(parent, child, order, sizes, covered)
 
 
-def require_two_way(graph: Graph, family: Family) -> None:
+def require_two_way(graph: Graph, distinct: DistinctSets) -> None:
     offenders = np.flatnonzero(~(graph.covered | graph.leaves))
     if offenders.size:
         node = offenders[0]
-        inside = np.concatenate([family.codes_of(c) for c in graph.child[graph.parent == node]])
+        inside = np.concatenate([distinct.codes_of(c) for c in graph.child[graph.parent == node]])
         raise ValueError(
-            f"optimization needs a two-way DAG, but {family.name(node)} is not the union of its "
-            f"subsets: none holds {family.spell(np.setdiff1d(family.codes_of(node), inside))}; "
+            f"optimization needs a two-way DAG, but {distinct.name(node)} is not the union of its "
+            f"subsets: none holds {distinct.spell(np.setdiff1d(distinct.codes_of(node), inside))}; "
             "add each member as a set of its own, or pass optimization='none'"
         )
 
 
-def _holders(family: Family, order: Ints) -> Adjacency:
+def _holders(distinct: DistinctSets, order: Ints) -> Adjacency:
     """For each member the nodes that hold it, smallest first."""
-    membership = sparse.csr_array((np.ones(family.codes.size, bool), family.codes, family.starts))
+    membership = sparse.csr_array(
+        (np.ones(distinct.codes.size, bool), distinct.codes, distinct.starts)
+    )
     by_member = membership[order].tocsc()
     by_member.sort_indices()
     return Adjacency(by_member.indptr.astype(np.int64), order[by_member.indices])
 
 
-def _rarest_members(family: Family, n_holders: Ints) -> Ints:
+def _rarest_members(distinct: DistinctSets, n_holders: Ints) -> Ints:
     by_rarity = np.argsort(n_holders)
-    return by_rarity[np.minimum.reduceat(np.argsort(by_rarity)[family.codes], family.starts[:-1])]
+    return by_rarity[
+        np.minimum.reduceat(np.argsort(by_rarity)[distinct.codes], distinct.starts[:-1])
+    ]
 
 
 @kernel
@@ -64,12 +68,12 @@ def _edges(
     begin, end = np.zeros(n, np.int64), np.zeros(n, np.int64)
     above = np.full(n, -1)  # the latest node that this one is known to be an ancestor of
     for node in order[::-1]:
-        own = codes[starts[node] : starts[node + 1]]
+        members = codes[starts[node] : starts[node + 1]]
         begin[node] = len(parents)
         for other in holders[offsets[rarest[node]] : offsets[rarest[node] + 1]]:
-            if above[other] == node or starts[other + 1] - starts[other] <= own.size:
+            if above[other] == node or starts[other + 1] - starts[other] <= members.size:
                 continue
-            if _contains(codes[starts[other] : starts[other + 1]], own):
+            if _contains(codes[starts[other] : starts[other + 1]], members):
                 parents.append(other)
                 children.append(node)
                 _mark_ancestors(other, parents, begin, end, above, node)

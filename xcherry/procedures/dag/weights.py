@@ -6,7 +6,7 @@ import numpy as np
 
 from xcherry._kernels.jit import kernel
 from xcherry._typing import Floats, Ints, Mask
-from xcherry.procedures.sets.graph import Graph
+from xcherry.procedures.sets.subset_relations import Graph
 
 
 class Weights(ABC):

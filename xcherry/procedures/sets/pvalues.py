@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from xcherry._checks import as_pvalues, as_vector, listing, returned_pvalue
 from xcherry._typing import Floats, Ints
-from xcherry.procedures.sets.family import Family, set_name
+from xcherry.procedures.sets.distinct import DistinctSets, set_name
 
 # A function of one set, one p-value a set, or p-values by the sets' names.
 SetTest = Callable[[Any], float] | ArrayLike | Mapping[Any, float]
@@ -17,14 +17,17 @@ SetTest = Callable[[Any], float] | ArrayLike | Mapping[Any, float]
 NodeTest = Callable[[Ints], Floats]
 
 
-def node_test(test: SetTest, family: Family) -> NodeTest:
+def node_test(test: SetTest, distinct: DistinctSets) -> NodeTest:
     if callable(test):
         return lambda nodes: np.array(
-            [returned_pvalue(test(family.given[family.first[v]]), family.name(v)) for v in nodes]
+            [
+                returned_pvalue(test(distinct.given[distinct.first[v]]), distinct.name(v))
+                for v in nodes
+            ]
         )
     # The smallest of the p-values that duplicates were given would be no p-value.
-    p = np.zeros(family.first.size)
-    np.maximum.at(p, family.node, given_pvalues(test, family.node.size, family.labels))
+    p = np.zeros(distinct.first.size)
+    np.maximum.at(p, distinct.node, given_pvalues(test, distinct.node.size, distinct.labels))
     return lambda nodes: p[nodes]
 
 

@@ -11,7 +11,7 @@ from xcherry._report import Report, conclusion
 from xcherry._selection import Selection, select
 from xcherry._typing import Floats, Ints, Mask
 from xcherry.procedures.result import Result
-from xcherry.procedures.sets.graph import Graph, freeze
+from xcherry.procedures.sets.subset_relations import Graph, freeze
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -8,7 +8,7 @@ import numpy as np
 
 from xcherry._kernels.jit import kernel
 from xcherry._typing import Floats, Ints, Mask
-from xcherry.procedures.sets.graph import Adjacency
+from xcherry.procedures.sets.subset_relations import Adjacency
 from xcherry.procedures.tree.structure import Tree
 
 
@@ -74,8 +74,8 @@ def _pass_down(parents: Ints, order: Ints, parts: Floats, gains: Floats, p: Floa
     for node in order[::-1]:
         shares[node] = shares[parents[node]] * parts[node]
         level = shares[node] * gains[node]
-        own = p[node] / level if p[node] < level else 1.0
-        adjusted[node] = max(adjusted[parents[node]], own)
+        needed = p[node] / level if p[node] < level else 1.0
+        adjusted[node] = max(adjusted[parents[node]], needed)
     return adjusted[:-1]
 
 

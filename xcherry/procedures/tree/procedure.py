@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from xcherry._checks import returned_pvalue
 from xcherry._typing import Floats, Ints
-from xcherry.procedures.sets.family import Sets, as_family, warn_of_duplicates
+from xcherry.procedures.sets.distinct import Sets, distinct_sets, warn_of_duplicates
 from xcherry.procedures.sets.pvalues import SetTest, given_pvalues, node_test
 from xcherry.procedures.tree.adjust import inheritance_adjusted, meinshausen_adjusted
 from xcherry.procedures.tree.result import TreeResult
@@ -17,9 +17,9 @@ from xcherry.procedures.tree.structure import (
     Tree,
     is_linkage,
     leaves_below,
-    tree_from_family,
     tree_from_linkage,
     tree_from_parents,
+    tree_from_sets,
 )
 
 _Method = tuple[Callable[[Tree, Floats, bool], Floats], str]
@@ -118,12 +118,12 @@ def _on_sets(
         tree = tree_from_linkage(np.asarray(sets), weights)
         nodes = np.arange(tree.parent.size)
         return _result(method, tree, _cluster_pvalues(tree, test), shaffer, nodes, None)
-    family = as_family(sets)
-    tree = tree_from_family(family, weights)
-    tested = node_test(test, family)
-    warn_of_duplicates(family)
+    distinct = distinct_sets(sets)
+    tree = tree_from_sets(distinct, weights)
+    tested = node_test(test, distinct)
+    warn_of_duplicates(distinct)
     p = tested(np.arange(tree.parent.size))
-    return _result(method, tree, p, shaffer, family.node, family.labels)
+    return _result(method, tree, p, shaffer, distinct.node, distinct.labels)
 
 
 def check_shaffer(shaffer: bool) -> None:

@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 from xcherry._checks import as_vector, as_weights, listing
 from xcherry._kernels.jit import kernel
 from xcherry._typing import Floats, Ints
-from xcherry.procedures.sets.family import Family
-from xcherry.procedures.sets.graph import Adjacency, Graph
+from xcherry.procedures.sets.distinct import DistinctSets
+from xcherry.procedures.sets.subset_relations import Adjacency, Graph
 
 # One weight a member: by member, or in ascending order of integer members.
 MemberWeights = ArrayLike | Mapping[Any, float] | None
@@ -44,26 +44,27 @@ def tree_from_parents(parent: ArrayLike, weights: ArrayLike | None = None) -> Tr
     graph = Graph(parents[child], child, order, sizes, ~leaves)
     if weights is not None and as_vector("weights", weights).size == n:
         return Tree(graph, parents, as_weights(weights, n).copy())
-    own = np.zeros(n)
-    own[leaves] = as_weights(weights, int(leaves.sum()))
-    return Tree(graph, parents, _sum_up(parents, order, own))
+    of_leaves = np.zeros(n)
+    of_leaves[leaves] = as_weights(weights, int(leaves.sum()))
+    return Tree(graph, parents, _sum_up(parents, order, of_leaves))
 
 
-def tree_from_family(family: Family, weights: MemberWeights) -> Tree:
-    sizes = family.sizes
+def tree_from_sets(distinct: DistinctSets, weights: MemberWeights) -> Tree:
+    sizes = distinct.sizes
     order = np.argsort(sizes, kind="stable")
-    parents, offender, other = _nest(family.starts, family.codes, order, len(family.members))
+    parents, offender, other = _nest(distinct.starts, distinct.codes, order, len(distinct.members))
     if offender >= 0:
-        shared = np.intersect1d(family.codes_of(offender), family.codes_of(other))
+        shared = np.intersect1d(distinct.codes_of(offender), distinct.codes_of(other))
         raise ValueError(
-            f"the sets are no tree: {family.name(offender)} and {family.name(other)} share "
-            f"{family.spell(shared)}, but neither contains the other; use dag for sets that overlap"
+            f"the sets are no tree: {distinct.name(offender)} and {distinct.name(other)} share "
+            f"{distinct.spell(shared)}, but neither contains the other; use dag for sets that "
+            "overlap"
         )
     child = np.flatnonzero(parents >= 0)
     covered = np.bincount(parents[child], sizes[child], sizes.size) == sizes
-    own = _member_weights(weights, family.members)
+    of_members = _member_weights(weights, distinct.members)
     with np.errstate(over="ignore"):
-        totals = np.add.reduceat(own[family.codes], family.starts[:-1])
+        totals = np.add.reduceat(of_members[distinct.codes], distinct.starts[:-1])
     return Tree(Graph(parents[child], child, order, sizes, covered), parents, totals)
 
 
@@ -172,8 +173,8 @@ def _children_first(parents: Ints, child: Ints) -> Ints:
 
 
 @kernel
-def _sum_up(parents: Ints, order: Ints, own: Floats) -> Floats:
-    totals = own.copy()
+def _sum_up(parents: Ints, order: Ints, values: Floats) -> Floats:
+    totals = values.copy()
     for node in order:
         if parents[node] >= 0:
             totals[parents[node]] += totals[node]
@@ -190,11 +191,11 @@ def _nest(starts: Ints, codes: Ints, order: Ints, n_members: int) -> tuple[Ints,
     latest = np.full(n_members, order.size)  # as a place in `order`
     for place in range(order.size - 1, -1, -1):
         node = order[place]
-        own = codes[starts[node] : starts[node + 1]]
-        holders = latest[own]
+        members = codes[starts[node] : starts[node + 1]]
+        holders = latest[members]
         if holders.min() != holders.max():
             return parents, node, order[holders.min()]
         if holders[0] < order.size:
             parents[node] = order[holders[0]]
-        latest[own] = place
+        latest[members] = place
     return parents, -1, -1

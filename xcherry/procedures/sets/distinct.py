@@ -16,7 +16,7 @@ Sets = Iterable[Iterable[Any]] | Mapping[Any, Iterable[Any]]
 
 
 @dataclass(frozen=True, eq=False)
-class Family:
+class DistinctSets:
     """The distinct sets, called nodes, numbered by first appearance.
 
     Node v holds the ascending codes `codes[starts[v]:starts[v + 1]]`, which index `members`.
@@ -48,7 +48,7 @@ def set_name(index: int, labels: pd.Index | None) -> str:
     return f"set {index}" if labels is None else f"set {labels[index : index + 1].tolist()[0]!r}"
 
 
-def as_family(sets: Sets) -> Family:
+def distinct_sets(sets: Sets) -> DistinctSets:
     given, labels = _unpack(sets)
     given = [_collection(one, index, labels) for index, one in enumerate(given)]
     coded, members = _encode(given, labels)
@@ -62,13 +62,15 @@ def as_family(sets: Sets) -> Family:
     first = np.unique(node, return_index=True)[1]
     distinct = [coded[index] for index in first]
     starts = np.cumsum([0, *map(len, distinct)])
-    return Family(given, labels, members, starts, np.concatenate(distinct), node, first)
+    return DistinctSets(given, labels, members, starts, np.concatenate(distinct), node, first)
 
 
-def warn_of_duplicates(family: Family) -> None:
-    copies = np.flatnonzero(family.first[family.node] != np.arange(family.node.size)).tolist()
+def warn_of_duplicates(distinct: DistinctSets) -> None:
+    copies = np.flatnonzero(distinct.first[distinct.node] != np.arange(distinct.node.size)).tolist()
     if copies:
-        pairs = (f"{set_name(i, family.labels)} = {family.name(family.node[i])}" for i in copies)
+        pairs = (
+            f"{set_name(i, distinct.labels)} = {distinct.name(distinct.node[i])}" for i in copies
+        )
         warn(
             f"sets with the same members are merged ({listing(pairs, limit=5)}); each group is "
             "one hypothesis, which takes the largest of the p-values given for it",
