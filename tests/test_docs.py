@@ -37,5 +37,6 @@ def test_the_reference_lists_every_public_name():
     listed = set(re.findall(r"\w+", (ROOT / "docs/api.md").read_text()))
     modules = [xcherry, xcherry.io, xcherry.localtests, xcherry.procedures]
     names = {name for module in modules for name in module.__all__}
+    names |= {name for name in vars(xcherry.results) if name.endswith("Result")}
     names |= {name for holder in (xr.Dataset, xr.DataArray) for name in dir(holder.cherry)}
     assert {name for name in names if not name.startswith("_")} <= listed

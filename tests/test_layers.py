@@ -33,8 +33,9 @@ LAYERS = [
 ]
 ON_ARRAYS = ["calibration", "procedures", "plots", "permutations", "localtests", "model"]
 ON_ARRAYS += ["_kernels", "_"]
-# The first two turn the names of variables into arrays, and the last watches dask at work.
+# The first three turn a Dataset's variables into arrays, and the last reads a setting of dask.
 EXCEPTIONS = {
+    "xcherry.model.genotypes": {"xarray"},
     "xcherry.model.variables": {"dask", "xarray"},
     "xcherry.permutations.options": {"xarray"},
     "xcherry._progress": {"dask"},

@@ -7,35 +7,24 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from xcherry import accessors  # noqa: F401
-from xcherry._warnings import CalibrationWarning
+from xcherry._warnings import CalibrationWarning as CalibrationWarning
 
 if TYPE_CHECKING:
-    from xcherry import simulate
-    from xcherry.io import open_cohort
-    from xcherry.localtests.builtin import global_test
-    from xcherry.procedures.closed import closed
-    from xcherry.procedures.dag import dag
-    from xcherry.procedures.fisher import fisher
-    from xcherry.procedures.hommel import hommel
-    from xcherry.procedures.kfwer import kfwer
-    from xcherry.procedures.region.procedure import region
-    from xcherry.procedures.tree import inheritance
-    from xcherry.results.load import load
-
-__all__ = [
-    "CalibrationWarning",
-    "closed",
-    "dag",
-    "fisher",
-    "global_test",
-    "hommel",
-    "inheritance",
-    "kfwer",
-    "load",
-    "open_cohort",
-    "region",
-    "simulate",
-]
+    from xcherry import io as io
+    from xcherry import localtests as localtests
+    from xcherry import procedures as procedures
+    from xcherry import results as results
+    from xcherry import simulate as simulate
+    from xcherry.io import open_cohort as open_cohort
+    from xcherry.localtests.builtin import global_test as global_test
+    from xcherry.procedures.closed import closed as closed
+    from xcherry.procedures.dag import dag as dag
+    from xcherry.procedures.fisher import fisher as fisher
+    from xcherry.procedures.hommel import hommel as hommel
+    from xcherry.procedures.kfwer import kfwer as kfwer
+    from xcherry.procedures.region.procedure import region as region
+    from xcherry.procedures.tree import inheritance as inheritance
+    from xcherry.results.load import load as load
 
 # Loaded on first use: numba and SciPy would add a second to every import.
 _HOMES = {
@@ -50,10 +39,11 @@ _HOMES = {
     "open_cohort": "io",
     "region": "procedures.region.procedure",
 }
-_MODULES = ("io", "localtests", "procedures", "simulate")
+_MODULES = ("io", "localtests", "procedures", "results", "simulate")
+__version__: str
 
 
-def __getattr__(name: str) -> Any:
+def _load(name: str) -> Any:
     if name in _HOMES:
         return getattr(import_module(f"xcherry.{_HOMES[name]}"), name)
     if name in _MODULES:
@@ -64,4 +54,9 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return sorted({*__all__, *_MODULES})
+    return sorted({"CalibrationWarning", *_HOMES, *_MODULES})
+
+
+if not TYPE_CHECKING:  # a type checker that saw __getattr__ would accept any name
+    __getattr__ = _load
+    __all__ = sorted(["CalibrationWarning", "simulate", *_HOMES])

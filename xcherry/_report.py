@@ -54,15 +54,16 @@ class Reported(ABC):
         return self._report().html()
 
 
+def confidence(alpha: float) -> str:
+    return f"{100 * (1 - alpha):.10g}% confidence"
+
+
 def conclusion(found: int, total: int, alpha: float, things: str, claim: str) -> str:
     """'With 95% confidence, at least 3 of 20 `things` are `claim`.', or that nothing was found."""
-    confidence = f"{100 * (1 - alpha):.10g}% confidence"
+    sure, some = confidence(alpha), f"of {total:,} {things}"
     if not found:
-        return (
-            f"Nothing found: with {confidence}, none of {total:,} {things} is shown to be {claim}."
-        )
-    verb = "is" if found == 1 else "are"
-    return f"With {confidence}, at least {found:,} of {total:,} {things} {verb} {claim}."
+        return f"Nothing found: with {sure}, none {some} is shown to be {claim}."
+    return f"With {sure}, at least {found:,} {some} {'is' if found == 1 else 'are'} {claim}."
 
 
 def stated(facts: Mapping[str, Any]) -> dict[str, str]:

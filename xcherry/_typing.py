@@ -1,4 +1,6 @@
-"""Names for the array types that recur."""
+"""Names for the array types that recur, and for the choices of the public calls."""
+
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -7,3 +9,13 @@ Floats = NDArray[np.floating]
 Ints = NDArray[np.integer]
 Mask = NDArray[np.bool_]
 Seed = int | np.random.SeedSequence | np.random.Generator | None
+
+Transform = Literal["auto", "rank", "standardize", "none"]
+PooledName = Literal["simes", "fisher", "bonferroni"]
+TestName = Literal["adaptive", "global", "scan", "f", PooledName]
+Family = Literal["genome", "chromosome"]
+Adjustment = Literal["hommel", "holm", "hochberg", "bonferroni"]
+KfwerMethod = Literal["ordered", "lehmann-romano", "guo-romano"]
+DagMethod = Literal["all", "any", "holm"]
+Optimization = Literal["none", "lp", "ilp"]
+Degree = Literal["group", "individual"]

@@ -2,6 +2,7 @@ import os
 import signal
 import subprocess
 import sys
+from typing import get_args
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ import pytest
 import xcherry
 from tests.shared import shared
 from xcherry import simulate
+from xcherry._typing import Transform
 from xcherry.cli import arguments, commands, main
 
 FILES = {"loci.tsv", "loci.bed", "result.zarr", "genome.png"}
@@ -185,7 +187,7 @@ def test_the_choices_are_the_library_s():
     from xcherry.localtests.registry import NAMES
     from xcherry.model.design import TRANSFORMS
 
-    assert (set(arguments._TESTS), set(arguments._TRANSFORMS)) == (set(NAMES), set(TRANSFORMS))
+    assert (set(arguments._TESTS), set(get_args(Transform))) == (set(NAMES), set(TRANSFORMS))
 
 
 def test_demo_in_a_process_of_its_own(tmp_path):

@@ -128,8 +128,8 @@ def test_parent_array_is_the_same_tree():
     p, weights = np.random.default_rng(4).random(9) ** 2 / 20, [1, 3, 2, 1, 5]
     expected = inheritance(SLIDES, p, weights=dict(zip("ABCDE", weights, strict=True)))
     for given_weights in (weights, [12, 6, 6, 4, *weights]):
-        result = inheritance_from_parents(parent, p, weights=given_weights, labels=expected.labels)
-        pd.testing.assert_frame_equal(result.to_frame(), expected.to_frame())
+        result = inheritance_from_parents(parent, p, weights=given_weights)
+        pd.testing.assert_frame_equal(result.to_frame(), expected.to_frame().drop(columns="name"))
         assert result.discoveries(result.leaves) == expected.discoveries(list("ABCDE"))
 
 

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
+from xcherry._typing import Adjustment, Family, KfwerMethod, PooledName
+
 if TYPE_CHECKING:
     from xcherry.results.hommel import GenomeHommelResult
     from xcherry.results.kfwer_and_fisher import GenomeFisherResult, GenomeKfwerResult
@@ -25,6 +27,12 @@ class DataArrayAccessor:
         """Hommel's procedure: adjusted p-values, and bounds on the discoveries in any selection.
 
         See `xcherry.hommel` for what `simes` assumes. Lazy p-values are computed.
+
+        Examples
+        --------
+        >>> ds = xcherry.simulate.copy_number(300, 60, chromosomes=2, effect=0.6, rng=0)
+        >>> ds.cherry.pvalues("value", "status").cherry.hommel().discoveries(ds.truth)
+        18
         """
         from xcherry.analyses.hommel import genome_hommel
 
@@ -45,7 +53,7 @@ class DataArrayAccessor:
         k: int,
         *,
         alpha: float = 0.05,
-        method: str = "ordered",
+        method: KfwerMethod = "ordered",
         score: Any = None,
         dependent: bool = False,
         chrom: str | None = None,
@@ -65,9 +73,9 @@ class DataArrayAccessor:
     def region(
         self,
         *,
-        test: str = "simes",
+        test: PooledName = "simes",
         alpha: float = 0.05,
-        family: str = "genome",
+        family: Family = "genome",
         weights: Any = None,
         adjust: bool = False,
         chrom: str | None = None,
@@ -81,23 +89,15 @@ class DataArrayAccessor:
         """
         from xcherry.analyses.region import pvalue_region
 
-        return pvalue_region(
-            self._p,
-            test=test,
-            alpha=alpha,
-            family=family,
-            weights=weights,
-            adjust=adjust,
-            chrom=chrom,
-            pos=pos,
-        )
+        return pvalue_region(self._p, test, alpha, family, weights, adjust, chrom, pos)
 
     def adjust(
-        self, method: str = "hommel", dim: Hashable | Sequence[Hashable] | None = None
+        self, method: Adjustment = "hommel", dim: Hashable | Sequence[Hashable] | None = None
     ) -> xr.DataArray:
         """Adjusted p-values by "hommel", "holm", "hochberg" or "bonferroni"; lazy if these are.
 
         Each family runs along `dim`; None makes one family of all values. NaN leaves its family.
+        A family must fit in one worker's memory.
         """
         from xcherry.analyses.adjust import adjust_labelled
 

@@ -3,28 +3,63 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal, TypedDict, Unpack, overload
 
 import xarray as xr
 
+from xcherry._typing import Family, Seed, TestName, Transform
 from xcherry.accessors.base import OnDataset
 
 if TYPE_CHECKING:
-    from xcherry._typing import Seed
+    from dask.delayed import Delayed
+
     from xcherry.model.variables import Variable
+    from xcherry.results import GenomeRegionResult, PermutationBoundsResult
+
+    Phenotype = Variable | None
+    Eager = Literal[True]
+    Lazy = Literal[False]
+
+
+class _Model(TypedDict, total=False):
+    """The keywords of a permuted model, for the overloads on `compute`."""
+
+    covariates: Variable | Iterable[Variable]
+    transform: Transform
+    permutations: Any  # an int; for `region`, also None
+    strata: Variable | Iterable[Variable] | None
+    rng: Seed
+    chrom: str | None
+    pos: str | None
+
+
+class _Scan(_Model, total=False):
+    test: TestName | Callable[..., Any]
+    alpha: float
+    family: Family
+    weights: Any
+    adjust: bool
 
 
 class RegionMethods(OnDataset):
+    @overload
+    def region(
+        self, values: str, phenotype: Phenotype, *, compute: Eager = True, **rest: Unpack[_Scan]
+    ) -> GenomeRegionResult: ...
+    @overload
+    def region(
+        self, values: str, phenotype: Phenotype, *, compute: Lazy, **rest: Unpack[_Scan]
+    ) -> Delayed: ...
     def region(
         self,
         values: str,
-        phenotype: Variable | None,
+        phenotype: Phenotype,
         *,
         covariates: Variable | Iterable[Variable] = (),
-        test: str | Callable[..., Any] = "adaptive",
-        transform: str = "auto",
+        test: TestName | Callable[..., Any] = "adaptive",
+        transform: Transform = "auto",
         alpha: float = 0.05,
-        family: str = "genome",
+        family: Family = "genome",
         weights: Any = None,
         adjust: bool = False,
         permutations: int | None = None,
@@ -33,7 +68,7 @@ class RegionMethods(OnDataset):
         compute: bool = True,
         chrom: str | None = None,
         pos: str | None = None,
-    ) -> Any:
+    ) -> GenomeRegionResult | Delayed:
         """Find where on the genome the values are associated with a phenotype.
 
         Every run of neighbouring positions is tested, with familywise error control over all.
@@ -88,6 +123,13 @@ class RegionMethods(OnDataset):
         --------
         The tests are of marginal association, and the options must be chosen before looking at
         any result.
+
+        Examples
+        --------
+        >>> ds = xcherry.simulate.copy_number(300, 60, chromosomes=2, effect=0.6, rng=0)
+        >>> result = ds.cherry.region("value", "status", covariates=["age"])
+        >>> len(result.loci), result.discoveries()
+        (3, 18)
         """
         from xcherry.analyses.permuted_region import permuted_genome_region, permuted_test
         from xcherry.analyses.region import genome_region, split_alpha
@@ -103,17 +145,17 @@ class RegionMethods(OnDataset):
         split = split_alpha(self._dataset, layout, weights, alpha, family)
         if permutations is None:
             return genome_region(model, split, test, adjust, compute)
-        test = permuted_test(test)
+        name = permuted_test(test)
         permuted = permute(model, n_strata, permutations, rng, split.alpha)
-        return permuted_genome_region(permuted, split, test, compute)
+        return permuted_genome_region(permuted, split, name, compute)
 
     def max_t(
         self,
         values: str,
-        phenotype: Variable | None,
+        phenotype: Phenotype,
         *,
         covariates: Variable | Iterable[Variable] = (),
-        transform: str = "auto",
+        transform: Transform = "auto",
         permutations: int = 1000,
         strata: Variable | Iterable[Variable] | None = None,
         rng: Seed = None,
@@ -137,20 +179,28 @@ class RegionMethods(OnDataset):
         model = make_model(self._dataset, values, phenotype, covariates, transform, chrom, pos)
         return max_t(self._dataset, permute(model, n_strata, permutations, rng, None), chrom, pos)
 
+    @overload
+    def permutation_bounds(
+        self, values: str, phenotype: Phenotype, *, compute: Eager = True, **rest: Unpack[_Model]
+    ) -> PermutationBoundsResult: ...
+    @overload
+    def permutation_bounds(
+        self, values: str, phenotype: Phenotype, *, compute: Lazy, **rest: Unpack[_Model]
+    ) -> Delayed: ...
     def permutation_bounds(
         self,
         values: str,
-        phenotype: Variable | None,
+        phenotype: Phenotype,
         *,
         covariates: Variable | Iterable[Variable] = (),
-        transform: str = "auto",
+        transform: Transform = "auto",
         permutations: int = 1000,
         strata: Variable | Iterable[Variable] | None = None,
         rng: Seed = None,
         compute: bool = True,
         chrom: str | None = None,
         pos: str | None = None,
-    ) -> Any:
+    ) -> PermutationBoundsResult | Delayed:
         """Bounds on the discoveries in any set of positions, calibrated by permutations.
 
         They are like Hommel's, but adapt to the dependence between the positions and assume
@@ -164,6 +214,12 @@ class RegionMethods(OnDataset):
         References
         ----------
         Blanchard, Neuvial & Roquain (2020), Annals of Statistics 48.
+
+        Examples
+        --------
+        >>> ds = xcherry.simulate.copy_number(300, 60, chromosomes=2, effect=0.6, rng=0)
+        >>> ds.cherry.permutation_bounds("value", "status", rng=0).tdp(ds.truth)
+        1.0
         """
         from xcherry.analyses.permutation_bounds import permutation_bounds
         from xcherry.permutations.options import permute, with_strata
@@ -176,10 +232,10 @@ class RegionMethods(OnDataset):
     def pvalues(
         self,
         values: str,
-        phenotype: Variable | None,
+        phenotype: Phenotype,
         *,
         covariates: Variable | Iterable[Variable] = (),
-        transform: str = "auto",
+        transform: Transform = "auto",
         chrom: str | None = None,
         pos: str | None = None,
     ) -> xr.DataArray:
@@ -197,12 +253,12 @@ class RegionMethods(OnDataset):
     def region_pvalues(
         self,
         values: str,
-        phenotype: Variable | None,
+        phenotype: Phenotype,
         regions: Any,
         *,
         covariates: Variable | Iterable[Variable] = (),
-        test: str | Callable[..., Any] = "global",
-        transform: str = "auto",
+        test: TestName | Callable[..., Any] = "global",
+        transform: Transform = "auto",
         chrom: str | None = None,
         pos: str | None = None,
     ) -> xr.DataArray:

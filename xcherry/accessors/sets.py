@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
+from xcherry._typing import DagMethod, Degree, KfwerMethod, Optimization, Transform
 from xcherry.accessors.base import OnDataset
 
 if TYPE_CHECKING:
     from xcherry.model.variables import Variable
-    from xcherry.results.kfwer_and_fisher import GenomeKfwerResult
-    from xcherry.results.sets import GenomeSetResult
+    from xcherry.results import GenomeKfwerResult, GenomeSetResult
 
 
 class SetMethods(OnDataset):
@@ -21,7 +21,7 @@ class SetMethods(OnDataset):
         bands: Any,
         *,
         covariates: Variable | Iterable[Variable] = (),
-        transform: str = "auto",
+        transform: Transform = "auto",
         alpha: float = 0.05,
         weights: Any = None,
         shaffer: bool = True,
@@ -62,11 +62,11 @@ class SetMethods(OnDataset):
         labels: str | None = None,
         singles: bool = False,
         covariates: Variable | Iterable[Variable] = (),
-        transform: str = "auto",
+        transform: Transform = "auto",
         alpha: float = 0.05,
-        method: str = "all",
-        optimization: str = "none",
-        degree: str = "group",
+        method: DagMethod = "all",
+        optimization: Optimization = "none",
+        degree: Degree = "group",
         chrom: str | None = None,
         pos: str | None = None,
     ) -> GenomeSetResult:
@@ -104,9 +104,9 @@ class SetMethods(OnDataset):
         k: int,
         *,
         covariates: Variable | Iterable[Variable] = (),
-        transform: str = "auto",
+        transform: Transform = "auto",
         alpha: float = 0.05,
-        method: str = "ordered",
+        method: KfwerMethod = "ordered",
         dependent: bool = True,
         chrom: str | None = None,
         pos: str | None = None,

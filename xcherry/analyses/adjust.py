@@ -6,21 +6,14 @@ import numpy as np
 import xarray as xr
 
 from xcherry._checks import check_choice, listing
-from xcherry._typing import Floats
+from xcherry._typing import Adjustment, Floats
 from xcherry.procedures.adjust import METHODS, adjust
-from xcherry.procedures.hommel import (
-    refuse_mask,
-)
+from xcherry.procedures.hommel import refuse_mask
 
 
 def adjust_labelled(
-    p: xr.DataArray, method: str = "hommel", dim: Hashable | Sequence[Hashable] | None = None
+    p: xr.DataArray, method: Adjustment = "hommel", dim: Hashable | Sequence[Hashable] | None = None
 ) -> xr.DataArray:
-    """Familywise adjusted p-values with the shape and coordinates of `p`; lazy if `p` is.
-
-    Each family runs along `dim` (one dimension or several); None makes one family of all values.
-    NaN stays NaN and leaves its family. A family must fit in one worker's memory.
-    """
     check_choice("method", method, METHODS)
     refuse_mask(p)
     dims = list(p.dims if dim is None else dim if isinstance(dim, list | tuple) else [dim])
@@ -48,7 +41,7 @@ def adjust_labelled(
     return labelled.assign_attrs(adjustment=method)
 
 
-def _adjust_families(p: np.ndarray, method: str, n_axes: int) -> Floats:
+def _adjust_families(p: np.ndarray, method: Adjustment, n_axes: int) -> Floats:
     """Each family fills the last `n_axes` axes."""
     adjusted = np.empty(p.shape)
     for family in np.ndindex(p.shape[: p.ndim - n_axes]):

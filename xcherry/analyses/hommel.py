@@ -5,10 +5,7 @@ import xarray as xr
 
 from xcherry.analyses.given_pvalues import pvalue_layout
 from xcherry.engine.checked_pvalues import read_pvalues
-from xcherry.procedures.hommel import (
-    hommel,
-    plain_pvalues,
-)
+from xcherry.procedures.hommel import hommel, plain_pvalues
 from xcherry.results.base import to_json
 from xcherry.results.hommel import GenomeHommelResult
 
@@ -16,10 +13,6 @@ from xcherry.results.hommel import GenomeHommelResult
 def genome_hommel(
     p: xr.DataArray, *, simes: bool = True, chrom: str | None = None, pos: str | None = None
 ) -> GenomeHommelResult:
-    """Hommel's procedure on one p-value a position; lazy p-values are computed.
-
-    See `xcherry.hommel` for the method and what `simes` assumes.
-    """
     remedy = ". Select one family with .sel, or use .cherry.adjust for adjusted p-values alone"
     layout = pvalue_layout(p, chrom, pos, remedy)
     copies = {name: _frozen_copy(coord) for name, coord in p.coords.variables.items()}

@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from xcherry._checks import listing
+from xcherry._checks import check_flag, listing
 from xcherry._typing import Floats, Ints
 from xcherry._warnings import warn
 from xcherry.engine.set_pvalues import Batch, Sum, batch_size, set_pvalues
 from xcherry.genome.intervals import Intervals, candidate_ranges, interval_columns, interval_table
 from xcherry.genome.layout import Layout
 from xcherry.model.variables import Model
-from xcherry.procedures.tree.procedure import check_shaffer, inheritance_from_parents
+from xcherry.procedures.tree.procedure import inheritance_from_parents
 from xcherry.results.base import to_json
 from xcherry.results.sets import GenomeSetResult, Nodes
 
@@ -28,7 +28,7 @@ def genome_inheritance(
     alpha: float,
 ) -> GenomeSetResult:
     """`weights` is in genome order. The sets are numbered: inner nodes first, then positions."""
-    check_shaffer(shaffer)
+    check_flag("shaffer", shaffer)
     table = interval_table(bands, layout)
     intervals = placed_intervals(table, layout)
     named = _named_nodes(intervals, table, layout)

@@ -6,17 +6,19 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xcherry._checks import as_vector, check_alpha, check_count, listing
-from xcherry._typing import Floats, Ints
+from xcherry._checks import check_alpha, check_count, listing
+from xcherry._typing import Floats
 from xcherry.analyses.given_pvalues import computed, observed, pvalue_layout, warn_if_dependent
+from xcherry.analyses.pvalues import attributes
 from xcherry.calibration.check import Check, Tally, announce, sum_tallies
 from xcherry.engine.execute import Job
-from xcherry.engine.pieces import Preparer, constant, preparer, row_chunks, task
+from xcherry.engine.over_chunks import chunk_tasks
+from xcherry.engine.pieces import Preparer
 from xcherry.genome.layout import Layout
 from xcherry.genome.selection import check_aligned
 from xcherry.model.prepare import Prepared
 from xcherry.model.variables import Model
-from xcherry.procedures.kfwer import check_kfwer_options, kfwer
+from xcherry.procedures.kfwer import as_scores, check_complete, check_kfwer_options, kfwer
 from xcherry.results.base import to_json
 from xcherry.results.kfwer_and_fisher import GenomeKfwerResult
 
@@ -39,10 +41,7 @@ def pvalue_kfwer(
                 f"the score must lie along {layout.dim!r}, in the order of the p-values; add it "
                 "with .assign_coords, and pass its name"
             ) from None
-    if score is not None:
-        score = as_vector("scores", score)
-        if score.size != layout.size:
-            raise ValueError(f"got {score.size:,} scores for {p.size:,} p-values; pass one each")
+    score = None if score is None else as_scores(score, layout.size)
     return _kfwer(computed(p), layout, score, options)
 
 
@@ -55,18 +54,15 @@ def data_kfwer(
             "else method='lehmann-romano' or 'ordered'"
         )
     _check(layout, **options)
-    data, shared = row_chunks(model.values), preparer(model)
-    plain = constant(Preparer(replace(model.design, transform="none"), model.samples, ""))
-    firsts = np.cumsum([0, *data.chunks[0]]).tolist()
-    chunks = zip(data.to_delayed().ravel(), firsts, strict=False)
+    plain = Preparer(replace(model.design, transform="none"), model.samples, "")
     check = Check.of(model.design, model.covariates, layout.size, "t", options["alpha"])
-    common = shared, plain, constant(check)
-    found = [task(_of_chunk, chunk, first, *common) for chunk, first in chunks]
+    found = chunk_tasks(model, _of_chunk, plain, check)
     pieces, moments, tallies = zip(*Job(model.facts["values"]).compute(found), strict=True)
     announce(check.doubts(sum_tallies(tallies)))
     values, score = np.concatenate(pieces), np.concatenate(moments)
-    attrs = {name: fact for name, fact in model.facts.items() if fact}
-    p = xr.DataArray(values, dims=model.dim, name="p", attrs=attrs).assign_coords(coords)
+    p = xr.DataArray(values, dims=model.dim, name="p", attrs=attributes(model)).assign_coords(
+        coords
+    )
     return _kfwer(p.copy(), layout, score, options)
 
 
@@ -90,14 +86,11 @@ def _second_moments(residuals: Prepared) -> Floats:
 def _kfwer(
     p: xr.DataArray, layout: Layout, score: Floats | None, options: dict[str, Any]
 ) -> GenomeKfwerResult:
-    order: Ints = np.arange(layout.size)
-    if score is not None:
-        score = np.where(np.isnan(p.values), 0, score)
-        for row in np.flatnonzero(np.isnan(score))[:1]:
-            raise ValueError(f"score number {row} is missing; set it to -inf to test that one last")
-        order = np.argsort(-layout.to_genome_order(score), kind="stable")
+    if score is None:
+        order = layout.genome_indices(np.arange(layout.size))
     else:
-        order = layout.genome_indices(order)
+        score = check_complete(np.where(np.isnan(p.values), 0, score))
+        order = np.argsort(-layout.to_genome_order(score), kind="stable")
     rank, values = observed(p, layout, order)
     result = kfwer(values, **options)
     if not result.dependent:

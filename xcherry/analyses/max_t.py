@@ -14,9 +14,7 @@ from xcherry.engine.pieces import Preparer, task
 from xcherry.permutations.draw import Permutations
 from xcherry.permutations.exceedances import Exceedances, join_exceedances
 from xcherry.permutations.options import Permuted
-from xcherry.permutations.positions import (
-    position_exceedances,
-)
+from xcherry.permutations.positions import position_exceedances
 from xcherry.procedures.westfall_young import step_down
 
 
@@ -27,11 +25,10 @@ def max_t(
     job = Job(model.facts["values"])
     scores, exceedances = over_chunks(permuted, _exceedances, join_exceedances, job)
     lazy = task(step_down, scores, exceedances, drawn.tied, drawn.total)
-    p = (
-        job.compute([lazy])[0]
-        if model.values.chunks is None
-        else da.from_delayed(lazy, model.values.shape[:1], np.float64)
-    )
+    if model.values.chunks is None:
+        p = job.compute([lazy])[0]
+    else:
+        p = da.from_delayed(lazy, model.values.shape[:1], np.float64)
     # netCDF can store neither None, nor an empty list, nor True.
     facts = {name: fact for name, fact in permuted.facts.items() if fact not in (None, [])}
     attrs = {**facts, "enumerated": int(drawn.enumerated), "adjustment": "max-T"}

@@ -11,11 +11,7 @@ from xcherry.engine.pieces import Preparer, constant, lazy_layout, task
 from xcherry.genome.layout import Layout
 from xcherry.permutations.draw import Permutations
 from xcherry.permutations.options import Permuted
-from xcherry.permutations.positions import (
-    Extremes,
-    extreme_positions,
-    join_extremes,
-)
+from xcherry.permutations.positions import Extremes, extreme_positions, join_extremes
 from xcherry.procedures.calibrated_simes import KEPT, Calibration
 from xcherry.results.base import to_json
 from xcherry.results.permutation_bounds import PermutationBoundsResult

@@ -1,6 +1,7 @@
 """The region procedure over a genome, calibrated by permutations."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from operator import getitem
 from typing import Any
 
@@ -8,7 +9,6 @@ import numpy as np
 from dask.delayed import Delayed
 
 from xcherry._checks import listing
-from xcherry._typing import Floats
 from xcherry.analyses.region import AlphaSplit, finish
 from xcherry.analyses.region_findings import data_findings
 from xcherry.engine.execute import Job
@@ -22,14 +22,6 @@ from xcherry.results.region import GenomeRegionResult
 
 # What each test is under permutations. The global test of every region has no such form.
 _TESTS = {"adaptive": "scan", "scan": "scan", "bonferroni": "bonferroni"}
-
-
-class _JointSplit(AlphaSplit):
-    """The permutations adjust for the whole family, so alpha is not divided beforehand."""
-
-    @property
-    def shares(self) -> Floats:
-        return np.ones(len(self.sizes))
 
 
 def permuted_test(test: Any) -> str:
@@ -47,17 +39,11 @@ def permuted_genome_region(
 ) -> GenomeRegionResult | Delayed:
     model, drawn = permuted.model, permuted.permutations
     job = Job(model.facts["values"])
+    scaled = split
     if split.weights is not None:  # scores are powers of the weights
         scaled = replace(split, weights=split.weights / split.weights.mean())
-    else:
-        scaled = split
-    scans = [
-        _Scan(
-            PermutedScan(model.design, drawn, m, scaled.weights_of(c), split.alpha, test == "scan"),
-            job,
-        )
-        for c, m in enumerate(split.sizes)
-    ]
+    scan_of = partial(PermutedScan, model.design, drawn, alpha=split.alpha, longer=test == "scan")
+    scans = [_Scan(scan_of(m, scaled.weights_of(c)), job) for c, m in enumerate(split.sizes)]
     pieces = chromosome_pieces(model, split.layout, scans)
     joined = [
         task(_Scan.join, constant(scan), part) for scan, part in zip(scans, pieces, strict=True)
@@ -70,8 +56,7 @@ def permuted_genome_region(
             task(data_findings, task(getitem, rejected, k), task(getitem, part, 1), None)
             for k, part in enumerate(group)
         ]
-    joint = _JointSplit(split.layout, split.weights, split.alpha, split.family)
-    return finish(found, joint, {**permuted.facts, "test": test}, job, compute)
+    return finish(found, replace(split, joint=True), {**permuted.facts, "test": test}, job, compute)
 
 
 @dataclass(frozen=True, eq=False)

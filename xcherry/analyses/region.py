@@ -3,14 +3,14 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 import xarray as xr
 from dask.delayed import Delayed
 
 from xcherry._checks import check_alpha, check_choice, listing
-from xcherry._typing import Floats
+from xcherry._typing import Family, Floats
 from xcherry.analyses.given_pvalues import pvalue_layout
 from xcherry.analyses.region_findings import Findings, data_findings, pvalue_findings
 from xcherry.calibration.check import Check, Tally, announce, sum_tallies
@@ -37,6 +37,7 @@ class AlphaSplit:
     weights: Floats | None
     alpha: float
     family: str
+    joint: bool = False  # permutations adjust for all chromosomes, so each gets all of alpha
 
     @property
     def sizes(self) -> list[int]:
@@ -45,23 +46,23 @@ class AlphaSplit:
     @property
     def shares(self) -> Floats:
         """Each chromosome's share of alpha."""
-        offsets = self.layout.offsets
-        if self.family == "chromosome":
-            return np.ones(offsets.size - 1)
-        totals = (
-            np.diff(offsets)
-            if self.weights is None
-            else np.add.reduceat(self.weights, offsets[:-1])
-        )
-        return totals / totals.sum()
+        starts = self.layout.offsets[:-1]
+        if self.joint or self.family == "chromosome":
+            return np.ones(starts.size)
+        totals = self.sizes if self.weights is None else np.add.reduceat(self.weights, starts)
+        return np.divide(totals, np.sum(totals))
 
     def weights_of(self, c: int) -> Floats | None:
-        return (
-            None if self.weights is None else self.weights[slice(*self.layout.offsets[c : c + 2])]
-        )
+        first, stop = self.layout.offsets[c : c + 2]
+        return None if self.weights is None else self.weights[first:stop]
 
-    def result(self, found: Sequence[Findings], options: dict[str, Any]) -> GenomeRegionResult:
+    def result(
+        self, found: Sequence[Findings], options: dict[str, Any], check: Check | None = None
+    ) -> GenomeRegionResult:
         """Join the chromosomes, each of which was tested at its share of alpha."""
+        if check and (doubts := check.doubts(sum_tallies(f.tally for f in found if f.tally))):
+            announce(doubts)
+            options = {**options, "warnings": doubts}
         placed = list(zip(found, self.layout.offsets[:-1], self.shares, strict=True))
         exact = all(part.rejections.exact for part in found)
         rejections = Rejections.of(
@@ -82,7 +83,7 @@ def split_alpha(
     data: xr.Dataset | xr.DataArray, layout: Layout, weights: Any, alpha: float, family: str
 ) -> AlphaSplit:
     """`weights` is None, the name of a variable of `data`, or one number a position."""
-    alpha, family = check_alpha(alpha), check_choice("family", family, ("genome", "chromosome"))
+    alpha, family = check_alpha(alpha), check_choice("family", family, get_args(Family))
     if isinstance(weights, str):
         names = data.variables if isinstance(data, xr.Dataset) else data.coords
         if weights not in names:
@@ -119,7 +120,6 @@ def genome_region(
 
 def pvalue_region(
     p: xr.DataArray,
-    *,
     test: str,
     alpha: float,
     family: str,
@@ -130,10 +130,8 @@ def pvalue_region(
 ) -> GenomeRegionResult:
     """The region procedure on one p-value a position."""
     check_choice("test", test, POOLED)
-    layout = pvalue_layout(
-        p, chrom, pos, ", or call .cherry.region(values, phenotype) on the Dataset"
-    )
-    split = split_alpha(p, layout, weights, alpha, family)
+    remedy = ", or call .cherry.region(values, phenotype) on the Dataset"
+    split = split_alpha(p, pvalue_layout(p, chrom, pos, remedy), weights, alpha, family)
     _check_lengths(split, None, test, adjust)
     values, doubts = read_pvalues(p)
     values = split.layout.to_genome_order(plain_pvalues(values))
@@ -155,18 +153,10 @@ def finish(
 ) -> GenomeRegionResult | Delayed:
     """The result of one lazy `Findings` a chromosome."""
     if compute:  # assembled here, so that the coordinates stay out of the graph
-        return _result(split, job.compute(found), options, check)
-    rest = constant(split.weights), split.alpha, split.family
-    lazy = task(type(split), lazy_layout(split.layout), *rest)
-    return task(_result, lazy, found, constant(options), constant(check))
-
-
-def _result(
-    split: AlphaSplit, found: list[Findings], options: dict[str, Any], check: Check | None
-) -> GenomeRegionResult:
-    doubts = check.doubts(sum_tallies(part.tally for part in found if part.tally)) if check else []
-    announce(doubts)
-    return split.result(found, {**options, "warnings": doubts} if doubts else options)
+        return split.result(job.compute(found), options, check)
+    rest = constant(split.weights), split.alpha, split.family, split.joint
+    lazy = task(AlphaSplit, lazy_layout(split.layout), *rest)
+    return task(AlphaSplit.result, lazy, found, constant(options), constant(check))
 
 
 def _check_lengths(split: AlphaSplit, model: Model | None, test: Any, adjust: bool) -> None:

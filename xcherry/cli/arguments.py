@@ -3,12 +3,13 @@
 import argparse
 from collections.abc import Callable
 from importlib.metadata import version
-from typing import Any, NoReturn
+from typing import Any, NoReturn, get_args
+
+from xcherry._typing import Family, Transform
 
 READER_OPTIONS = ("sample_column", "field", "manifest", "min_coverage", "bin_size")
 
 _TESTS = ("adaptive", "global", "scan", "f", "simes", "fisher", "bonferroni")
-_TRANSFORMS = ("auto", "rank", "standardize", "none")
 _COLUMNS: dict[str, Any] = {"nargs": "+", "action": "extend", "metavar": "COL"}
 _WRITES = "Writes loci.tsv, loci.bed, result.zarr and genome.png."
 
@@ -90,7 +91,7 @@ def _add_model(parser: argparse.ArgumentParser, *, required: bool) -> Any:
     add("--groups", nargs=2, metavar=("CONTROL", "CASE"), help="compare these two levels alone")
     add("--covariates", help="columns to adjust for", **_COLUMNS)
     add("--factors", help="covariates whose numbers are names, as of batches", **_COLUMNS)
-    add("--transform", choices=_TRANSFORMS, help="of each position (default: auto)")
+    add("--transform", choices=get_args(Transform), help="of each position (default: auto)")
     add("--alpha", type=_rate, default=0.05, help="the familywise error rate (default: 0.05)")
     return group
 
@@ -100,7 +101,7 @@ def _add_scan(parser: argparse.ArgumentParser) -> None:
     add("--test", choices=_TESTS, help="the local test (default: adaptive; for p-values, simes)")
     add(
         "--family",
-        choices=("genome", "chromosome"),
+        choices=get_args(Family),
         help="over what the error rate holds (default: genome)",
     )
     add("--weights", metavar="NAME", help="a variable with a positive weight for each position")

@@ -9,25 +9,25 @@ from dask.delayed import Delayed
 
 from xcherry.engine.execute import Job
 from xcherry.engine.pieces import constant, preparer, row_chunks, task
+from xcherry.model.variables import Model
 from xcherry.permutations.options import Permuted
 
 _FAN_IN = 4
+
+
+def chunk_tasks(model: Model, work: Callable[..., Any], *shared: Any) -> list[Delayed]:
+    """``work(chunk, its first row, the model's Preparer, *shared)`` for each chunk with rows."""
+    data, common = row_chunks(model.values), [preparer(model), *map(constant, shared)]
+    firsts = np.cumsum([0, *data.chunks[0]]).tolist()
+    chunks = zip(data.to_delayed().ravel(), firsts, data.chunks[0], strict=False)
+    return [task(work, chunk, first, *common) for chunk, first, size in chunks if size]
 
 
 def over_chunks(
     permuted: Permuted, work: Callable[..., Any], join: Callable[..., Any], job: Job
 ) -> tuple[Delayed, Delayed]:
     """`work` gives one number a row and a summary. The summaries are joined a few at a time."""
-    data = row_chunks(permuted.model.values)
-    shared = preparer(permuted.model), constant(permuted.permutations), constant(job)
-    firsts = np.cumsum([0, *data.chunks[0]]).tolist()
-    done = [
-        task(work, chunk, first, *shared)
-        for chunk, first, size in zip(
-            data.to_delayed().ravel(), firsts, data.chunks[0], strict=False
-        )
-        if size
-    ]
+    done = chunk_tasks(permuted.model, work, permuted.permutations, job)
     if not done:
         raise ValueError(f"{job.variable!r} has no positions; select at least one")
     parts = [task(getitem, pair, 1) for pair in done]

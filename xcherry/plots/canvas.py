@@ -80,10 +80,6 @@ def whole_ticks(axis: Any, most: int = 7) -> None:
     axis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
 
 
-def confidence(alpha: float) -> str:
-    return f"{100 * (1 - alpha):.10g}% confidence"
-
-
 def shortened(text: str, most: int) -> str:
     """Names often differ only at their end, so the middle goes."""
     tail = (most - 1) // 3

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from xcherry._report import conclusion
+from xcherry._report import conclusion, confidence
 from xcherry._typing import Floats, Ints
 from xcherry.plots import canvas as c
 from xcherry.plots.pixels import COLUMNS
@@ -35,7 +35,7 @@ def plot_curve(
     c.whole_ticks(ax.yaxis)
     c.label_axes(ax, xlabel, "True discoveries")
     key = {
-        f"Lower bound ({c.confidence(alpha)})": c.symbol(c.BLUE, dots, ls="-"),
+        f"Lower bound ({confidence(alpha)})": c.symbol(c.BLUE, dots, ls="-"),
         "Number selected": c.symbol(c.GREY, "", ls="--", lw=0.8),
     }
     title = f"At least {found:,} true {'discovery' if found == 1 else 'discoveries'}"

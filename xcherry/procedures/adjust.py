@@ -1,20 +1,20 @@
 """Familywise adjusted p-values for single hypotheses."""
 
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
 
 from xcherry._checks import check_choice
 from xcherry._selection import labels_of
-from xcherry._typing import Floats
+from xcherry._typing import Adjustment, Floats
 from xcherry.procedures.hommel import plain_pvalues
 from xcherry.procedures.hommel_jumps import adjusted_pvalues, find_jumps
 
-METHODS = ("hommel", "holm", "hochberg", "bonferroni")
+METHODS = get_args(Adjustment)
 
 
-def adjust(p: Any, method: str = "hommel") -> Any:
+def adjust(p: Any, method: Adjustment = "hommel") -> Floats | pd.Series:
     """Adjusted p-values in input order: an array (m,), or a Series for a Series or a dict.
 
     NaN stays NaN and leaves the family. "holm" and "bonferroni" hold under any dependence;

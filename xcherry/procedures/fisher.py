@@ -71,6 +71,11 @@ def fisher(p: Any) -> FisherResult:
     References
     ----------
     Goeman & Solari (2011). Multiple testing for exploratory research. Statistical Science 26.
+
+    Examples
+    --------
+    >>> fisher([0.04, 0.05, 0.06, 0.07]).discoveries()
+    3
     """
     values, labels = labelled_pvalues(p)
     found = _bounds(values, np.arange(values.size), 0.05).max(initial=0)

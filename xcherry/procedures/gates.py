@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -44,7 +44,7 @@ def gatekeeping(
     p: Any,
     families: Iterable[Selection] | Mapping[Any, Selection],
     *,
-    method: str = "serial",
+    method: Literal["serial", "parallel"] = "serial",
     alpha: float = 0.05,
 ) -> SequentialResult:
     """Test families of hypotheses (primary, secondary, ...), each a gate to the next.

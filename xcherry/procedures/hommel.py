@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from xcherry._checks import as_pvalues, check_alpha, refuse_mask
+from xcherry._checks import as_pvalues, check_alpha, check_flag, refuse_mask
 from xcherry._report import Report, conclusion
 from xcherry._selection import Selection, labels_of
 from xcherry._typing import Floats, Ints
@@ -20,6 +20,7 @@ from xcherry.procedures.hommel_jumps import (
     scale_of,
     set_pvalue,
 )
+from xcherry.procedures.inputs import unlabelled
 from xcherry.procedures.result import CurveFigure, HypothesesResult, one_row, share_of
 
 REPORT_ALPHA = 0.05
@@ -53,18 +54,15 @@ def hommel(p: Any, *, simes: bool = True) -> "HommelResult":
     >>> result.discoveries(["a", "b"]), result.discoveries("a")
     (1, 0)
     """
-    if not isinstance(simes, bool | np.bool_):
-        raise ValueError(f"simes is {simes!r}; pass True or False")
-    values = np.array(plain_pvalues(p))
-    jumps = find_jumps(values, bool(simes))
-    adjusted = adjusted_pvalues(values, jumps, bool(simes))
-    return HommelResult(values, bool(simes), labels_of(p), jumps, adjusted)
+    simes, values = check_flag("simes", simes), np.array(plain_pvalues(p))
+    jumps = find_jumps(values, simes)
+    adjusted = adjusted_pvalues(values, jumps, simes)
+    return HommelResult(values, simes, labels_of(p), jumps, adjusted)
 
 
 def plain_pvalues(p: Any) -> Floats:
     """The p-values of an array, Series or dict, with NaN for every kind of missing."""
-    if isinstance(p, dict):
-        p = list(p.values())
+    p = unlabelled(p)
     refuse_mask(p)
     if isinstance(p, pd.Series) and p.hasnans:
         p = p.to_numpy(object, na_value=np.nan)

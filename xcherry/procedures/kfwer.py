@@ -2,26 +2,19 @@
 
 from bisect import bisect_right
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
 from scipy.special import betainc
 
 from xcherry._checks import as_vector, check_alpha, check_choice, check_count
-from xcherry._report import Report
+from xcherry._report import Report, confidence
 from xcherry._selection import Selection, labels_of
-from xcherry._typing import Floats, Ints, Mask
+from xcherry._typing import Floats, Ints, KfwerMethod, Mask
 from xcherry._warnings import warn
-from xcherry.procedures.inputs import (
-    check_same_labels,
-    labelled_pvalues,
-    read_only,
-    unlabelled,
-)
+from xcherry.procedures.inputs import check_same_labels, labelled_pvalues, read_only, unlabelled
 from xcherry.procedures.result import HypothesesResult, share_of
-
-_METHODS = ["ordered", "lehmann-romano", "guo-romano"]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -52,7 +45,7 @@ class KfwerResult(HypothesesResult):
         rows = np.flatnonzero(self.rejected)
         rows = rows[np.argsort(self.p[rows], kind="stable")]
         verdict = (
-            f"With {100 * (1 - self.alpha):.10g}% confidence, at most "
+            f"With {confidence(self.alpha)}, at most "
             f"{min(self.k - 1, rows.size):,} of the {rows.size:,} rejections can be wrong."
         )
         facts = {
@@ -74,7 +67,7 @@ def kfwer(
     k: int,
     *,
     alpha: float = 0.05,
-    method: str = "ordered",
+    method: KfwerMethod = "ordered",
     score: Any = None,
     dependent: bool = False,
 ) -> KfwerResult:
@@ -163,7 +156,7 @@ def _step_down(p: Floats, k: int, alpha: float, method: str) -> Mask:
 
 
 def check_kfwer_options(m: int, k: int, method: str, dependent: bool) -> None:
-    if check_choice("method", method, _METHODS) == "guo-romano" and dependent:
+    if check_choice("method", method, get_args(KfwerMethod)) == "guo-romano" and dependent:
         raise ValueError(
             "'guo-romano' needs independent tests; with dependent=True, "
             "pass method='lehmann-romano' or 'ordered'"
@@ -174,16 +167,25 @@ def check_kfwer_options(m: int, k: int, method: str, dependent: bool) -> None:
         )
 
 
+def as_scores(score: Any, m: int) -> Floats:
+    scores = as_vector("scores", score)
+    if scores.size != m:
+        raise ValueError(f"got {scores.size:,} scores for {m:,} p-values; pass one for each")
+    return scores
+
+
+def check_complete(scores: Floats) -> Floats:
+    for i in np.flatnonzero(np.isnan(scores))[:1]:
+        raise ValueError(f"score number {i} is missing; set it to -inf to test that one last")
+    return scores
+
+
 def _falling(score: Any, m: int, labels: pd.Index | None) -> Ints:
     if score is None:
         return np.arange(m)
-    scores = as_vector("scores", unlabelled(score))
-    if scores.size != m:
-        raise ValueError(f"got {scores.size:,} scores for {m:,} p-values; pass one for each")
+    scores = as_scores(unlabelled(score), m)
     check_same_labels("score", labels_of(score), labels)
-    for i in np.flatnonzero(np.isnan(scores))[:1]:
-        raise ValueError(f"score number {i} is missing; set it to -inf to test that one last")
-    return np.argsort(-scores, kind="stable")
+    return np.argsort(-check_complete(scores), kind="stable")
 
 
 def _warn_if_sorted(p: Floats) -> None:

@@ -1,6 +1,6 @@
 """Step-down tests of the largest statistic, which gain on Holm where tests are correlated."""
 
-from typing import Any
+from typing import Any, Literal, get_args
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from xcherry.localtests.combination import as_permuted_statistics, tail_shares, 
 from xcherry.procedures.inputs import check_same_labels, read_only, unlabelled
 from xcherry.procedures.sequential import RejectionResult
 
-_ALTERNATIVES = ["two-sided", "greater", "less"]
+_Alternative = Literal["two-sided", "greater", "less"]
 _BLOCK = 2048  # draws held in memory at once
 _ROUNDING = 1e-6  # how far a correlation matrix may be from a proper one
 _FAR_TAIL = 40.0  # the normal tail beyond this is 0 in float64
@@ -25,7 +25,7 @@ def max_test(
     z: Any,
     correlation: ArrayLike,
     *,
-    alternative: str = "two-sided",
+    alternative: _Alternative = "two-sided",
     alpha: float = 0.05,
     draws: int = 100_000,
     rng: Seed = 0,
@@ -57,7 +57,7 @@ def max_test(
     Westfall & Young (1993). Resampling-based Multiple Testing.
     """
     alpha, draws, labels = check_alpha(alpha), check_count("draws", draws, 1000), labels_of(z)
-    two_sided = check_choice("alternative", alternative, _ALTERNATIVES) == "two-sided"
+    two_sided = check_choice("alternative", alternative, get_args(_Alternative)) == "two-sided"
     values = _as_statistics(z)
     matrix = _as_correlation(correlation, values.size, labels)
     evidence = np.abs(values) if two_sided else values if alternative == "greater" else -values

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
-from functools import wraps
+from inspect import signature
 from typing import TYPE_CHECKING, Any, NamedTuple, ParamSpec, cast
 
 import numpy as np
@@ -40,6 +40,10 @@ class Result(Reported):
     def _select(self, selection: Selection) -> Ints:
         return selection.indices if isinstance(selection, _Selected) else self._look_up(selection)
 
+    def _windows(self, left: Ints, right: Ints) -> pd.DataFrame:
+        """The table of the runs left..right."""
+        return pd.DataFrame({"left": left, "right": right})
+
     def _sizes(self, indptr: Ints, indices: Ints, **options: Any) -> np.ndarray:
         """What the bound of each CSR row of indices is a share of."""
         return np.diff(indptr)
@@ -58,7 +62,6 @@ def share_of(discoveries: Callable[P, float]) -> Callable[P, float]:
     """The method `tdp`, with the signature of the method `discoveries`."""
     bound: Callable[..., float] = discoveries
 
-    @wraps(bound, assigned=["__module__"])
     def tdp(self: Result, selection: Selection = None, *args: Any, **options: Any) -> float:
         """`discoveries` as a share of the selection; NaN for an empty one."""
         indices = self._select(selection)
@@ -67,6 +70,7 @@ def share_of(discoveries: Callable[P, float]) -> Callable[P, float]:
             float(found / self._sizes(*one_row(indices), **options)[0]) if indices.size else np.nan
         )
 
+    vars(tdp)["__signature__"] = signature(bound).replace(return_annotation=float)
     return cast(Callable[P, float], tdp)
 
 

@@ -12,12 +12,7 @@ from xcherry._checks import as_vector, check_alpha
 from xcherry._report import Report, conclusion
 from xcherry._selection import Selection, labels_of
 from xcherry._typing import Floats, Mask
-from xcherry.procedures.inputs import (
-    check_same_labels,
-    labelled_pvalues,
-    read_only,
-    unlabelled,
-)
+from xcherry.procedures.inputs import check_same_labels, labelled_pvalues, read_only, unlabelled
 from xcherry.procedures.result import HypothesesResult, share_of
 
 # From the mask of rejected hypotheses to each hypothesis's level, as a share of alpha.

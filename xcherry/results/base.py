@@ -52,7 +52,6 @@ class GenomeResult(Result):
         return select(selection, self.layout)
 
     def _windows(self, left: Ints, right: Ints) -> pd.DataFrame:
-        """The table of the runs left..right of genome order."""
         first = self.layout.offsets[self.layout.chromosome_of(left)]
         table = self.layout.spans(left, right + 1)
         return table.assign(left=left - first, right=right - first, n_positions=right - left + 1)

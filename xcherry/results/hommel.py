@@ -14,22 +14,14 @@ from xcherry.genome.intervals import Intervals
 from xcherry.genome.layout import Layout
 from xcherry.genome.selection import Selection, ordering
 from xcherry.procedures.clusters import largest_clusters
-from xcherry.procedures.hommel import (
-    REPORT_ALPHA,
-    HommelResult,
-    check_tdp,
-    hommel,
-)
+from xcherry.procedures.hommel import REPORT_ALPHA, HommelResult, check_tdp, hommel
 from xcherry.procedures.result import one_row
 from xcherry.results.annotate import annotate
 from xcherry.results.base import AnyAlphaResult, claim, labels_at
 from xcherry.results.export import write_bed, write_tsv
 from xcherry.results.saved import SavedResult
 from xcherry.results.store import Contents, PathLike
-from xcherry.results.store_columns import (
-    pack_coords,
-    unpack_coords,
-)
+from xcherry.results.store_columns import pack_coords, unpack_coords
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -12,7 +12,7 @@ import xarray as xr
 from scipy.special import gammaincc
 
 from xcherry._checks import check_alpha
-from xcherry._report import Report
+from xcherry._report import Report, stated
 from xcherry._typing import Ints, Mask
 from xcherry.genome.selection import Selection, ordering
 from xcherry.procedures.fisher import FisherResult
@@ -42,10 +42,11 @@ class _ObservedResult(GenomeResult):
         """The family's values in genome order."""
         return np.append(values, missing)[self._rank]
 
-    def _facts(self, facts: dict[str, str]) -> dict[str, str]:
-        missing = {"missing p-values": f"{self.n_missing:,}"} if self.n_missing else {}
-        facts = {name: fact for name, fact in facts.items() if name != "hypotheses"}
-        return {"positions": f"{self.layout.size:,}", **missing, **facts}
+    def _on_positions(self, report: Report, **changes: Any) -> Report:
+        """The report of the procedure on arrays, with positions in place of its hypotheses."""
+        counts = stated({"positions": self.layout.size, "missing p-values": self.n_missing})
+        rest = {name: fact for name, fact in report.facts.items() if name != "hypotheses"}
+        return replace(report, facts=counts | rest, **changes)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -85,8 +86,8 @@ class GenomeKfwerResult(_ObservedResult, OneAlphaResult):
         return np.maximum(row_sums(self._rejected()[indices], indptr) - (self.k - 1), 0)
 
     def _report(self) -> Report:
-        report, table = self._tested._report(), self.rejections.sort_values("p", kind="stable")
-        return replace(report, facts=self._facts(report.facts), table=table)
+        table = self.rejections.sort_values("p", kind="stable")
+        return self._on_positions(self._tested._report(), table=table)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -116,6 +117,5 @@ class GenomeFisherResult(_ObservedResult, AnyAlphaResult):
         return found
 
     def _report(self) -> Report:
-        report = self._tested._report()
         found = self._conclusion(self._tested._found, self.layout.size, REPORT_ALPHA)
-        return replace(report, facts=self._facts(report.facts), conclusion=found)
+        return self._on_positions(self._tested._report(), conclusion=found)

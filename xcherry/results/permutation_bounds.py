@@ -41,11 +41,9 @@ class PermutationBoundsResult(AnyAlphaResult):
         return indices if self.layout.order is None else self.layout.order[indices]
 
     def _thresholds(self, alpha: float) -> tuple[float, float] | None:
-        calibration = self._calibration
-        warn_if_too_few(
-            calibration.tied, calibration.total, self.options["enumerated"], check_alpha(alpha)
-        )
-        return calibration.thresholds(alpha)
+        fitted = self._calibration
+        warn_if_too_few(fitted.tied, fitted.total, self.options["enumerated"], check_alpha(alpha))
+        return fitted.thresholds(alpha)
 
     def _report(self) -> Report:
         options, m = self.options, self.layout.size

@@ -39,19 +39,6 @@ class GenomeRegionResult(RegionQueries, LociResult):
         return sum(map(self._rejections.count, offsets[:-1], offsets[1:]))
 
     @property
-    def implications(self) -> pd.DataFrame:
-        """The smallest rejected regions. Each holds at least one associated position.
-
-        chrom, start, end (0-based, half-open); left, right (0-based inclusive ranks within the
-        chromosome); n_positions; p_adjusted, exact after ``adjust=True`` and else an upper bound.
-        """
-        return self.implications_at(self.alpha)
-
-    def implications_at(self, alpha: float) -> pd.DataFrame:
-        left, right, p = self._rejections.implications(alpha)
-        return self._windows(left, right).assign(p_adjusted=p)
-
-    @property
     def loci(self) -> pd.DataFrame:
         """Neighbouring implications merged into findings, in genome order.
 

@@ -1,9 +1,11 @@
 """Sequential rejection on a DAG."""
 
+from typing import get_args
+
 import numpy as np
 
 from xcherry._checks import check_alpha, check_choice
-from xcherry._typing import Floats, Ints
+from xcherry._typing import DagMethod, Degree, Floats, Ints, Optimization
 from xcherry.procedures.dag.program import LeastFalse
 from xcherry.procedures.dag.result import DagResult
 from xcherry.procedures.dag.structure import build_graph, require_two_way
@@ -22,9 +24,9 @@ def dag(
     sets: Sets,
     test: SetTest,
     *,
-    method: str = "all",
-    optimization: str = "none",
-    degree: str = "group",
+    method: DagMethod = "all",
+    optimization: Optimization = "none",
+    degree: Degree = "group",
     alpha: float = 0.05,
 ) -> DagResult:
     """Test overlapping sets, such as gene sets, with familywise error control.
@@ -68,8 +70,8 @@ def dag(
     {'both': 0.001, 'a': 0.02, 'b': nan}
     """
     weights, title = _METHODS[check_choice("method", method, list(_METHODS))]
-    check_choice("optimization", optimization, ("none", "lp", "ilp"))
-    check_choice("degree", degree, ("group", "individual"))
+    check_choice("optimization", optimization, get_args(Optimization))
+    check_choice("degree", degree, get_args(Degree))
     alpha = check_alpha(alpha)
     distinct = distinct_sets(sets)
     tested = node_test(test, distinct)

@@ -16,17 +16,7 @@ from xcherry.procedures.sets.result import SetResult
 
 @dataclass(frozen=True, eq=False, repr=False)
 class DagResult(SetResult):
-    """What `dag` found.
-
-    Attributes
-    ----------
-    adjusted : (sets,) array, or Series if the sets have names
-        Adjusted p-values in the order of the input, duplicates included; NaN above `alpha`.
-    alpha : float
-        The familywise error rate of `rejected`, `implications` and the bounds.
-    labels : pandas.Index or None
-        The names of the sets.
-    """
+    """What `dag` found; see `SetResult`. Adjusted p-values above `alpha` are NaN."""
 
     def at(self, alpha: float) -> Self:
         """The same analysis at a lower familywise error rate."""
@@ -47,16 +37,10 @@ class DagResult(SetResult):
         optimization: Literal["ilp", "lp"] = "ilp",
         time_limit: float = 60,
     ) -> int:
-        """At least this many of the selected sets are false null hypotheses.
-
-        The bound holds for all selections at once. It counts sets, not members: to count genes,
-        test each as a set of its own and select `leaves`. It exceeds the number of rejected sets
-        where an implication is the union of its children, as one of those must then be false.
+        """At least this many of the selected sets are false null hypotheses; see `SetResult`.
 
         Parameters
         ----------
-        selection
-            None (all sets), a mask, 0-based indices, or names. Integers are always indices.
         alpha
             By default the result's own, which it cannot exceed.
         optimization

@@ -38,21 +38,17 @@ def require_two_way(graph: Graph, distinct: DistinctSets) -> None:
         )
 
 
-def _holders(distinct: DistinctSets, order: Ints) -> Adjacency:
+def _holders(sets: DistinctSets, order: Ints) -> Adjacency:
     """For each member the nodes that hold it, smallest first."""
-    membership = sparse.csr_array(
-        (np.ones(distinct.codes.size, bool), distinct.codes, distinct.starts)
-    )
+    membership = sparse.csr_array((np.ones(sets.codes.size, bool), sets.codes, sets.starts))
     by_member = membership[order].tocsc()
     by_member.sort_indices()
     return Adjacency(by_member.indptr.astype(np.int64), order[by_member.indices])
 
 
-def _rarest_members(distinct: DistinctSets, n_holders: Ints) -> Ints:
+def _rarest_members(sets: DistinctSets, n_holders: Ints) -> Ints:
     by_rarity = np.argsort(n_holders)
-    return by_rarity[
-        np.minimum.reduceat(np.argsort(by_rarity)[distinct.codes], distinct.starts[:-1])
-    ]
+    return by_rarity[np.minimum.reduceat(np.argsort(by_rarity)[sets.codes], sets.starts[:-1])]
 
 
 @kernel

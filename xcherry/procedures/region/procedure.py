@@ -57,7 +57,7 @@ def region(
     >>> from xcherry.localtests import FisherTest
     >>> result = region(FisherTest([0.7, 0.02, 0.02, 0.02, 0.6]))
     >>> result.discoveries(), result.discoveries([1])
-    (2, 0)
+    (1, 0)
     """
     alpha = check_alpha(alpha)
     if not callable(test) and not callable(getattr(test, "pvalue", None)):
@@ -90,6 +90,20 @@ class RegionQueries(Result):
     @property
     def alpha(self) -> float:
         return self._rejections.alpha
+
+    @property
+    def implications(self) -> pd.DataFrame:
+        """The smallest rejected regions. Each holds at least one true discovery.
+
+        left, right (0-based, inclusive); p_adjusted, exact after ``adjust=True`` and else an upper
+        bound. On a genome, left and right are ranks within the chromosome, and the table also has
+        chrom, start, end (0-based, half-open) and n_positions.
+        """
+        return self.implications_at(self.alpha)
+
+    def implications_at(self, alpha: float) -> pd.DataFrame:
+        left, right, p = self._rejections.implications(alpha)
+        return self._windows(left, right).assign(p_adjusted=p)
 
     def discoveries(
         self, selection: Selection = None, *, alpha: float | None = None, weighted: bool = False
@@ -136,15 +150,6 @@ class RegionResult(RegionQueries):
     def n_rejected(self) -> int:
         """The number of rejected regions, of all lengths."""
         return self._rejections.count(0, self.size)
-
-    @property
-    def implications(self) -> pd.DataFrame:
-        """The smallest rejected regions: left, right (0-based, inclusive) and p_adjusted."""
-        return self.implications_at(self.alpha)
-
-    def implications_at(self, alpha: float) -> pd.DataFrame:
-        left, right, p = self._rejections.implications(alpha)
-        return pd.DataFrame({"left": left, "right": right, "p_adjusted": p})
 
     def pvalue(self, left: int, right: int) -> float:
         """A region's adjusted p-value (if not exact, an upper bound); NaN if it is not rejected."""

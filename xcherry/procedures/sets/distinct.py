@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from xcherry._checks import listing
+from xcherry._selection import ascending
 from xcherry._typing import Ints
 from xcherry._warnings import warn
 
@@ -55,7 +56,7 @@ def distinct_sets(sets: Sets) -> DistinctSets:
     nodes: dict[bytes, int] = {}
     node = np.empty(len(given), np.int64)
     for index, codes in enumerate(coded):
-        coded[index] = _ascending(codes)
+        coded[index] = ascending(codes) if codes.size > 1 else codes
         if coded[index].size < codes.size:
             given[index] = _without_repeats(given[index])
         node[index] = nodes.setdefault(coded[index].tobytes(), len(nodes))
@@ -172,13 +173,6 @@ def _refuse_missing(members: list[Any], coded: list[Ints], labels: pd.Index | No
         raise ValueError(
             f"{set_name(index, labels)} has a missing member ({members[missing[0]]!r}); remove it"
         )
-
-
-def _ascending(codes: Ints) -> Ints:
-    if codes.size == 1:
-        return codes
-    codes = np.sort(codes)
-    return codes[np.append(True, codes[1:] != codes[:-1])]
 
 
 def _without_repeats(one: Any) -> Any:

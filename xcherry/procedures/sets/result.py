@@ -19,7 +19,20 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SetResult(Result):
-    """Arrays have one entry for each input set, in the input's order, duplicates included."""
+    """Arrays have one entry for each input set, in the input's order, duplicates included.
+
+    A selection is None (all sets), a mask, 0-based indices, or names; integers are always indices.
+    The bounds hold for all selections at once. They count sets, not members: to count genes, test
+    each as a set of its own and select `leaves`. They exceed the number of rejected sets where an
+    implication is the union of its children, as one of those must then be false.
+
+    Attributes
+    ----------
+    alpha : float
+        The familywise error rate of `rejected` and `implications`, and by default of the bounds.
+    labels : pandas.Index or None
+        The names of the sets.
+    """
 
     _adjusted: Floats
     alpha: float

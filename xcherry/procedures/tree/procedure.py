@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from xcherry._checks import returned_pvalue
+from xcherry._checks import check_flag, returned_pvalue
 from xcherry._typing import Floats, Ints
 from xcherry.procedures.sets.distinct import Sets, distinct_sets, warn_of_duplicates
 from xcherry.procedures.sets.pvalues import SetTest, given_pvalues, node_test
@@ -83,12 +83,7 @@ def meinshausen(
 
 
 def inheritance_from_parents(
-    parent: ArrayLike,
-    p: ArrayLike,
-    *,
-    weights: ArrayLike | None = None,
-    shaffer: bool = True,
-    labels: pd.Index | None = None,
+    parent: ArrayLike, p: ArrayLike, *, weights: ArrayLike | None = None, shaffer: bool = True
 ) -> TreeResult:
     """`inheritance` on arrays, for trees too large to spell out as sets.
 
@@ -100,20 +95,17 @@ def inheritance_from_parents(
     p : (nodes,) array
     weights : (leaves,) or (nodes,) array
         Of the leaves in node order, to be summed upwards; or of every node. By default 1 a leaf.
-    labels : (nodes,) index
     """
-    check_shaffer(shaffer)
+    check_flag("shaffer", shaffer)
     tree = tree_from_parents(parent, weights)
     n = tree.parent.size
-    if labels is not None and len(labels) != n:
-        raise ValueError(f"got {len(labels):,} labels for {n:,} nodes; pass one for each")
-    return _result(_INHERITANCE, tree, given_pvalues(p, n, labels), shaffer, np.arange(n), labels)
+    return _result(_INHERITANCE, tree, given_pvalues(p, n), shaffer, np.arange(n), None)
 
 
 def _on_sets(
     method: _Method, sets: Sets, test: SetTest, weights: MemberWeights, shaffer: bool
 ) -> TreeResult:
-    check_shaffer(shaffer)
+    check_flag("shaffer", shaffer)
     if is_linkage(sets):
         tree = tree_from_linkage(np.asarray(sets), weights)
         nodes = np.arange(tree.parent.size)
@@ -124,11 +116,6 @@ def _on_sets(
     warn_of_duplicates(distinct)
     p = tested(np.arange(tree.parent.size))
     return _result(method, tree, p, shaffer, distinct.node, distinct.labels)
-
-
-def check_shaffer(shaffer: bool) -> None:
-    if not isinstance(shaffer, bool | np.bool_):
-        raise ValueError(f"shaffer is {shaffer!r}; pass True or False")
 
 
 def _cluster_pvalues(tree: Tree, test: SetTest) -> Floats:

@@ -13,33 +13,13 @@ from xcherry.procedures.sets.result import SetResult
 
 @dataclass(frozen=True, eq=False, repr=False)
 class TreeResult(SetResult):
-    """What `inheritance` or `meinshausen` found.
+    """What `inheritance` or `meinshausen` found; see `SetResult`.
 
-    Attributes
-    ----------
-    adjusted : (sets,) array, or Series if the sets have names
-        Adjusted p-values up to 1, in the order of the input, duplicates included.
-    alpha : float
-        The familywise error rate of `rejected`, `implications` and the bounds: 0.05, until `at`
-        gives the result at another.
-    labels : pandas.Index or None
-        The names of the sets.
+    Adjusted p-values go up to 1. `alpha` is 0.05, until `at` gives the result at another.
     """
 
     def discoveries(self, selection: Selection = None, *, alpha: float | None = None) -> int:
-        """At least this many of the selected sets are false null hypotheses.
-
-        The bound holds for all selections at once. It counts sets, not members: to count genes,
-        test each as a set of its own and select `leaves`. It exceeds the number of rejected sets
-        where an implication is the union of its children, as one of those must then be false.
-
-        Parameters
-        ----------
-        selection
-            None (all sets), a mask, 0-based indices, or names. Integers are always indices.
-        alpha
-            By default the result's own.
-        """
+        """At least this many of the selected sets are false null hypotheses; see `SetResult`."""
         rejected, counts = self._bound_inputs(selection, alpha)
         # Implications are disjoint, so each adds its own cheapest chain of false descendants.
         graph = self._graph
