@@ -10,7 +10,7 @@ from benchmarks.error_rate.cells import Cell
 from benchmarks.error_rate.cohorts import chromosomes
 from benchmarks.error_rate.shortcut import first_tests
 from xcherry.calibration.check import Check
-from xcherry.localtests.registry import DataTest, suited
+from xcherry.localtests.on_data import DataTest, suited
 from xcherry.model.design import Design
 from xcherry.model.prepare import Prepared, prepare
 from xcherry.permutations.draw import cross, draw_permutations

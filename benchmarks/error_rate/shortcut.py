@@ -11,9 +11,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from xcherry._registry import traits_of
 from xcherry.calibration.shuffled_tests import PositionTests
-from xcherry.localtests.registry import DataTest, suited
-from xcherry.localtests.windows import ADAPTIVE, SCAN
+from xcherry.localtests.on_data import DataTest, suited
 from xcherry.model.design import Design
 from xcherry.model.prepare import critical_correlation, prepare
 
@@ -29,7 +29,7 @@ def first_tests(
     prepared = prepare(values, design)
     directions = np.array([drawn.direction for drawn in designs])
     region, hommel = np.zeros((2, len(designs)), bool)
-    single, parts = np.empty(m), SCAN if suited("adaptive", design) == "scan" else ADAPTIVE
+    single, parts = np.empty(m), traits_of(suited("adaptive", design)).shares
     for span in chromosomes:
         rows = prepared.rows[span].astype(float)
         shares = parts.by_scale(len(rows))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xcherry import simulate
-from xcherry.localtests.registry import DataTest
+from xcherry.localtests.on_data import DataTest
 from xcherry.model.design import Design, make_design
 from xcherry.model.prepare import Prepared, prepare
 from xcherry.permutations.draw import draw_permutations

@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks.power.planted import Draw, plant
+from xcherry._registry import Shares
+from xcherry._thresholds import ADAPTIVE_SHARES
 from xcherry.localtests.global_test.quadratic import global_bound
 from xcherry.localtests.interface import RegionTest, Windows
-from xcherry.localtests.windows import ADAPTIVE, Shares
 from xcherry.model.prepare import correlation_pvalues, critical_correlation
 from xcherry.procedures.region.run import reject
 
@@ -18,7 +19,7 @@ class Variant(NamedTuple):
     """`overlap` windows of a width hold each position; `steps` widths lie in each doubling; each
     doubling has `decay` times the share of the one before."""
 
-    shares: Shares = ADAPTIVE
+    shares: Shares = Shares(*ADAPTIVE_SHARES)
     overlap: int = 2
     steps: int = 1
     decay: float = 1.0

@@ -237,3 +237,10 @@ def test_shuffled_tests_equal_the_real_ones(q, transform):
     found = any_passes(prepare(x, designs[0]), designs[0], directions, levels)
     np.testing.assert_array_equal(found, least <= levels[:, None])
     assert 0 < found.mean() < 1
+
+
+def test_pvalues_of_two_calls_are_each_checked_once():
+    ds = rare().chunk(positions=200)
+    least = np.minimum(ds.cherry.pvalues("value", "y"), ds.cherry.pvalues("value", "y"))
+    for call in (least.cherry.hommel, least.compute, least.cherry.hommel):
+        assert len(caught(call)) == 2

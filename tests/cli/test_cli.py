@@ -12,7 +12,7 @@ import xcherry
 from tests.shared import shared
 from xcherry import simulate
 from xcherry._typing import Transform
-from xcherry.cli import arguments, commands, main
+from xcherry.cli import commands, main
 
 FILES = {"loci.tsv", "loci.bed", "result.zarr", "genome.png"}
 SCAN = "region values.tsv --samples sheet.csv --phenotype status --out out"
@@ -184,10 +184,9 @@ def test_a_fault_of_ours_can_be_traced(run, monkeypatch):
 
 
 def test_the_choices_are_the_library_s():
-    from xcherry.localtests.registry import NAMES
     from xcherry.model.design import TRANSFORMS
 
-    assert (set(arguments._TESTS), set(get_args(Transform))) == (set(NAMES), set(TRANSFORMS))
+    assert set(get_args(Transform)) == set(TRANSFORMS)
 
 
 def test_demo_in_a_process_of_its_own(tmp_path):

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from xcherry.localtests.registry import DataTest, f_test
+from xcherry.localtests.on_data import DataTest, f_test
 from xcherry.model.design import make_design
 from xcherry.model.prepare import prepare
 

@@ -4,14 +4,14 @@ LLVM splits the vectors to fit the processor. Indices count the numbers of a con
 shape, and are not checked.
 """
 
+from collections.abc import Callable
+from functools import wraps
 from typing import Any
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
-
-_instruction: Any = intrinsic  # callers do not pass the first parameter
 
 LANES = 8
 _IR = ir.VectorType(ir.DoubleType(), LANES)
@@ -30,102 +30,87 @@ class _VectorModel(models.PrimitiveModel):
 _VECTOR = _Vector("xcherry.vector")
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-    return builder.bitcast(builder.gep(data, [arguments[1]]), _IR.as_pointer())
+def _instruction(returns: Any, *takes: Any) -> Callable[..., Any]:
+    """Turn `emit(builder, *arguments)` into a function of the arguments that kernels can call.
+
+    None in `takes` stands for any array, and `emit` gets the address of its numbers.
+    """
+
+    def define(emit: Callable[..., Any]) -> Any:
+        def code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            values = [
+                context.make_array(given)(context, builder, value).data if kind is None else value
+                for kind, given, value in zip(takes, signature.args, arguments, strict=True)
+            ]
+            return emit(builder, *values)
+
+        @wraps(emit)
+        def typed(_: Any, *given: Any) -> Any:
+            kinds = [given[k] if kind is None else kind for k, kind in enumerate(takes)]
+            return returns(*kinds), code
+
+        return intrinsic(typed)
+
+    return define
 
 
-@_instruction
-def load(typing: Any, array: Any, index: Any) -> Any:
-    def code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, signature, arguments), align=8)
-
-    return _VECTOR(array, types.intp), code
+@_instruction(_VECTOR, None, types.intp)
+def load(builder: Any, array: Any, index: Any) -> Any:
+    return builder.load(builder.bitcast(builder.gep(array, [index]), _IR.as_pointer()), align=8)
 
 
-@_instruction
-def store(typing: Any, array: Any, index: Any, vector: Any) -> Any:
-    def code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        builder.store(arguments[2], _address(context, builder, signature, arguments), align=8)
-        return context.get_dummy_value()
-
-    return types.void(array, types.intp, _VECTOR), code
+@_instruction(types.void, None, types.intp, _VECTOR)
+def store(builder: Any, array: Any, index: Any, vector: Any) -> None:
+    builder.store(vector, builder.bitcast(builder.gep(array, [index]), _IR.as_pointer()), align=8)
 
 
-@_instruction
-def spread(typing: Any, value: Any) -> Any:
+@_instruction(_VECTOR, types.float64)
+def spread(builder: Any, value: Any) -> Any:
     """The value in every lane."""
-
-    def code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return _repeat(builder, arguments[0])
-
-    return _VECTOR(types.float64), code
+    return _repeat(builder, value)
 
 
-@_instruction
-def multiply_add(typing: Any, a: Any, b: Any, c: Any) -> Any:
+@_instruction(_VECTOR, _VECTOR, _VECTOR, _VECTOR)
+def multiply_add(builder: Any, a: Any, b: Any, c: Any) -> Any:
     """a * b + c"""
-
-    def code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        kind, name = ir.FunctionType(_IR, [_IR] * 3), f"llvm.fmuladd.v{LANES}f64"
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
-
-    return _VECTOR(_VECTOR, _VECTOR, _VECTOR), code
+    kind, name = ir.FunctionType(_IR, [_IR] * 3), f"llvm.fmuladd.v{LANES}f64"
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [a, b, c])
 
 
-@_instruction
-def total(typing: Any, vector: Any) -> Any:
+@_instruction(types.float64, _VECTOR)
+def total(builder: Any, vector: Any) -> Any:
     """The sum of the lanes."""
-
-    def code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        vector, index = arguments[0], ir.IntType(32)
-        while (half := vector.type.count // 2) > 0:
-            halves = [ir.VectorType(index, half)(list(range(lo, lo + half))) for lo in (0, half)]
-            vector = builder.fadd(*(builder.shuffle_vector(vector, vector, at) for at in halves))
-        return builder.extract_element(vector, index(0))
-
-    return types.float64(_VECTOR), code
+    index = ir.IntType(32)
+    while (half := vector.type.count // 2) > 0:
+        halves = [ir.VectorType(index, half)(list(range(lo, lo + half))) for lo in (0, half)]
+        vector = builder.fadd(*(builder.shuffle_vector(vector, vector, lanes) for lanes in halves))
+    return builder.extract_element(vector, index(0))
 
 
-@_instruction
-def first(typing: Any, vector: Any, count: Any) -> Any:
+@_instruction(_VECTOR, _VECTOR, types.intp)
+def first(builder: Any, vector: Any, count: Any) -> Any:
     """The first `count` lanes, and zeros."""
-
-    def code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        kind = ir.VectorType(arguments[1].type, LANES)
-        kept = builder.icmp_signed("<", kind(list(range(LANES))), _repeat(builder, arguments[1]))
-        return builder.select(kept, arguments[0], _IR(None))
-
-    return _VECTOR(_VECTOR, types.intp), code
+    lanes = ir.VectorType(count.type, LANES)(list(range(LANES)))
+    kept = builder.icmp_signed("<", lanes, _repeat(builder, count))
+    return builder.select(kept, vector, _IR(None))
 
 
-@_instruction
-def signs_differ(typing: Any, a: Any, b: Any) -> Any:
+@_instruction(_VECTOR, _VECTOR, _VECTOR)
+def signs_differ(builder: Any, a: Any, b: Any) -> Any:
     """1 where just one of the two is negative, else 0."""
-
-    def code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        negative = [builder.fcmp_ordered("<", vector, _IR(None)) for vector in arguments]
-        return builder.select(builder.xor(*negative), _IR([1.0] * LANES), _IR(None))
-
-    return _VECTOR(_VECTOR, _VECTOR), code
+    negative = [builder.fcmp_ordered("<", vector, _IR(None)) for vector in (a, b)]
+    return builder.select(builder.xor(*negative), _IR([1.0] * LANES), _IR(None))
 
 
-@_instruction
-def binary_scale(typing: Any, a: Any, b: Any) -> Any:
+@_instruction(types.UniTuple(_VECTOR, 2), _VECTOR, _VECTOR)
+def binary_scale(builder: Any, a: Any, b: Any) -> Any:
     """(2^-e, e) for the exponent e of the larger of |a| and |b|."""
-
-    def code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        bits = ir.VectorType(ir.IntType(64), LANES)
-        field, shift, bias = (bits([value] * LANES) for value in (0x7FF, 52, 1023))
-        x, y = (
-            builder.and_(builder.lshr(builder.bitcast(v, bits), shift), field) for v in arguments
-        )
-        exponent = builder.sub(builder.select(builder.icmp_signed(">", x, y), x, y), bias)
-        inverse = builder.bitcast(builder.shl(builder.sub(bias, exponent), shift), _IR)
-        pair = inverse, builder.sitofp(exponent, _IR)
-        return context.make_tuple(builder, signature.return_type, pair)
-
-    return types.UniTuple(_VECTOR, 2)(_VECTOR, _VECTOR), code
+    bits = ir.VectorType(ir.IntType(64), LANES)
+    field, shift, bias = (bits([value] * LANES) for value in (0x7FF, 52, 1023))
+    x, y = (builder.and_(builder.lshr(builder.bitcast(v, bits), shift), field) for v in (a, b))
+    exponent = builder.sub(builder.select(builder.icmp_signed(">", x, y), x, y), bias)
+    inverse = builder.bitcast(builder.shl(builder.sub(bias, exponent), shift), _IR)
+    return cgutils.pack_array(builder, [inverse, builder.sitofp(exponent, _IR)])
 
 
 def _repeat(builder: Any, value: Any) -> Any:

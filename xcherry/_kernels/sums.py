@@ -1,8 +1,8 @@
-"""Sums and counts over any region, without a pass through it."""
+"""Sums, counts and tables that many kernels need."""
 
 import numpy as np
 
-from xcherry._kernels.jit import kernel
+from xcherry._kernels.jit import kernel, vector_kernel
 from xcherry._typing import Floats, Ints
 
 
@@ -31,3 +31,25 @@ def count_below(ascending: Ints, value: int) -> int:
         middle = (lo + hi) // 2
         lo, hi = (middle + 1, hi) if ascending[middle] < value else (lo, middle)
     return lo
+
+
+@vector_kernel
+def row_products(rows: Floats, direction: Floats) -> tuple[Floats, Floats]:
+    """Each row's product with `direction` and with itself, in float64."""
+    crosses, squares = np.empty(len(rows)), np.empty(len(rows))
+    for row in range(len(rows)):
+        cross = square = 0.0
+        for i in range(direction.size):
+            value = np.float64(rows[row, i])
+            cross += value * direction[i]
+            square += value * value
+        crosses[row], squares[row] = cross, square
+    return crosses, squares
+
+
+@kernel
+def as_table(found: list[tuple[float, float, float]]) -> Floats:
+    table = np.empty((len(found), 3))
+    for k in range(len(found)):
+        table[k, 0], table[k, 1], table[k, 2] = found[k]
+    return table

@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from xcherry._checks import listing
+from xcherry._thresholds import Limits
 from xcherry._typing import Floats, Ints
 from xcherry._warnings import CalibrationWarning, warn
 from xcherry.engine.checked_pvalues import read_pvalues
@@ -44,14 +45,13 @@ def observed(p: xr.DataArray, layout: Layout, order: Ints) -> tuple[Ints, Floats
 
 
 def warn_if_dependent(p: xr.DataArray, layout: Layout, remedy: str) -> None:
-    """Small p-values cluster around any signal, so only the others are compared."""
     values = layout.to_genome_order(p.values)
-    pairs = np.flatnonzero((values[:-1] > 0.1) & (values[1:] > 0.1))
-    if layout.names == ("",) or pairs.size < 30:
+    pairs = np.flatnonzero((values[:-1] > Limits.NULL_P) & (values[1:] > Limits.NULL_P))
+    if layout.names == ("",) or pairs.size < Limits.PAIRS:
         return
     with np.errstate(invalid="ignore", divide="ignore"):
         correlation = np.corrcoef(values[pairs], values[pairs + 1])[0, 1]
-    if correlation > max(5 / np.sqrt(pairs.size), 0.02):
+    if correlation > max(Limits.ERRORS / np.sqrt(pairs.size), Limits.DEPENDENT):
         warn(
             f"this procedure assumes independent tests, but the p-values of neighbours have a "
             f"correlation of {correlation:.2f}, so it can claim too much; {remedy}",

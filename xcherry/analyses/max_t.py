@@ -1,18 +1,14 @@
 """Max-T adjusted p-values, from one pass over the chunks."""
 
-from typing import Any
-
 import dask.array as da
 import numpy as np
 import xarray as xr
 
-from xcherry._typing import Floats
 from xcherry.analyses.pvalues import position_coords
 from xcherry.engine.execute import Job
 from xcherry.engine.over_chunks import over_chunks
-from xcherry.engine.pieces import Preparer, task
-from xcherry.permutations.draw import Permutations
-from xcherry.permutations.exceedances import Exceedances, join_exceedances
+from xcherry.engine.pieces import task
+from xcherry.permutations.exceedances import join_exceedances
 from xcherry.permutations.options import Permuted
 from xcherry.permutations.positions import position_exceedances
 from xcherry.procedures.westfall_young import step_down
@@ -23,7 +19,7 @@ def max_t(
 ) -> xr.DataArray:
     model, drawn = permuted.model, permuted.permutations
     job = Job(model.facts["values"])
-    scores, exceedances = over_chunks(permuted, _exceedances, join_exceedances, job)
+    scores, exceedances = over_chunks(permuted, position_exceedances, join_exceedances, job)
     lazy = task(step_down, scores, exceedances, drawn.tied, drawn.total)
     if model.values.chunks is None:
         p = job.compute([lazy])[0]
@@ -34,10 +30,3 @@ def max_t(
     attrs = {**facts, "enumerated": int(drawn.enumerated), "adjustment": "max-T"}
     labelled = xr.DataArray(p, dims=model.dim, name="p_adjusted", attrs=attrs)
     return labelled.assign_coords(position_coords(dataset, model, chrom, pos))
-
-
-def _exceedances(
-    chunk: Any, first: int, shared: Preparer, drawn: Permutations, job: Job
-) -> tuple[Floats, Exceedances]:
-    with job.working():
-        return position_exceedances(shared(chunk, first), shared.design, drawn)

@@ -9,29 +9,28 @@ import numpy as np
 from dask.delayed import Delayed
 
 from xcherry._checks import listing
+from xcherry._registry import TESTS, traits_of
 from xcherry.analyses.region import AlphaSplit, finish
 from xcherry.analyses.region_findings import data_findings
 from xcherry.engine.execute import Job
 from xcherry.engine.pieces import chromosome_pieces, constant, task
-from xcherry.localtests.registry import join_prepared
+from xcherry.localtests.on_data import join_prepared
 from xcherry.model.prepare import Prepared
 from xcherry.permutations.options import Permuted
 from xcherry.permutations.windows import PermutedPiece, PermutedScan, Scanned
 from xcherry.procedures.westfall_young import reject_windows
 from xcherry.results.region import GenomeRegionResult
 
-# What each test is under permutations. The global test of every region has no such form.
-_TESTS = {"adaptive": "scan", "scan": "scan", "bonferroni": "bonferroni"}
-
 
 def permuted_test(test: Any) -> str:
-    if not isinstance(test, str) or test not in _TESTS:
+    if (permuted := traits_of(test).if_permuted) is None:
+        able = [repr(name) for name, traits in TESTS.items() if traits.if_permuted]
         name = repr(test) if isinstance(test, str) else "a test of your own"
         raise ValueError(
             f"{name} cannot be calibrated by permutations; pass one of "
-            f"{listing(map(repr, _TESTS))} as the test, or leave permutations out"
+            f"{listing(able)} as the test, or leave permutations out"
         )
-    return _TESTS[test]
+    return permuted
 
 
 def permuted_genome_region(
@@ -42,7 +41,8 @@ def permuted_genome_region(
     scaled = split
     if split.weights is not None:  # scores are powers of the weights
         scaled = replace(split, weights=split.weights / split.weights.mean())
-    scan_of = partial(PermutedScan, model.design, drawn, alpha=split.alpha, longer=test == "scan")
+    longer = not TESTS[test].pooled
+    scan_of = partial(PermutedScan, model.design, drawn, alpha=split.alpha, longer=longer)
     scans = [_Scan(scan_of(m, scaled.weights_of(c)), job) for c, m in enumerate(split.sizes)]
     pieces = chromosome_pieces(model, split.layout, scans)
     joined = [

@@ -10,6 +10,7 @@ import xarray as xr
 from dask.delayed import Delayed
 
 from xcherry._checks import check_alpha, check_choice, listing
+from xcherry._registry import TESTS, traits_of
 from xcherry._typing import Family, Floats
 from xcherry.analyses.given_pvalues import pvalue_layout
 from xcherry.analyses.region_findings import Findings, data_findings, pvalue_findings
@@ -18,8 +19,8 @@ from xcherry.engine.checked_pvalues import read_pvalues
 from xcherry.engine.execute import Job
 from xcherry.engine.pieces import chromosome_pieces, constant, lazy_layout, task
 from xcherry.genome.layout import Layout
-from xcherry.localtests.pooled import POOLED, pooled_test
-from xcherry.localtests.registry import DataTest, Evidence, check_f_test, suited
+from xcherry.localtests.on_data import DataTest, Evidence, check_f_test, suited
+from xcherry.localtests.pooled import pooled_test
 from xcherry.model.prepare import Prepared
 from xcherry.model.variables import Model
 from xcherry.procedures.hommel import plain_pvalues
@@ -129,7 +130,7 @@ def pvalue_region(
     pos: str | None,
 ) -> GenomeRegionResult:
     """The region procedure on one p-value a position."""
-    check_choice("test", test, POOLED)
+    check_choice("test", test, [name for name, traits in TESTS.items() if traits.pooled])
     remedy = ", or call .cherry.region(values, phenotype) on the Dataset"
     split = split_alpha(p, pvalue_layout(p, chrom, pos, remedy), weights, alpha, family)
     _check_lengths(split, None, test, adjust)
@@ -163,10 +164,10 @@ def _check_lengths(split: AlphaSplit, model: Model | None, test: Any, adjust: bo
     longest = int(np.argmax(split.sizes))
     name, m = split.layout.names[longest], split.sizes[longest]
     what = f"chromosome {name}" if name else "the sequence"
-    if test == "f" and model is not None:
+    if traits_of(test).regression and model is not None:
         check_f_test(m, model.design, what)
     # A class shows its bound before any values are read.
-    if adjust or test == "f" or (callable(test) and not hasattr(test, "bound")):
+    if adjust or traits_of(test).regression or (callable(test) and not hasattr(test, "bound")):
         check_length(m, what, adjust)
 
 

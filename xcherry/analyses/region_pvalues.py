@@ -12,7 +12,7 @@ from xcherry.analyses.pvalues import attributes
 from xcherry.engine.pieces import chromosome_pieces, compact, constant, task
 from xcherry.genome.intervals import Intervals, interval_table, members
 from xcherry.genome.layout import Layout
-from xcherry.localtests.registry import DataTest, Test, join_prepared, suited
+from xcherry.localtests.on_data import DataTest, Test, join_prepared, suited
 from xcherry.model.design import Design
 from xcherry.model.prepare import Prepared
 from xcherry.model.variables import Model

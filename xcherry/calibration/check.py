@@ -17,29 +17,20 @@ import pandas as pd
 from scipy import special
 
 from xcherry._kernels.interrupts import serial_blas
+from xcherry._registry import traits_of
+from xcherry._thresholds import Limits
 from xcherry._typing import Floats, Ints, Mask
 from xcherry._warnings import CalibrationWarning, warn
 from xcherry.calibration.shuffled_tests import PositionTests, any_passes, has_gaps
 from xcherry.model.design import Design, has_long_tail
 from xcherry.model.prepare import Prepared
 from xcherry.model.spread import excess_noise, fitted_spread, is_uneven
-from xcherry.permutations.draw import choose_strata, cross, draw_permutations
+from xcherry.permutations.draw import draw_permutations
+from xcherry.permutations.options import default_strata
 
-_FEW_DF = 20  # from here on, a chance split of two-peaked values is too rare to matter
-_TINY = 4  # samples that carry the phenotype
-_ALONE = 2  # in so small a group, ranks tame single positions but not their sums
-_SHUFFLES = 400, 2000
 _WORK = 1e9  # multiplications that each kind of position may take, or else 4 a value
 _OVERHEAD = 24  # what comparing one correlation costs, in multiplications
 _PROBES = 256  # rows of a piece that stand for it in an average
-_SPARSE = 0.5  # the share of missing values from which the sums of neighbours are spiky
-_LOPSIDED = 0.08  # an excess variance that triples a tail near 1e-7
-_CORRELATED = 0.02  # a mean squared correlation that inflates Fisher's variance by 4% or more
-_NOISIER = 0.01  # twice the standard deviation of the global test of 80,000 independent positions
-_TAIL = 0.5  # an excess variance, times the squared critical value, that adds 30% to a tail
-# Single positions get half of these tests' level, and the windows that repeat them some more.
-_SHARE = {"adaptive": 0.75, "scan": 0.75}
-_UNPOOLED = ("t", "bonferroni", "simes", "fisher")
 _PERMUTE = "pass permutations=1000 to .cherry.region, or use .cherry.max_t"
 
 
@@ -92,35 +83,38 @@ class Check:
     def of(
         cls, design: Design, covariates: pd.DataFrame, m: int, test: str, alpha: float = 0.05
     ) -> "Check":
+        _, strata = default_strata(design, covariates, thirds=True)
         # A smaller alpha would take more shuffles, and a tail that is too heavy stays so beyond.
-        return cls(design, _strata(design, covariates), m, test, max(alpha, 0.05))
+        return cls(design, strata, m, test, max(alpha, 0.05))
 
     def tally(self, prepared: Prepared) -> Tally:
         design = self.design
         testable = ~np.isnan(prepared.correlation)
-        discrete, few, gaps = prepared.discrete, prepared.df < _FEW_DF, has_gaps(prepared, design)
+        discrete, few = prepared.discrete, prepared.df < Limits.FEW_DF
+        gaps = has_gaps(prepared, design)
         able = testable | gaps  # one that lacks a whole group may have both in a shuffle
         # Apart, so that a sample of the many does not pass over a few discrete positions.
         kinds = map(np.flatnonzero, [able & discrete, able & ~discrete & (few | self._doubts_all)])
         passed = [self._shuffle_check(prepared, rows) for rows in kinds if rows.size]
         gappy = np.flatnonzero(gaps & testable)
-        pooled = self.test not in _UNPOOLED
+        traits = traits_of(self.test)
         return Tally(
             _either(passed),
             int(np.count_nonzero(testable)),
             int(np.count_nonzero(discrete & testable)),
             int(np.count_nonzero(few & testable)),
             int(np.sum(design.df - 1 - prepared.df[gappy], dtype=np.int64)),
-            _moments(self._excess_variance(prepared) if pooled and gappy.size else []),
-            _moments(self._excess_correlation(prepared, testable) if self.test == "fisher" else []),
+            _moments(self._excess_variance(prepared) if gappy.size and not traits.pooled else []),
+            _moments(self._excess_correlation(prepared, testable) if traits.independent else []),
             _moments(self._excess_noise(prepared, testable)),
         )
 
     def doubts(self, tally: Tally) -> list[str]:
         """One message for each reason to think that the error rate exceeds alpha."""
-        found = []
+        found, traits = [], traits_of(self.test)
         count, design = tally.passed.size, self.design
         margin = 2 * np.sqrt(self.alpha * (1 - self.alpha) / self._count)
+        critical = special.chdtri(1, self.alpha / self.m)
         gaps = tally.missing / max(tally.testable * design.n, 1)
         if count and tally.passed.mean() > self.alpha + margin:
             cause, remedy = self._cause(tally, gaps)
@@ -129,36 +123,36 @@ class Check:
                 f"{cause}, so the p-values are too small: {tally.passed.mean():.0%} of {shuffled} "
                 f"give a rejection at alpha={self.alpha:g}; {remedy}"
             )
-        elif self.test not in _UNPOOLED and gaps > _SPARSE and has_long_tail(design):
+        elif not traits.pooled and gaps > Limits.SPARSE and has_long_tail(design):
             found.append(
                 f"the values are mostly missing ({gaps:.0%}) and {self._imbalance}, so the "
                 f"p-values of regions can be too small; {_PERMUTE}, or leave out the positions "
                 "with few observed samples"
             )
-        elif self.test not in _UNPOOLED and 0 < self._groups[0] <= _ALONE:
+        elif not traits.pooled and 0 < self._groups[0] <= Limits.ALONE:
             found.append(
                 f"{self._imbalance}, so a region is rejected wherever its samples are peculiar, "
                 f"and the p-values of regions can be too small; {_PERMUTE}, or add samples"
             )
-        if _exceeds(tally.lopsided, _LOPSIDED):
+        if _exceeds(tally.lopsided, Limits.LOPSIDED):
             found.append(
                 "which values are missing depends on the phenotype, so the p-values of regions can "
                 "be too small, even with permutations; leave out the positions with many missing "
                 "values, or pass test='bonferroni', which uses the observed samples alone"
             )
-        if _exceeds(tally.correlated, _CORRELATED):
+        if _exceeds(tally.correlated, Limits.CORRELATED):
             found.append(
                 "neighbouring positions are correlated, and test='fisher' needs independent ones, "
                 "so its p-values are too small; use the default test, or 'simes'"
             )
-        if self.test == "global" and _exceeds(tally.noisier, _NOISIER):
+        if traits.adds_noise and _exceeds(tally.noisier, Limits.NOISIER):
             found.append(
                 "the samples that weigh most in the phenotype, such as the smaller group, are "
                 f"{tally.noisier[1] / tally.noisier[0]:.0%} noisier than average, and the global "
                 "test adds that up over the positions, so its p-values can be too small; use "
                 ".cherry.region with its default test, or balance the groups"
             )
-        elif not found and _exceeds(tally.noisier, _TAIL / special.chdtri(1, self.alpha / self.m)):
+        elif not found and _exceeds(tally.noisier, Limits.TAIL / critical):
             found.append(
                 "the spread of the phenotype and the values depends on the covariates, as where "
                 "a batch differs in its noise and its share of cases, so the p-values are too "
@@ -172,7 +166,7 @@ class Check:
 
         Where they are noisy by chance, other tests than the global one lose as often as they gain.
         """
-        if self.test == "global" and is_uneven(self.design):
+        if traits_of(self.test).adds_noise and is_uneven(self.design):
             return self.design.direction**2
         return fitted_spread(self.design)
 
@@ -186,14 +180,14 @@ class Check:
 
     @cached_property
     def _is_tiny(self) -> bool:
-        return bool(np.sum(self.design.direction**4) * _TINY > 1)
+        return bool(np.sum(self.design.direction**4) * Limits.TINY > 1)
 
     @cached_property
     def _spread_varies(self) -> bool:
         """Whether the spread of the phenotype's residual follows the covariates."""
         design = self.design
         spread = design.basis @ (design.n * design.direction**2 - 1)
-        return bool(spread @ spread / design.n > 0.05)
+        return bool(spread @ spread / design.n > Limits.UNEVEN)
 
     @property
     def _work(self) -> float:
@@ -201,7 +195,7 @@ class Check:
 
     @property
     def _count(self) -> int:
-        return int(np.clip(self._work / (self.m * (self.design.n + _OVERHEAD)), *_SHUFFLES))
+        return int(np.clip(self._work / (self.m * (self.design.n + _OVERHEAD)), *Limits.SHUFFLES))
 
     @cached_property
     def _directions(self) -> Floats:
@@ -216,8 +210,8 @@ class Check:
         products = 1 + (1 + len(design.basis)) * has_gaps(prepared, design)[doubtful].mean()
         work = doubtful.size * len(directions) * (design.n * products + _OVERHEAD)
         chosen = doubtful[:: int(np.ceil(work / (self._work * prepared.df.size / self.m)))]
-        level, several = _SHARE.get(self.test, 1) * self.alpha / self.m, doubtful.size / chosen.size
-        levels = level * np.array([several, 0.01])
+        several = doubtful.size / chosen.size
+        levels = traits_of(self.test).singles * self.alpha / self.m * np.array([several, 0.01])
         with serial_blas():
             passed, by_far = any_passes(prepared.take(chosen), design, directions, levels)
         # A higher level does not make up for positions that pass at any level, as ties can.
@@ -253,10 +247,10 @@ class Check:
     def _cause(self, tally: Tally, gaps: float) -> tuple[str, str]:
         design, causes, remedy = self.design, [], _PERMUTE
         skewed = has_long_tail(design)
-        if design.df <= _FEW_DF:
+        if design.df <= Limits.FEW_DF:
             causes.append(f"there are few samples ({design.n})")
         elif tally.few > 0.01 * tally.testable:
-            many = "mostly missing" if gaps > _SPARSE else "often missing"
+            many = "mostly missing" if gaps > Limits.SPARSE else "often missing"
             causes.append(f"the values are {many} ({gaps:.0%})")
             remedy += ", or leave out the positions with few observed samples"
         if tally.discrete > (0.01 * tally.testable if causes or self._doubts_all else 0):
@@ -280,7 +274,7 @@ class Check:
         small, large = self._groups
         if not small:
             return "the phenotype is skewed or has outliers"
-        kind = "one group is tiny" if small <= _TINY else "the groups are unequal"
+        kind = "one group is tiny" if small <= Limits.TINY else "the groups are unequal"
         return f"{kind} ({small:,} against {large:,})"
 
     @property
@@ -300,23 +294,6 @@ def announce(doubts: Iterable[str]) -> None:
         tell = warn
     for message in doubts:
         tell(message, CalibrationWarning)
-
-
-def _strata(design: Design, covariates: pd.DataFrame) -> Ints | None:
-    """Shuffles keep what ties the phenotype to the covariates: their levels and, for numbers, the
-    third of the fitted values in which a sample lies."""
-    if not design.intercept or not covariates.shape[1]:
-        return None
-    columns = [column.infer_objects() for _, column in covariates.items()]
-    factors = [
-        cross([column])
-        for column in columns
-        if column.dtype.kind not in "iufmM" or column.nunique() < 3
-    ]
-    if len(factors) < len(columns):
-        fitted = design.phenotype - design.direction * (design.direction @ design.phenotype)
-        factors.append(np.searchsorted(np.quantile(fitted, [1 / 3, 2 / 3]), fitted))
-    return cross([factors[k] for k in choose_strata(factors)])
 
 
 def _spread(rows: Ints, most: int) -> Ints:

@@ -5,11 +5,11 @@ from collections.abc import Callable
 from importlib.metadata import version
 from typing import Any, NoReturn, get_args
 
+from xcherry._registry import TESTS
 from xcherry._typing import Family, Transform
 
 READER_OPTIONS = ("sample_column", "field", "manifest", "min_coverage", "bin_size")
 
-_TESTS = ("adaptive", "global", "scan", "f", "simes", "fisher", "bonferroni")
 _COLUMNS: dict[str, Any] = {"nargs": "+", "action": "extend", "metavar": "COL"}
 _WRITES = "Writes loci.tsv, loci.bed, result.zarr and genome.png."
 
@@ -98,7 +98,7 @@ def _add_model(parser: argparse.ArgumentParser, *, required: bool) -> Any:
 
 def _add_scan(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the scan").add_argument
-    add("--test", choices=_TESTS, help="the local test (default: adaptive; for p-values, simes)")
+    add("--test", choices=TESTS, help="the local test (default: adaptive; for p-values, simes)")
     add(
         "--family",
         choices=get_args(Family),

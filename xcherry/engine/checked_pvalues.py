@@ -1,8 +1,8 @@
 """Lazy p-values of single positions that carry their calibration check.
 
 A chunk's task returns its p-values and its tally. The array shows the p-values alone, and
-`read_pvalues` finds the tallies in the graph of any array made from it. A coordinate could carry
-them too, but would clash when the p-values of two phenotypes are merged.
+`read_pvalues` finds the tallies in the graph of any array made from it, as the tasks that need a
+ledger. A coordinate could carry them too, but would clash when two phenotypes are merged.
 """
 
 import threading
@@ -10,7 +10,6 @@ import uuid
 from operator import getitem
 from typing import Any
 
-import dask
 import dask.array as da
 import numpy as np
 import xarray as xr
@@ -21,26 +20,22 @@ from dask.optimization import cull
 from xcherry._typing import Floats
 from xcherry.calibration.check import Check, Tally, announce, sum_tallies
 from xcherry.engine.execute import Job
-from xcherry.engine.pieces import Preparer, preparer, row_chunks, task
+from xcherry.engine.pieces import Preparer, numbered_chunks, preparer, task
 from xcherry.model.variables import Model
 
-_CHUNK, _LEDGER = "checked_pvalues-", "calibration-"
 _lock = threading.Lock()
-_being_read: list[str] = []
 
 
 def checked_pvalues(model: Model) -> tuple[Any, dict[str, Any]]:
     """One p-value a position in input order, lazy if the values are, and as for `read_pvalues`."""
-    data, token = row_chunks(model.values), uuid.uuid4().hex
-    check = Check.of(model.design, model.covariates, len(data), "t")
-    ledger = _Ledger(check, token, data.numblocks[0])
-    shared = preparer(model), dask.delayed(ledger, name=_LEDGER + token, traverse=False)
-    firsts = np.cumsum([0, *data.chunks[0]]).tolist()
+    chunks, key = numbered_chunks(model.values), f"calibration-{uuid.uuid4().hex}"
+    check = Check.of(model.design, model.covariates, len(model.values), "t")
+    # Not `constant`, which leaves it to dask whether the graph holds the object or a wrapper.
+    shared = preparer(model), Delayed(key, {key: _Ledger(check, len(chunks))})
     blocks = []
-    for k, chunk in enumerate(data.to_delayed().ravel()):
-        name = f"{_CHUNK}{token}-{k}"
-        both = dask.delayed(_of_chunk, pure=False)(chunk, firsts[k], *shared, dask_key_name=name)
-        blocks.append(da.from_delayed(task(getitem, both, 0), (data.chunks[0][k],), np.float64))
+    for chunk, rows in chunks:
+        both = task(_of_chunk, chunk, rows.start, *shared)
+        blocks.append(da.from_delayed(task(getitem, both, 0), (len(rows),), np.float64))
     p = da.concatenate(blocks)
     if model.values.chunks is not None:
         return p, {}
@@ -57,22 +52,16 @@ def read_pvalues(p: xr.DataArray) -> tuple[Any, dict[str, Any]]:
         return job.compute([p.data])[0], {}
     # Not optimised as an array, which would fuse the chunks' tasks away from their tallies.
     blocks = list(flatten(p.data.__dask_keys__()))
-    graph, _ = cull(dict(p.data.__dask_graph__()), blocks)
-    chunks = _checked_chunks(graph)
-    if not chunks:
+    graph, needs = cull(dict(p.data.__dask_graph__()), blocks)
+    ledgers = {key: value for key, value in graph.items() if isinstance(value, _Ledger)}
+    if not ledgers:
         return job.compute([p.data])[0], {}
-    name = f"read_pvalues-{job.token}"
-    doubts = [
-        (_doubts, _LEDGER + token, [(getitem, key, 1) for key in keys])
-        for token, keys in chunks.items()
-    ]
+    name, doubts = f"read_pvalues-{job.token}", []
+    for key, ledger in ledgers.items():
+        graph[key] = _Ledger(ledger.check)  # a silent one, since this call warns
+        doubts.append((_doubts, key, [(getitem, k, 1) for k in graph if key in needs[k]]))
     graph[name] = (tuple, [(np.concatenate, blocks), doubts])
-    _being_read.extend(chunks)
-    try:
-        values, found = job.compute([Delayed(name, graph)])[0]
-    finally:
-        for token in chunks:
-            _being_read.remove(token)
+    values, found = job.compute([Delayed(name, graph)])[0]
     messages = [message for of_call in found for message in of_call]
     announce(messages)
     return values, {"warnings": messages} if messages else {}
@@ -84,15 +73,15 @@ class _Ledger:
     A copy in another process sees only some of the chunks, so it keeps no tallies.
     """
 
-    def __init__(self, check: Check, token: str, size: int = 0) -> None:
-        self.check, self.token, self.size = check, token, size
+    def __init__(self, check: Check, size: int = 0) -> None:
+        self.check, self.size = check, size
         self.tallies: dict[int, Tally] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _Ledger, (self.check, self.token)
+        return _Ledger, (self.check,)
 
     def note(self, first: int, tally: Tally) -> None:
-        if not self.size or self.token in _being_read:
+        if not self.size:
             return
         with _lock:
             self.tallies[first] = tally
@@ -111,12 +100,3 @@ def _of_chunk(chunk: Any, first: int, shared: Preparer, ledger: _Ledger) -> tupl
 
 def _doubts(ledger: _Ledger, tallies: list[Tally]) -> list[str]:
     return ledger.check.doubts(sum_tallies(tallies))
-
-
-def _checked_chunks(graph: dict[Any, Any]) -> dict[str, list[str]]:
-    """The keys of the chunks' tasks, by the call that made them."""
-    found: dict[str, list[str]] = {}
-    for key in graph:
-        if isinstance(key, str) and key.startswith(_CHUNK):
-            found.setdefault(key.split("-")[1], []).append(key)
-    return found

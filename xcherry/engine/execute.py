@@ -72,14 +72,18 @@ def _on_cluster(client: Any, collections: Sequence[Any], bar: tqdm) -> list[Any]
 
 
 def _cancelled_on_worker() -> Callable[[], bool]:
-    """A worker cannot stop a running task. It only marks it, so the task has to look."""
+    """A worker cannot stop a running task. It only marks it, so the task has to look.
+
+    distributed has no stable way to ask: the states that a plugin sees may change as freely, and an
+    event would miss a future that the user cancels. If these names go, the task runs to its end.
+    """
     distributed = sys.modules.get("distributed")
     try:
         worker = distributed.get_worker()  # type: ignore[union-attr]
         state = worker.state.tasks[worker.get_current_task()]
     except (AttributeError, KeyError, ValueError):
         return lambda: False
-    return lambda: state.state == "cancelled"
+    return lambda: getattr(state, "state", None) == "cancelled"
 
 
 def _raised_by_reader(error: Exception) -> bool:

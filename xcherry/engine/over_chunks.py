@@ -8,7 +8,7 @@ import numpy as np
 from dask.delayed import Delayed
 
 from xcherry.engine.execute import Job
-from xcherry.engine.pieces import constant, preparer, row_chunks, task
+from xcherry.engine.pieces import Preparer, constant, numbered_chunks, preparer, task
 from xcherry.model.variables import Model
 from xcherry.permutations.options import Permuted
 
@@ -17,20 +17,25 @@ _FAN_IN = 4
 
 def chunk_tasks(model: Model, work: Callable[..., Any], *shared: Any) -> list[Delayed]:
     """``work(chunk, its first row, the model's Preparer, *shared)`` for each chunk with rows."""
-    data, common = row_chunks(model.values), [preparer(model), *map(constant, shared)]
-    firsts = np.cumsum([0, *data.chunks[0]]).tolist()
-    chunks = zip(data.to_delayed().ravel(), firsts, data.chunks[0], strict=False)
-    return [task(work, chunk, first, *common) for chunk, first, size in chunks if size]
+    common = preparer(model), *map(constant, shared)
+    chunks = numbered_chunks(model.values)
+    return [task(work, chunk, rows.start, *common) for chunk, rows in chunks if rows]
 
 
 def over_chunks(
     permuted: Permuted, work: Callable[..., Any], join: Callable[..., Any], job: Job
 ) -> tuple[Delayed, Delayed]:
-    """`work` gives one number a row and a summary. The summaries are joined a few at a time."""
-    done = chunk_tasks(permuted.model, work, permuted.permutations, job)
+    """`work(prepared, first, design, permutations)` gives one number a row and a summary. The
+    summaries are joined a few at a time."""
+    done = chunk_tasks(permuted.model, _permuted, work, permuted.permutations, job)
     if not done:
         raise ValueError(f"{job.variable!r} has no positions; select at least one")
     parts = [task(getitem, pair, 1) for pair in done]
     while len(parts) > 1:
         parts = [task(join, parts[k : k + _FAN_IN]) for k in range(0, len(parts), _FAN_IN)]
     return task(np.concatenate, [task(getitem, pair, 0) for pair in done]), parts[0]
+
+
+def _permuted(chunk: Any, first: int, shared: Preparer, work: Any, drawn: Any, job: Job) -> Any:
+    with job.working():
+        return work(shared(chunk, first), first, shared.design, drawn)

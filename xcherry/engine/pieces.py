@@ -3,7 +3,8 @@
 import uuid
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from itertools import islice
+from functools import partial
+from itertools import islice, pairwise, starmap
 from operator import getitem
 from typing import Any
 
@@ -18,7 +19,7 @@ from dask.utils import funcname
 from xcherry._typing import Ints
 from xcherry.genome.coordinates import Coordinates
 from xcherry.genome.layout import Layout, read_layout
-from xcherry.localtests.registry import join_prepared
+from xcherry.localtests.on_data import join_prepared
 from xcherry.model.design import Design
 from xcherry.model.prepare import InfiniteValueError, Prepared, prepare
 from xcherry.model.variables import Model
@@ -35,18 +36,13 @@ def task(function: Callable[..., Any], *arguments: Any) -> Delayed:
     lengths = [len(given) if type(given) is list else None for given in arguments]
     flat = [item for given in arguments for item in (given if type(given) is list else [given])]
     key = f"{funcname(function).strip('_')}-{uuid.uuid4().hex}"
-    return dask.delayed(_Regrouped(function, lengths), key, pure=False)(*flat, dask_key_name=key)
+    call = partial(_regrouped, function, lengths)
+    return dask.delayed(call, key, pure=False)(*flat, dask_key_name=key)
 
 
-class _Regrouped:
-    def __init__(self, function: Callable[..., Any], lengths: list[int | None]) -> None:
-        self.function, self.lengths = function, lengths
-
-    def __call__(self, *flat: Any) -> Any:
-        items = iter(flat)
-        return self.function(
-            *(next(items) if n is None else list(islice(items, n)) for n in self.lengths)
-        )
+def _regrouped(function: Callable[..., Any], lengths: list[int | None], *flat: Any) -> Any:
+    items = iter(flat)
+    return function(*(next(items) if n is None else list(islice(items, n)) for n in lengths))
 
 
 def constant(value: Any) -> Delayed:
@@ -90,6 +86,13 @@ def row_chunks(values: xr.DataArray) -> da.Array:
     limit = max(rows, max(data.chunks[0]) // data.numblocks[1])
     cuts = [min(limit, size - lo) for size in data.chunks[0] for lo in range(0, size, limit)]
     return data.rechunk((tuple(cuts), -1))
+
+
+def numbered_chunks(values: xr.DataArray) -> list[tuple[Delayed, range]]:
+    """Each of the `row_chunks`, and the numbers of its rows."""
+    data = row_chunks(values)
+    rows = starmap(range, pairwise(np.cumsum([0, *data.chunks[0]]).tolist()))
+    return list(zip(data.to_delayed().ravel(), rows, strict=True))
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,7 +15,7 @@ from dask.delayed import Delayed
 from xcherry._typing import Floats, Ints
 from xcherry.calibration.check import Check, Tally, announce, sum_tallies
 from xcherry.engine.execute import Job
-from xcherry.engine.pieces import Preparer, compact, constant, preparer, row_chunks, task
+from xcherry.engine.pieces import Preparer, compact, constant, numbered_chunks, preparer, task
 from xcherry.genome.layout import Layout
 from xcherry.localtests.global_test.tail import tail
 from xcherry.model.design import Design
@@ -75,14 +75,13 @@ class _Graph:
         used = np.zeros(layout.size, bool)
         _mark(work, used)
         self.rows = np.flatnonzero(layout.to_input_order(used))  # the input's rows that are needed
-        data, shared = row_chunks(model.values), preparer(model)
-        edges = np.cumsum([0, *data.chunks[0]])
-        self.cuts = np.searchsorted(self.rows, edges)
+        chunks, shared = numbered_chunks(model.values), preparer(model)
+        self.cuts = np.searchsorted(self.rows, [0, *(rows.stop for _, rows in chunks)])
         self.prepared: dict[int, Delayed] = {}
-        for k, chunk in enumerate(data.to_delayed().ravel()):
-            wanted = self.rows[self.cuts[k] : self.cuts[k + 1]] - edges[k]
+        for k, (chunk, rows) in enumerate(chunks):
+            wanted = self.rows[self.cuts[k] : self.cuts[k + 1]] - rows.start
             if wanted.size:
-                self.prepared[k] = task(_prepare, chunk, int(edges[k]), compact(wanted), shared)
+                self.prepared[k] = task(_prepare, chunk, rows.start, compact(wanted), shared)
         self.check = Check.of(model.design, model.covariates, self.rows.size, "global")
         check = constant(self.check)
         self.singles = [task(_test_singles, piece, check) for piece in self.prepared.values()]

@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xcherry import _selection as plain
 from xcherry._checks import listing
+from xcherry._selection import ascending
+from xcherry._selection import ordering as plain_ordering
+from xcherry._selection import select as plain_select
 from xcherry._typing import Ints
 from xcherry.genome.intervals import is_table, members
 from xcherry.genome.layout import Layout, find_layout
@@ -21,7 +23,7 @@ Selection = Any
 
 def select(selection: Selection, layout: Layout) -> Ints:
     """The selected positions in genome order, ascending and each once."""
-    return plain.ascending(_indices(selection, layout, ordered=False))
+    return ascending(_indices(selection, layout, ordered=False))
 
 
 def ordering(order: Selection, layout: Layout) -> Ints:
@@ -46,7 +48,7 @@ def _indices(selection: Selection, layout: Layout, ordered: bool) -> Ints:
     if names is not None:
         indices = _named(names, layout, chromosome_first=False)
         return pd.unique(indices) if ordered else indices
-    pick = plain.ordering if ordered else plain.select
+    pick = plain_ordering if ordered else plain_select
     indices = layout.genome_indices(pick(selection, layout.size, layout.labels))
     return np.sort(indices) if ordered and np.asarray(selection).dtype == bool else indices
 

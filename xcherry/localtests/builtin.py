@@ -9,11 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from xcherry._checks import as_pvalues, check_region
+from xcherry._registry import TESTS
 from xcherry._report import Report, Reported
 from xcherry._typing import Floats
 from xcherry.localtests.interface import RegionTest
+from xcherry.localtests.on_data import DataTest, check_f_test, suited
 from xcherry.localtests.pooled import pooled_test
-from xcherry.localtests.registry import DataTest, check_f_test, suited
 from xcherry.model.design import make_design
 from xcherry.model.prepare import as_matrix, prepare
 
@@ -60,6 +61,8 @@ class _OnValues(BuiltinTest):
         self._prepared = prepare(matrix, self._design)
 
     def _region_test(self, weights: Floats, alpha: float) -> RegionTest:
+        if TESTS[self.name].regression and alpha < 1:
+            check_f_test(self.size, self._design, "the sequence")
         test = DataTest(suited(self.name, self._design), self._design, self.size, alpha)
         return test.whole(self._prepared, weights)
 
@@ -90,11 +93,6 @@ class FTest(_OnValues):
     positions."""
 
     name = "f"
-
-    def _region_test(self, weights: Floats, alpha: float) -> RegionTest:
-        if alpha < 1:
-            check_f_test(self.size, self._design, "the sequence")
-        return super()._region_test(weights, alpha)
 
 
 class _OnPvalues(BuiltinTest):

@@ -122,11 +122,7 @@ def ordinal_statistic(values: ArrayLike, phenotype: ArrayLike) -> Floats:
         raise ValueError(
             f"row {row} has no value for sample {sample}; remove the row or the sample"
         )
-    return _adaptive(*_tabulate(np.ascontiguousarray(rows), group.astype(np.int64)))
-
-
-def _statistics(treated: Ints, totals: Ints, scores: Floats | None) -> Floats:
-    return _adaptive(treated, totals) if scores is None else _fixed(treated, totals, scores)
+    return _statistics(*_tabulate(np.ascontiguousarray(rows), group.astype(np.int64)), None)
 
 
 def _all_tables(totals: Ints, n_treated: int) -> tuple[Ints, Floats]:
@@ -156,17 +152,11 @@ def _tabulate(rows: Floats, group: Ints) -> tuple[Ints, Ints]:
 
 
 @kernel
-def _adaptive(treated: Ints, totals: Ints) -> Floats:
+def _statistics(treated: Ints, totals: Ints, fixed: Floats | None) -> Floats:
+    """Of each table, with the fixed scores or else its best ones."""
     statistics = np.empty(len(treated))
     for i in range(len(treated)):
-        statistics[i] = _mantel(treated[i], totals[i], _best_scores(treated[i], totals[i]))
-    return statistics
-
-
-@kernel
-def _fixed(treated: Ints, totals: Ints, scores: Floats) -> Floats:
-    statistics = np.empty(len(treated))
-    for i in range(len(treated)):
+        scores = _best_scores(treated[i], totals[i]) if fixed is None else fixed
         statistics[i] = _mantel(treated[i], totals[i], scores)
     return statistics
 

@@ -13,8 +13,6 @@ from xcherry._kernels.sums import count_below, region_sum, running_sums
 from xcherry._typing import Floats, Ints
 from xcherry.localtests.interface import Region, RegionTest, Windows
 
-POOLED = ("simes", "fisher", "bonferroni")
-
 
 def pooled_test(name: str, p: Floats, weights: Floats, alpha: float) -> RegionTest:
     """The test called `name`. Its p-values are right where they are at most `alpha`."""

@@ -12,36 +12,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from xcherry._kernels.jit import kernel, vector_kernel
+from xcherry._kernels.sums import as_table
 from xcherry._typing import Floats, Ints
 from xcherry.localtests.interface import Windows
 from xcherry.model.design import Design
 from xcherry.model.prepare import Prepared, correlation_pvalues, critical_correlation
-
-
-class Shares(NamedTuple):
-    """How a test divides its level: single positions, longer windows, the global test."""
-
-    single: float
-    longer: float
-    rest: float = 0.0
-
-    def for_size(self, m: int) -> "Shares":
-        return Shares(1.0, 0.0) if m == 1 else self
-
-    def by_scale(self, m: int) -> Floats:
-        """What a window gets for each unit of its weight. No position lies in more than two
-        windows of a scale, so the windows inside a region get at most its weight in all."""
-        single, longer, _ = self.for_size(m)
-        top = (m - 1).bit_length()
-        shares = np.full(top + 1, longer / max(top, 1) / 2)
-        shares[top] *= 2
-        shares[0] = single
-        return shares
-
-
-SCAN = Shares(1 / 2, 1 / 2)
-ADAPTIVE = Shares(1 / 2, 1 / 4, 1 / 4)
-BONFERRONI = Shares(1.0, 0.0)
 
 
 class ScanPiece(NamedTuple):
@@ -169,10 +144,7 @@ def _scan(rows: Floats, start: int, direction: Floats, critical: Floats) -> tupl
             seen[s] = True
             for i in range(n):
                 edges[s, 0, i] = blocks[s, i] = blocks[top, i]
-    table = np.empty((len(found), 3))
-    for k in range(len(found)):
-        table[k, 0], table[k, 1], table[k, 2] = found[k]
     for s in range(top):
         for i in range(n):
             edges[s, 1, i] = blocks[s, i]
-    return table, edges
+    return as_table(found), edges

@@ -7,11 +7,8 @@ with age or with a recessive genotype, would then seem associated with them.
 import numpy as np
 from scipy import special
 
+from xcherry._thresholds import CURVE_LEVEL, CURVE_PRODUCTS, CURVE_ROOM
 from xcherry._typing import Floats
-
-_HINT = 0.2  # a p-value; a curve that is missed costs errors, and one too many a little power
-_PRODUCTS = 36  # all of those of eight covariates
-_ROOM = 0.25  # the share of the degrees of freedom that curved terms may take
 
 
 def curved_fit(
@@ -27,17 +24,17 @@ def curved_fit(
     # A link function, as of a risk, bends the sum of the covariates' effects.
     trends = [*columns.T, np.round(fitted / np.ptp(phenotype), 9)] if len(basis) > 2 else columns.T
     products, hint = _products(columns, residual)
-    candidates = [(_curved_terms(column), _HINT) for column in trends]
+    candidates = [(_curved_terms(column), CURVE_LEVEL) for column in trends]
     for terms, level in candidates + [(product[None], hint) for product in products]:
         span = _span(terms, basis)
-        if 0 < len(span) <= _ROOM * df:
+        if 0 < len(span) <= CURVE_ROOM * df:
             unexplained = max(1 - np.sum((span @ residual) ** 2), 0)
             p = special.betainc((df - len(span)) / 2, len(span) / 2, unexplained)
             if p < level:
                 found.append((p, span))
     chosen = np.empty((0, residual.size))
     for _, span in sorted(found, key=lambda pair: pair[0]):
-        if len(chosen) + len(span) <= _ROOM * df:
+        if len(chosen) + len(span) <= CURVE_ROOM * df:
             chosen = np.vstack([chosen, span])
     if not len(chosen):
         return None
@@ -53,10 +50,10 @@ def _products(columns: Floats, residual: Floats) -> tuple[Floats, float]:
     a, b = np.triu_indices(z.shape[1])
     squares = ((z**2).T @ z**2)[a, b]
     scores = ((z.T * residual) @ z)[a, b] ** 2 / np.maximum(squares, 1e-12)
-    best = np.argsort(-scores)[:_PRODUCTS]
+    best = np.argsort(-scores)[:CURVE_PRODUCTS]
     best = best[squares[best] > 1e-12]
     products = z.T[a[best]] * z.T[b[best]] / np.sqrt(squares[best, None])
-    return products, min(_HINT, 1 / max(a.size, 1))
+    return products, min(CURVE_LEVEL, 1 / max(a.size, 1))
 
 
 def _curved_terms(column: Floats) -> Floats:

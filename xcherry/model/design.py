@@ -6,13 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from xcherry._checks import as_vector, check_choice
+from xcherry._thresholds import EXCESS_KURTOSIS, SKEWNESS
 from xcherry._typing import Floats
 from xcherry.model.curvature import curved_fit
 
 TRANSFORMS = ("auto", "rank", "standardize", "none")
-
-# Beyond these, outliers among the values meet outliers of the phenotype too often for a t-test.
-_SKEWNESS, _EXCESS_KURTOSIS = 0.6, 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +94,7 @@ def has_long_tail(design: Design) -> bool:
 
 def is_heavy(direction: Floats) -> bool:
     """Whether a few samples carry a phenotype's residual."""
-    return bool(direction.size * np.sum(direction**4) - 3 > _EXCESS_KURTOSIS)
+    return bool(direction.size * np.sum(direction**4) - 3 > EXCESS_KURTOSIS)
 
 
 def _direction(centred: Floats, basis: Floats) -> Floats:
@@ -146,4 +144,4 @@ def _orthonormal(columns: Floats, intercept: bool) -> Floats:
 def _is_long(direction: Floats) -> bool:
     """This looks at the phenotype alone: a choice that saw the association would bias the test."""
     z = direction * np.sqrt(direction.size)
-    return bool(abs(np.mean(z**3)) > _SKEWNESS or is_heavy(direction))
+    return bool(abs(np.mean(z**3)) > SKEWNESS or is_heavy(direction))

@@ -8,10 +8,9 @@ allows for as much of this as a Gaussian phenotype has by chance.
 import numpy as np
 from scipy import special
 
+from xcherry._thresholds import SPREAD_LEVEL
 from xcherry._typing import Floats
 from xcherry.model.design import Design, is_heavy
-
-_CHANCE = 0.1  # how often a Gaussian phenotype is taken to follow its covariates
 
 
 def is_uneven(design: Design) -> bool:
@@ -29,7 +28,7 @@ def fitted_spread(design: Design) -> Floats | None:
     along = covariates @ excess  # for a Gaussian phenotype, each has a variance of about 2
     explained, noise, q = along @ along, np.var(excess) / free.mean(), len(covariates)
     # Two groups have little noise, so there a trend must also be large on the Gaussian's scale.
-    if explained <= max(noise * special.chdtri(q, _CHANCE), noise * q + 2):
+    if explained <= max(noise * special.chdtri(q, SPREAD_LEVEL), noise * q + 2):
         return None
     return (free + np.sqrt(free) * (along @ covariates)) / design.df
 

@@ -18,6 +18,7 @@ from xcherry.model.genotypes import numeric_values
 
 # A variable's name, or a DataArray along the samples.
 Variable = str | xr.DataArray
+Variables = Variable | Iterable[Variable] | None
 
 _MISSING = ["", "nan", "NaN", "NA", "N/A", "<NA>"]
 _CONTROLS = {"control", "controls", "ctrl", "normal", "healthy", "unaffected", "untreated", "wt"}
@@ -54,16 +55,14 @@ def make_model(
     dataset: xr.Dataset,
     values: str,
     phenotype: Variable | None,
-    covariates: Variable | Iterable[Variable] | None,
+    covariates: Variables,
     transform: str,
     chrom: str | None = None,
     pos: str | None = None,
 ) -> Model:
     """Read the phenotype and the covariates, and no values."""
     matrix = _matrix(dataset, values)
-    single = isinstance(covariates, str | xr.DataArray)
-    given: list[Any] = [covariates] if single else [] if covariates is None else list(covariates)
-    given = given if phenotype is None else [phenotype, *given]
+    given = ([] if phenotype is None else [phenotype]) + listed(covariates)
     columns = [_look_up(dataset, variable, matrix) for variable in given]
     samples_dim = _samples_dim(dataset, matrix, columns, chrom, pos)
     matrix = matrix.transpose(..., samples_dim)
@@ -85,6 +84,12 @@ def make_model(
         "n_samples": design.n,
     }
     return Model(matrix, None if kept.all() else np.flatnonzero(kept), design, table, facts)
+
+
+def listed(variables: Variables) -> list[Variable]:
+    if variables is None:
+        return []
+    return [variables] if isinstance(variables, str | xr.DataArray) else list(variables)
 
 
 def _matrix(dataset: xr.Dataset, name: str) -> xr.DataArray:

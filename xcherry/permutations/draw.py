@@ -10,13 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from xcherry._checks import check_count
+from xcherry._thresholds import BAND_SIZE, BANDS, LOG_PLENTY
 from xcherry._typing import Floats, Ints, Seed
 from xcherry.model.design import Design
 from xcherry.model.spread import fitted_spread
 
 _TILE = 256  # permutations whose running sums stay in the processor's first cache
-_PLENTY = math.log(1e6)
-_BAND, _BANDS = 12, 16  # the least samples in a band of like spread, and the most bands
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,7 +106,7 @@ def choose_strata(factors: Sequence[Ints]) -> list[int]:
     for k in sorted(range(len(factors)), key=lambda k: -factors[k].max()):
         sizes = np.bincount(cross([factors[j] for j in [*chosen, k]]))
         left = math.fsum(math.lgamma(size + 1) for size in sizes)
-        if left >= min(room, _PLENTY):
+        if left >= min(room, LOG_PLENTY):
             chosen, room = [*chosen, k], left
     return sorted(chosen)
 
@@ -130,10 +129,10 @@ def _banded(design: Design, strata: Ints) -> Ints:
     bands = np.zeros_like(strata)
     for code in np.unique(strata):
         members = strata == code
-        count = min(int(members.sum()) // _BAND, _BANDS)
+        count = min(int(members.sum()) // BAND_SIZE, BANDS)
         edges = np.quantile(spread[members], np.arange(1, count) / count)
         bands[members] = np.searchsorted(edges + 1e-9 * np.abs(spread).max(), spread[members])
-    return strata * _BANDS + bands
+    return strata * BANDS + bands
 
 
 def _exchanged(design: Design, groups: Sequence[Ints]) -> Floats:

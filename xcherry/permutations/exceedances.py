@@ -13,6 +13,7 @@ import numpy as np
 
 from xcherry._kernels.interrupts import abandoned
 from xcherry._kernels.jit import kernel, vector_kernel
+from xcherry._kernels.sums import as_table
 from xcherry._typing import Floats
 from xcherry.permutations.draw import Permutations
 
@@ -107,14 +108,6 @@ def exceeds(sums: Floats, observed: float, gain: float, offset: float, high: Flo
 
 
 @kernel
-def as_exceedances(found: list[tuple[float, float, float]]) -> Exceedances:
-    table = np.empty((len(found), 3))
-    for k in range(len(found)):
-        table[k, 0], table[k, 1], table[k, 2] = found[k]
-    return table
-
-
-@kernel
 def _sweep(block: Floats, terms: Floats, first: int, low: Floats, high: Floats) -> Exceedances:
     """Extend each permutation's open interval by rows of rising observed score; return those that
     a gap has closed."""
@@ -131,7 +124,7 @@ def _sweep(block: Floats, terms: Floats, first: int, low: Floats, high: Floats) 
                         closed.append((float(first + b), low[b], high[b]))
                     low[b] = observed
                 high[b] = score
-    return as_exceedances(closed)
+    return as_table(closed)
 
 
 @kernel

@@ -1,6 +1,6 @@
 """From a call's arguments to the permutations of its model."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,12 +9,11 @@ import pandas as pd
 import xarray as xr
 
 from xcherry._checks import check_count, listing
-from xcherry._typing import Seed
+from xcherry._typing import Ints, Seed
 from xcherry._warnings import warn
-from xcherry.model.variables import Model, Variable
+from xcherry.model.design import Design
+from xcherry.model.variables import Model, Variable, Variables, listed
 from xcherry.permutations.draw import Permutations, choose_strata, cross, draw_permutations
-
-Variables = Variable | Iterable[Variable] | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,10 +33,10 @@ def with_strata(
     Differences between strata survive every permutation. Left in the statistics, they would hide
     the differences within.
     """
-    given = _listed(strata)
+    given = listed(strata)
     names = [variable for variable in given if isinstance(variable, str)]
     factors = [_as_levels(dataset, variable) for variable in given]
-    rest = [v for v in _listed(covariates) if not (isinstance(v, str) and v in names)]
+    rest = [v for v in listed(covariates) if not (isinstance(v, str) and v in names)]
     return [*rest, *factors], len(factors)
 
 
@@ -50,14 +49,13 @@ def permute(model: Model, n_strata: int, count: int, rng: Seed, alpha: float | N
             f"with permutations={count:,} no p-value is below 1/{count + 1:,}, so nothing can be "
             f"rejected at alpha={alpha:g}; pass {round(50 / alpha):,} or more"
         )
-    columns = [column for _, column in model.covariates.items()]
+    strata: Ints | None
     if n_strata:
-        columns = columns[-n_strata:]
+        given = model.covariates.iloc[:, -n_strata:]
+        names, strata = list(given), cross([column for _, column in given.items()])
     else:
-        columns = [column for column in columns if model.design.intercept and _is_factor(column)]
-        columns = [columns[k] for k in choose_strata([cross([column]) for column in columns])]
-    drawn = draw_permutations(model.design, count, cross(columns) if columns else None, rng)
-    names = [column.name for column in columns]
+        names, strata = default_strata(model.design, model.covariates)
+    drawn = draw_permutations(model.design, count, strata, rng)
     warn_if_too_few(drawn.tied, drawn.total, drawn.enumerated, 0.05 if alpha is None else alpha)
     facts = {
         "permutations": drawn.total if drawn.enumerated else count,
@@ -66,6 +64,22 @@ def permute(model: Model, n_strata: int, count: int, rng: Seed, alpha: float | N
         "strata": names,
     }
     return Permuted(model, drawn, {**model.facts, **facts})
+
+
+def default_strata(
+    design: Design, covariates: pd.DataFrame, *, thirds: bool = False
+) -> tuple[list[Any], Ints | None]:
+    """The names of the covariates within whose levels to permute, and each sample's stratum.
+
+    With `thirds`, numbers count too, by the third of the fitted values in which a sample lies.
+    """
+    columns = [column for _, column in covariates.items() if design.intercept]
+    factors = [(column.name, cross([column])) for column in columns if _is_factor(column)]
+    if thirds and any(column.nunique() > 2 and not _is_factor(column) for column in columns):
+        fitted = design.phenotype - design.direction * (design.direction @ design.phenotype)
+        factors.append((None, np.searchsorted(np.quantile(fitted, [1 / 3, 2 / 3]), fitted)))
+    chosen = [factors[k] for k in choose_strata([codes for _, codes in factors])]
+    return [name for name, _ in chosen], cross([codes for _, codes in chosen]) if chosen else None
 
 
 def warn_if_too_few(tied: int, total: int, enumerated: bool, alpha: float) -> None:
@@ -80,12 +94,6 @@ def warn_if_too_few(tied: int, total: int, enumerated: bool, alpha: float) -> No
         f"{cause}, so no p-value is below {tied:,}/{total:,} and nothing can be rejected at "
         f"alpha={alpha:g}; {remedy}"
     )
-
-
-def _listed(variables: Variables) -> list[Variable]:
-    if variables is None:
-        return []
-    return [variables] if isinstance(variables, str | xr.DataArray) else list(variables)
 
 
 def _as_levels(dataset: xr.Dataset, variable: Variable) -> xr.DataArray:

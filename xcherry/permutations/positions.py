@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from xcherry._kernels.jit import kernel, vector_kernel
+from xcherry._kernels.sums import row_products
 from xcherry._typing import Floats, Ints, Mask
 from xcherry.model.design import Design
 from xcherry.model.prepare import Prepared
@@ -28,7 +29,7 @@ _SINGLE_PRECISION = 3e-7
 
 
 def position_exceedances(
-    prepared: Prepared, design: Design, permutations: Permutations
+    prepared: Prepared, _first: int, design: Design, permutations: Permutations
 ) -> tuple[Floats, Exceedances]:
     """The observed scores (NaN where there is nothing to test), and their exceedances."""
     sizes, gains = _observed(prepared, design, tolerance(prepared.rows))
@@ -77,16 +78,11 @@ def _observed(prepared: Prepared, design: Design, slack: float) -> tuple[Floats,
 @vector_kernel
 def _correlate(rows: Floats, complete: Mask, direction: Floats) -> tuple[Floats, Floats]:
     """Each row's correlation in size, and the factor that gives it length 1."""
-    sizes, gains = np.empty(len(rows)), np.empty(len(rows))
-    counts = np.empty(direction.size)
+    cross, squares = row_products(rows, direction)
+    sizes, gains, counts = np.empty(len(rows)), np.empty(len(rows)), np.empty(direction.size)
     for row in range(len(rows)):
-        cross = square = 0.0
-        for i in range(direction.size):
-            value = np.float64(rows[row, i])
-            cross += value * direction[i]
-            square += value * value
-        gains[row] = 1 / np.sqrt(square) if square > 0 else 0.0
-        sizes[row] = abs(cross) * gains[row]
+        gains[row] = 1 / np.sqrt(squares[row]) if squares[row] > 0 else 0.0
+        sizes[row] = abs(cross[row]) * gains[row]
         if not complete[row]:
             mark_observed(rows[row], False, counts)
             sizes[row] /= np.sqrt(inflation(counts, direction))

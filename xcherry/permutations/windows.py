@@ -16,6 +16,8 @@ from typing import NamedTuple
 import numpy as np
 
 from xcherry._kernels.jit import kernel, vector_kernel
+from xcherry._kernels.sums import as_table
+from xcherry._thresholds import HOPELESS, LEAST_SHARE, SHARE_DECAY
 from xcherry._typing import Floats, Ints, Mask
 from xcherry.localtests.windows import join_across
 from xcherry.model.design import Design
@@ -23,7 +25,6 @@ from xcherry.model.prepare import Prepared
 from xcherry.permutations.draw import Permutations, allowed
 from xcherry.permutations.exceedances import (
     Exceedances,
-    as_exceedances,
     batches,
     exceeds,
     inflation,
@@ -38,18 +39,12 @@ from xcherry.permutations.exceedances import (
 _WEIGHT, _MASS, _BEST = -3, -2, -1
 # The columns of a table of windows.
 _OBSERVED, _GAIN, _OFFSET, _SCORE, _SCALE, _LEFT = range(6)
-# A window with df * r^2 below this (p above about 0.5) is never rejected. Such windows stay to the
-# last step, so the exceedances of a permutation start with one long interval.
-_HOPELESS = 0.45
-# Chosen on simulated copy number and methylation, with effects 1 to 400 positions wide. The least
-# share keeps a chance for a faint effect along a whole chromosome.
-_DECAY, _LEAST = 0.7, 0.03
 
 
 def scale_shares(m: int, longer: bool) -> Floats:
     """What a window of each scale gets for each unit of its weight; only their ratios matter."""
     scales = np.arange((m - 1).bit_length() + 1 if longer else 1)
-    return np.where(scales, np.maximum(_DECAY ** (scales + 1), _LEAST), 1.0)
+    return np.where(scales, np.maximum(SHARE_DECAY ** (scales + 1), LEAST_SHARE), 1.0)
 
 
 class Scanned(NamedTuple):
@@ -175,7 +170,7 @@ def _score(
         offset = (share * block[_WEIGHT]) ** (-2 / df)
         gain = offset / square
         r = abs(cross) / np.sqrt(square * inflation(block[direction.size :], direction)) - slack
-        if testable and df * r * r >= _HOPELESS:
+        if testable and df * r * r >= HOPELESS:
             score = (r * r - 1) * offset
     entry[_SCORE] = score if score > block[_BEST] else -np.inf
     entry[_OBSERVED] = block[_BEST] = max(score, block[_BEST])
@@ -253,4 +248,4 @@ def _replay(
         if ends[row + 1, 1]:  # the first block of its scale
             for b in range(new.size):
                 sums[count - 1, b] = new[b]
-    return as_exceedances(found)
+    return as_table(found)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xcherry._kernels.jit import kernel, vector_kernel
-from xcherry._kernels.sums import region_sum, running_sums
+from xcherry._kernels.sums import region_sum, row_products, running_sums
 from xcherry._typing import Floats, Ints
 from xcherry.localtests.global_test.gram import Grams, gram_of, make_grams
 from xcherry.localtests.global_test.tail import tail_within, two_point_bound
@@ -51,11 +51,11 @@ class GlobalBound(NamedTuple):
 
 
 def global_bound(rows: Floats, design: Design, weights: Floats, share: float = 1.0) -> GlobalBound:
-    scores, lengths = _squares(rows, design.direction)
+    cross, lengths = row_products(rows, design.direction)
     size = min(rows.shape)
     return GlobalBound(
         make_grams(rows, running_sums(lengths)),
-        running_sums(scores),
+        running_sums(cross * cross),
         running_sums(weights),
         share,
         design.df,
@@ -64,19 +64,6 @@ def global_bound(rows: Floats, design: Design, weights: Floats, share: float = 1
         np.zeros(1),
         np.array([0, -1, 0, 0]),
     )
-
-
-@vector_kernel
-def _squares(rows: Floats, direction: Floats) -> tuple[Floats, Floats]:
-    scores, lengths = np.empty(len(rows)), np.empty(len(rows))
-    for row in range(len(rows)):
-        cross = length = 0.0
-        for i in range(direction.size):
-            value = np.float64(rows[row, i])
-            cross += value * direction[i]
-            length += value * value
-        scores[row], lengths[row] = cross * cross, length
-    return scores, lengths
 
 
 @kernel

@@ -10,11 +10,11 @@ from xcherry._kernels.jit import kernel
 from xcherry._kernels.sums import count_below
 from xcherry._typing import Floats, Ints, Mask
 from xcherry.localtests.interface import RegionBound, max_ratio
+from xcherry.procedures.region.blocks import DEPTH, halve
 
 # For each region: a ratio that was seen around it, the largest bound of a block that was passed
 # over, the bound that would do, and its cap.
 _SEEN, _PASSED, _TOLERATED, _CAP = range(4)
-_DEPTH = 130
 
 
 @kernel
@@ -25,8 +25,8 @@ def largest_ratios(
 
     After `budget` blocks, the remaining ones count with their bounds as they stand.
     """
-    state, stack = np.zeros((left.size, 4)), np.empty((_DEPTH, 4), np.int64)
-    whole = max_ratio(bound, (0, m - 1), (0, m - 1), 0.0, _largest(caps))
+    state, stack = np.zeros((left.size, 4)), np.empty((DEPTH, 4), np.int64)
+    whole = max_ratio(bound, (0, m - 1), (0, m - 1), 0.0, caps.max())
     for j in range(left.size):
         state[j, _CAP] = caps[j]
         _see(state[j], whole)
@@ -50,11 +50,7 @@ def largest_ratios(
             _update(left, right, state, l0, r1, ratio, 0.0)
             known = True
         elif not done:
-            by_left = l1 - l0 > r1 - r0
-            middle = (l0 + l1) // 2 if by_left else (r0 + r1) // 2
-            stack[depth, 0], stack[depth, 1] = middle + 1 if by_left else l0, l1
-            stack[depth, 2], stack[depth, 3] = r0, r1 if by_left else middle
-            l1, r0 = (middle, r0) if by_left else (l1, middle + 1)
+            l1, r0 = halve(l0, l1, r0, r1, stack[depth])
             depth += 1
         elif depth:
             depth, known = depth - 1, False
@@ -65,14 +61,6 @@ def largest_ratios(
     for j in range(left.size):
         bounds[j] = max(state[j, _SEEN], state[j, _PASSED]) if _can_improve(state[j]) else caps[j]
     return bounds
-
-
-@kernel
-def _largest(values: Floats) -> float:
-    largest = 0.0
-    for value in values:
-        largest = max(largest, value)
-    return largest
 
 
 @kernel

@@ -12,6 +12,7 @@ from xcherry._kernels.jit import kernel, shared_source
 from xcherry._kernels.sums import count_below
 from xcherry._typing import Floats, Ints, Mask
 from xcherry.localtests.interface import RegionBound, Windows, max_ratio
+from xcherry.procedures.region.blocks import DEPTH, halve
 from xcherry.procedures.region.staircase import (
     close_upward,
     is_candidate,
@@ -19,8 +20,6 @@ from xcherry.procedures.region.staircase import (
     nothing_rejected,
     spare_weight,
 )
-
-_DEPTH = 130  # each of two sides is halved at most 64 times
 
 
 @kernel
@@ -33,7 +32,7 @@ def block_search(
     before, after = np.empty(m + 1), np.empty(m + 1)
     # For each left end, the last region that failed, and a number that its ratio is at least.
     failed, ratios = np.full(m, -1), np.empty(m)
-    stack, failures = np.empty((_DEPTH, 6), np.int64), np.empty(m, np.int64)
+    stack, failures = np.empty((DEPTH, 6), np.int64), np.empty(m, np.int64)
     _reject_windows(windows, reach, sums[-1], alpha)
     while not stop[0]:
         common = sums[-1] - least_weights(reach, weights, before, after)
@@ -76,9 +75,8 @@ def _explore(
 ) -> int:
     """Find the outermost regions of a strip whose ratio exceeds `goal`; return their number.
 
-    A block is the regions with left in l0..l1 and right in r0..r1; its outer region (l0, r1) is
-    known to pass when the loop starts on it. Of its halves, the one with that region goes first.
-    The other then loses the regions that lie inside one that failed meanwhile.
+    A block's outer region is known to pass when the loop starts on it. Of its halves, the one with
+    that region goes first. The other then loses the regions inside one that failed meanwhile.
     """
     l0, l1, r0, r1 = strip
     depth = count = 0
@@ -96,13 +94,8 @@ def _explore(
                 failures[count], failed[l0], ratios[l0] = l0, r1, ratio
                 count += 1
         if not done:
-            by_left = l1 - l0 > r1 - r0
-            middle = (l0 + l1) // 2 if by_left else (r0 + r1) // 2
-            later = stack[depth]
-            later[0], later[1] = middle + 1 if by_left else l0, l1
-            later[2], later[3] = r0, r1 if by_left else middle
-            later[4], later[5] = by_left, count
-            l1, r0 = (middle, r0) if by_left else (l1, middle + 1)
+            l1, r0 = halve(l0, l1, r0, r1, stack[depth])
+            stack[depth, 4], stack[depth, 5] = stack[depth, 0] > l0, count  # cut by its left ends?
             depth, known = depth + 1, True
         elif depth:
             depth, known = depth - 1, False

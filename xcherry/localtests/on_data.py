@@ -10,35 +10,26 @@ import numpy as np
 from scipy import special
 
 from xcherry._checks import check_choice
+from xcherry._registry import TESTS, traits_of
 from xcherry._typing import Floats
 from xcherry.localtests.custom import custom_test
 from xcherry.localtests.global_test.quadratic import global_bound
 from xcherry.localtests.interface import NO_WINDOWS, RegionTest
 from xcherry.localtests.pooled import pooled_test
-from xcherry.localtests.windows import (
-    ADAPTIVE,
-    BONFERRONI,
-    SCAN,
-    ScanPiece,
-    join_pieces,
-    scan_piece,
-)
+from xcherry.localtests.windows import ScanPiece, join_pieces, scan_piece
 from xcherry.model.design import Design
 from xcherry.model.prepare import Prepared
 from xcherry.model.spread import is_uneven
 
 Test = str | Callable[..., Any]
 
-NAMES = ("adaptive", "global", "scan", "f", "simes", "fisher", "bonferroni")
-_SHARES = {"adaptive": ADAPTIVE, "scan": SCAN, "bonferroni": BONFERRONI}
-_WITHOUT_ROWS = ("scan", "bonferroni", "simes", "fisher")
-
 
 def suited(test: Test, design: Design) -> Test:
     """The test to run for the one asked for. "adaptive" loses its global part if that is unsafe."""
     if not callable(test):
-        check_choice("test", test, NAMES)
-    return "scan" if test == "adaptive" and is_uneven(design) else test
+        check_choice("test", test, list(TESTS))
+    safer = traits_of(test).if_uneven
+    return safer if safer and is_uneven(design) else test
 
 
 class Evidence(NamedTuple):
@@ -58,39 +49,34 @@ class DataTest:
     alpha: float = 1.0
 
     def evidence(self, prepared: Prepared, start: int) -> Evidence:
-        windows = None
-        if self._shares is not None:
-            windows = scan_piece(prepared, start, self.design, self.alpha * self._shares)
-        if self.test in _WITHOUT_ROWS:
+        traits, windows = traits_of(self.test), None
+        if shares := traits.shares:
+            windows = scan_piece(prepared, start, self.design, self.alpha * shares.by_scale(self.m))
+        if traits.pooled or (shares and not shares.rest):
             prepared = prepared._replace(rows=np.empty((0, 0)))
         return Evidence(prepared, windows)
 
     def join(self, pieces: Sequence[Evidence], weights: Floats) -> tuple[RegionTest, Prepared]:
         """The test, and the whole chromosome, from pieces that cover it in order."""
         whole = join_prepared([piece.prepared for piece in pieces])
-        rows, design = whole.rows, self.design
+        rows, design, traits = whole.rows, self.design, traits_of(self.test)
         if callable(self.test):
             return custom_test(_on_rows(self.test, rows, design), weights), whole
-        if self.test == "f":
+        if traits.regression:
             return custom_test(lambda i, j: f_test(rows[i : j + 1], design), weights), whole
-        if self.test in ("simes", "fisher"):
-            return pooled_test(self.test, whole.pvalues(), weights, self.alpha), whole
         windows, share = NO_WINDOWS, 1.0
-        if self._shares is not None:
+        if shares := traits.shares:
             found = [piece.windows for piece in pieces if piece.windows is not None]
-            windows = join_pieces(found, design, weights, self._shares)
-            share = _SHARES[self.test].for_size(self.m).rest
+            windows = join_pieces(found, design, weights, shares.by_scale(self.m))
+            share = shares.for_size(self.m).rest
+        elif traits.pooled:
+            return pooled_test(self.test, whole.pvalues(), weights, self.alpha), whole
         if not share:
             return RegionTest(weights, windows), whole
         return RegionTest(weights, windows, global_bound(rows, design, weights, share)), whole
 
     def whole(self, prepared: Prepared, weights: Floats) -> RegionTest:
         return self.join([self.evidence(prepared, 0)], weights)[0]
-
-    @property
-    def _shares(self) -> Floats | None:
-        shares = _SHARES.get(self.test) if isinstance(self.test, str) else None
-        return None if shares is None else shares.by_scale(self.m)
 
 
 def join_prepared(pieces: Sequence[Prepared]) -> Prepared:

@@ -1,0 +1,48 @@
+"""The numbers that steer inference, each with its reason. Changing one changes results."""
+
+import math
+
+# transform="auto" ranks if the phenotype is beyond these: outliers among the values then meet
+# outliers of the phenotype too often for a t-test.
+SKEWNESS, EXCESS_KURTOSIS = 0.6, 1.0
+
+# The terms in which a phenotype bends join the covariates of ranks.
+CURVE_LEVEL = 0.2  # a p-value; a curve that is missed costs errors, and one too many a little power
+CURVE_PRODUCTS = 36  # all squares and products of eight covariates
+CURVE_ROOM = 0.25  # the share of the degrees of freedom that curved terms may take
+
+SPREAD_LEVEL = 0.1  # how often a Gaussian phenotype's spread is taken to follow its covariates
+# Permutations stay within bands of like spread: the least samples in one, and the most bands.
+BAND_SIZE, BANDS = 12, 16
+LOG_PLENTY = math.log(1e6)  # strata are cut finer while they leave this many permutations
+
+# The shares of a test's level for single positions, longer windows and the global test.
+# benchmarks/power compares them with others.
+SCAN_SHARES, ADAPTIVE_SHARES = (1 / 2, 1 / 2, 0.0), (1 / 2, 1 / 4, 1 / 4)
+# Under permutations, a window's share decays with its scale. Chosen on simulated copy number and
+# methylation, with effects 1 to 400 positions wide. The least share keeps a chance for a faint
+# effect along a whole chromosome.
+SHARE_DECAY, LEAST_SHARE = 0.7, 0.03
+# A window with df * r^2 below this (p above about 0.5) is never rejected. Such windows stay to the
+# last step, so the exceedances of a permutation start with one long interval.
+HOPELESS = 0.45
+
+
+class Limits:
+    """Where the checks behind CalibrationWarning begin to doubt the p-values."""
+
+    FEW_DF = 20  # from here on, a chance split of two-peaked values is too rare to matter
+    TINY = 4  # samples that carry the phenotype
+    ALONE = 2  # in so small a group, ranks tame single positions but not their sums
+    UNEVEN = 0.05  # the variance of the phenotype's squares that covariates explain, of about 2
+    SHUFFLES = 400, 2000  # the least and the most; 400 tell an error rate of 0.05 to within 0.022
+    SPARSE = 0.5  # the share of missing values from which the sums of neighbours are spiky
+    LOPSIDED = 0.08  # an excess variance that triples a tail near 1e-7
+    CORRELATED = 0.02  # a mean squared correlation that inflates Fisher's variance by 4% or more
+    NOISIER = 0.01  # twice the standard deviation of a global test of 80,000 independent positions
+    TAIL = 0.5  # an excess variance, times the squared critical value, that adds 30% to a tail
+    # Single positions get half of a scan's level, and the windows that repeat them some more.
+    SINGLES_IN_SCAN = 0.75
+    # Neighbours' p-values count as dependent from this correlation, if it is also so many standard
+    # errors above 0 in so many pairs. Those below NULL_P cluster around any signal, and stay out.
+    DEPENDENT, ERRORS, PAIRS, NULL_P = 0.02, 5, 30, 0.1
