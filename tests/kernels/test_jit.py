@@ -45,9 +45,10 @@ def test_every_import_has_a_form_that_the_digest_sees():
         source = MODULES[module].read_text("utf-8")
         seen = jit._IMPORT.findall(source)
         for node in imports(ast.parse(source)):
-            where = f"{module}, line {node.lineno}: write 'from xcherry.module import name'"
+            where = f"{module}, line {node.lineno}: name the module in full"
             if isinstance(node, ast.Import):
-                assert not any(alias.name.startswith("xcherry") for alias in node.names), where
+                ours = {alias.name for alias in node.names if alias.name.startswith("xcherry")}
+                assert ours <= set(seen), where
             elif node.level or node.module.startswith("xcherry"):
                 assert node.module in seen, where
                 for alias in node.names:  # a module taken from its package

@@ -12,7 +12,7 @@ from numba.extending import register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-_IMPORT = re.compile(r"^from (xcherry\.[\w.]+) import", re.MULTILINE)
+_IMPORT = re.compile(r"^(?:from|import) (xcherry\.[\w.]+)", re.MULTILINE)
 
 
 def _compile(function: F, **extra: Any) -> F:

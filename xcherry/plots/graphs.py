@@ -8,9 +8,9 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
+import xcherry.plots.canvas as c
 from xcherry._kernels.jit import kernel
 from xcherry._typing import Floats, Ints, Mask
-from xcherry.plots import canvas as c
 from xcherry.plots.pixels import cells
 
 # A node's fate indexes these. They differ in lightness too, so that they survive a grey print.
