@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
-from xcherry.procedures.dag import dag
-from xcherry.procedures.tree import inheritance_from_parents
+from xcherry.procedures.dag.procedure import dag
+from xcherry.procedures.tree.procedure import inheritance_from_parents
 
 METHODS = ("all", "any", "holm")
 LIMIT = 60  # seconds for 5,000 sets over 20,000 genes

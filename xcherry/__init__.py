@@ -18,22 +18,22 @@ if TYPE_CHECKING:
     from xcherry.io import open_cohort as open_cohort
     from xcherry.localtests.builtin import global_test as global_test
     from xcherry.procedures.closed import closed as closed
-    from xcherry.procedures.dag import dag as dag
+    from xcherry.procedures.dag.procedure import dag as dag
     from xcherry.procedures.fisher import fisher as fisher
     from xcherry.procedures.hommel import hommel as hommel
     from xcherry.procedures.kfwer import kfwer as kfwer
     from xcherry.procedures.region.procedure import region as region
-    from xcherry.procedures.tree import inheritance as inheritance
+    from xcherry.procedures.tree.procedure import inheritance as inheritance
     from xcherry.results.load import load as load
 
 # Loaded on first use: numba and SciPy would add a second to every import.
 _HOMES = {
     "closed": "procedures.closed",
-    "dag": "procedures.dag",
+    "dag": "procedures.dag.procedure",
     "fisher": "procedures.fisher",
     "global_test": "localtests.builtin",
     "hommel": "procedures.hommel",
-    "inheritance": "procedures.tree",
+    "inheritance": "procedures.tree.procedure",
     "kfwer": "procedures.kfwer",
     "load": "results.load",
     "open_cohort": "io",

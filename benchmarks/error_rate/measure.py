@@ -9,6 +9,7 @@ import pandas as pd
 from benchmarks.error_rate.cells import Cell
 from benchmarks.error_rate.cohorts import chromosomes
 from benchmarks.error_rate.shortcut import first_tests
+from benchmarks.permuted import permuted_region
 from xcherry.calibration.check import Check
 from xcherry.localtests.on_data import DataTest, suited
 from xcherry.model.design import Design
@@ -17,7 +18,6 @@ from xcherry.permutations.draw import cross, draw_permutations
 from xcherry.procedures.hommel import hommel
 from xcherry.procedures.region.rejections import Rejections
 from xcherry.procedures.region.run import reject
-from xcherry.procedures.westfall_young import permuted_region
 
 ALPHA = 0.05
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from benchmarks.permuted import permuted_region
 from xcherry import simulate
 from xcherry.localtests.on_data import DataTest
 from xcherry.model.design import Design, make_design
@@ -14,7 +15,6 @@ from xcherry.procedures.adjust import adjust
 from xcherry.procedures.hommel import hommel
 from xcherry.procedures.region.rejections import Rejections
 from xcherry.procedures.region.run import reject
-from xcherry.procedures.westfall_young import permuted_region
 
 LENGTH = 4_000
 # The width of a region, and whether its effects differ in sign.

@@ -6,7 +6,8 @@ from scipy import optimize, stats
 
 from tests.procedures import sets_oracle as oracle
 from tests.shared import reference
-from xcherry.procedures.dag import dag, is_two_way
+from xcherry.procedures.dag.procedure import dag
+from xcherry.procedures.dag.structure import is_two_way
 
 METHODS = ["all", "any", "holm"]
 OPTIMIZATIONS = [("lp", "group"), ("lp", "individual"), ("ilp", "group"), ("ilp", "individual")]

@@ -214,7 +214,7 @@ def test_adjust_equals_statsmodels(method):
     expected = multitest.multipletests(p, method=method.replace("hochberg", "simes-hochberg"))[1]
     adjusted = adjust(np.insert(p, 7, np.nan), method)
     np.testing.assert_allclose(adjusted, np.insert(expected, 7, np.nan), rtol=1e-12)
-    assert adjust({"a": 0.01, "b": 0.5}, method)["a"] == 0.02
+    assert adjust({"a": 0.01, "b": 0.5}, method)[0] == 0.02
 
 
 @pytest.mark.parametrize("method", METHODS)

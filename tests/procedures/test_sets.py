@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from xcherry.procedures.dag import dag
-from xcherry.procedures.tree import inheritance, meinshausen
+from xcherry.procedures.dag.procedure import dag
+from xcherry.procedures.tree.procedure import inheritance, meinshausen
 
 pytestmark = pytest.mark.parametrize("procedure", [dag, inheritance, meinshausen])
 

@@ -8,7 +8,7 @@ from scipy.cluster import hierarchy
 
 from tests.procedures import sets_oracle as oracle
 from tests.shared import reference
-from xcherry.procedures.tree import inheritance, inheritance_from_parents, meinshausen
+from xcherry.procedures.tree.procedure import inheritance, inheritance_from_parents, meinshausen
 
 PVALUES = st.sampled_from([0, 1e-4, 0.01, 0.02, 1]) | st.floats(1e-6, 0.15)
 WEIGHTS = st.sampled_from([1, 1, 2, 1e-9, 1e9]) | st.floats(0.1, 10)

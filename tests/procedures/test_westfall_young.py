@@ -5,12 +5,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from benchmarks.permuted import permuted_region
 from tests.procedures import permutation_oracle as oracle
 from xcherry.model.design import make_design
 from xcherry.model.prepare import prepare
 from xcherry.permutations.draw import draw_permutations
 from xcherry.permutations.windows import PermutedScan
-from xcherry.procedures.westfall_young import permuted_region, reject_windows
+from xcherry.procedures.westfall_young import reject_windows
 
 
 @given(st.integers(0, 10**6), st.lists(st.integers(1, 40), min_size=1, max_size=3), st.data())

@@ -115,10 +115,6 @@ class RegionMethods(OnDataset):
             The coordinates with the chromosomes and the 1-based positions, if their names are not
             the usual ones.
 
-        Returns
-        -------
-        A result with `loci`, `implications`, `discoveries(selection)` and `plot()`.
-
         Warnings
         --------
         The tests are of marginal association, and the options must be chosen before looking at
@@ -204,12 +200,7 @@ class RegionMethods(OnDataset):
         """Bounds on the discoveries in any set of positions, calibrated by permutations.
 
         They are like Hommel's, but adapt to the dependence between the positions and assume
-        nothing of it. The arguments are those of `region`.
-
-        Returns
-        -------
-        A result with `discoveries(selection)`, `tdp(selection)`, `curve(order)` and
-        `summarize(intervals)`, each of which takes an `alpha`.
+        nothing of it. The arguments are those of `region`; `alpha` comes with each query.
 
         References
         ----------

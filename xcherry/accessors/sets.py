@@ -41,10 +41,6 @@ class SetMethods(OnDataset):
             positions do.
         shaffer
             See `xcherry.inheritance`. The other arguments are those of `region`.
-
-        Returns
-        -------
-        A result with `nodes`, `implications`, `discoveries(selection)` and `plot()`.
         """
         from xcherry.analyses.inheritance import genome_inheritance
         from xcherry.analyses.region import split_alpha
@@ -85,10 +81,6 @@ class SetMethods(OnDataset):
             Also test each position of the sets on its own. This makes the DAG two-way.
         method, optimization, degree
             See `xcherry.dag`. The other arguments are those of `region`.
-
-        Returns
-        -------
-        A result with `nodes`, `implications`, `discoveries(selection)` and `plot()`.
         """
         from xcherry.analyses.dag import genome_dag, position_labels
 

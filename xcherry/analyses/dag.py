@@ -17,7 +17,8 @@ from xcherry.genome.intervals import members
 from xcherry.genome.layout import Layout
 from xcherry.genome.selection import select
 from xcherry.model.variables import Model
-from xcherry.procedures.dag import dag, is_two_way
+from xcherry.procedures.dag.procedure import dag
+from xcherry.procedures.dag.structure import is_two_way
 from xcherry.results.base import to_json
 from xcherry.results.sets import GenomeSetResult, Nodes
 

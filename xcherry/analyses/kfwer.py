@@ -60,9 +60,8 @@ def data_kfwer(
     pieces, moments, tallies = zip(*Job(model.facts["values"]).compute(found), strict=True)
     announce(check.doubts(sum_tallies(tallies)))
     values, score = np.concatenate(pieces), np.concatenate(moments)
-    p = xr.DataArray(values, dims=model.dim, name="p", attrs=attributes(model)).assign_coords(
-        coords
-    )
+    p = xr.DataArray(values, dims=model.dim, name="p", attrs=attributes(model.facts))
+    p = p.assign_coords(coords)
     return _kfwer(p.copy(), layout, score, options)
 
 

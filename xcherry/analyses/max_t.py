@@ -4,7 +4,7 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
-from xcherry.analyses.pvalues import position_coords
+from xcherry.analyses.pvalues import attributes, position_coords
 from xcherry.engine.execute import Job
 from xcherry.engine.over_chunks import over_chunks
 from xcherry.engine.pieces import task
@@ -25,8 +25,6 @@ def max_t(
         p = job.compute([lazy])[0]
     else:
         p = da.from_delayed(lazy, model.values.shape[:1], np.float64)
-    # netCDF can store neither None, nor an empty list, nor True.
-    facts = {name: fact for name, fact in permuted.facts.items() if fact not in (None, [])}
-    attrs = {**facts, "enumerated": int(drawn.enumerated), "adjustment": "max-T"}
+    attrs = dict(attributes(permuted.facts), enumerated=int(drawn.enumerated), adjustment="max-T")
     labelled = xr.DataArray(p, dims=model.dim, name="p_adjusted", attrs=attrs)
     return labelled.assign_coords(position_coords(dataset, model, chrom, pos))

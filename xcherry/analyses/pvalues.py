@@ -17,7 +17,7 @@ def position_pvalues(
 ) -> xr.DataArray:
     p, doubts = checked_pvalues(model)
     coords = position_coords(dataset, model, chrom, pos)
-    attrs = attributes(model) | doubts
+    attrs = attributes(model.facts) | doubts
     return xr.DataArray(p, dims=model.dim, name="p", attrs=attrs).assign_coords(coords)
 
 
@@ -31,9 +31,8 @@ def position_coords(
     for role in ("chrom", "pos", "start", "end"):
         name = getattr(found, role)
         if name is not None:
-            coords[role if name in (chrom, pos) else name] = found.variables[
-                name
-            ].to_base_variable()
+            known_as = role if name in (chrom, pos) else name
+            coords[known_as] = found.variables[name].to_base_variable()
     if pos is not None:  # an extent would be preferred to it
         coords = {name: coords[name] for name in coords if name not in ("start", "end")}
     if found.contigs is not None:
@@ -49,6 +48,6 @@ def position_coords(
     return coords
 
 
-def attributes(model: Model) -> dict[str, Any]:
+def attributes(facts: dict[str, Any]) -> dict[str, Any]:
     """Without None and empty lists, which netCDF cannot store."""
-    return {name: fact for name, fact in model.facts.items() if fact}
+    return {name: fact for name, fact in facts.items() if fact not in (None, [])}

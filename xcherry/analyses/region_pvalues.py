@@ -26,7 +26,7 @@ def region_pvalues(model: Model, layout: Layout, regions: Intervals, test: Test)
     else:
         result = _listed_regions(model, layout, regions, test)
     name = test if isinstance(test, str) else "own"
-    return result.rename("p").assign_attrs(attributes(model), test=name)
+    return result.rename("p").assign_attrs(attributes(model.facts), test=name)
 
 
 def whole_chromosomes(model: Model, layout: Layout) -> list[Any]:

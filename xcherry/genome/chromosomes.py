@@ -57,7 +57,8 @@ def encode(labels: Any) -> tuple[Ints, list[str]]:
     if isinstance(labels, np.ndarray) and labels.size:
         # Labels come in long runs, and comparing neighbours is much cheaper than hashing.
         heads = _run_starts(labels)
-        codes, distinct = pd.factorize(_hashable(labels[heads]))
+        kind = labels.dtype if labels.dtype.kind in "iuf" else object
+        codes, distinct = pd.factorize(labels[heads].astype(kind))
         lengths = np.diff(heads, append=labels.size)
     else:
         codes, distinct = pd.factorize(pd.Series(labels))
@@ -81,7 +82,3 @@ def _run_starts(labels: np.ndarray) -> Ints:
     except TypeError:  # pd.NA refuses to be compared
         changed[:] = True
     return np.flatnonzero(changed)
-
-
-def _hashable(labels: np.ndarray) -> np.ndarray:
-    return labels if labels.dtype.kind in "iuf" else labels.astype(object, copy=False)

@@ -12,6 +12,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from xcherry._checks import listing
+from xcherry._frozen import Frozen
 from xcherry._kernels.jit import kernel
 from xcherry._typing import Ints
 from xcherry.genome.chromosomes import canonical, encode, natural_names, recode, spelling
@@ -24,7 +25,7 @@ _INT32_MAX = np.iinfo(np.int32).max
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Layout:
+class Layout(Frozen):
     """The positions of one dimension on the genome.
 
     Attributes
@@ -54,11 +55,6 @@ class Layout:
     end: Ints | None = None
     labels: pd.Index | None = None
     source: Coordinates | None = None
-
-    def __post_init__(self) -> None:
-        for array in (self.offsets, self.order, self.start, self.end):
-            if array is not None:
-                array.flags.writeable = False
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Leaves the source and the cached look-up tables behind.

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from xcherry._checks import as_pvalues, check_region
 from xcherry._registry import TESTS
 from xcherry._report import Report, Reported
-from xcherry._typing import Floats
+from xcherry._typing import Floats, Transform
 from xcherry.localtests.interface import RegionTest
 from xcherry.localtests.on_data import DataTest, check_f_test, suited
 from xcherry.localtests.pooled import pooled_test
@@ -51,7 +51,7 @@ class _OnValues(BuiltinTest):
         phenotype: ArrayLike | None,
         covariates: ArrayLike | None = None,
         *,
-        transform: str = "auto",
+        transform: Transform = "auto",
     ) -> None:
         """`values` is positions x samples, with NaN for missing; `covariates` is samples x
         covariates. A phenotype of None tests for a zero mean."""

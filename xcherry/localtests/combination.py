@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal, get_args
 
 import numpy as np
 import pandas as pd
@@ -10,15 +10,16 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
 from xcherry._checks import check_choice, check_count, listing
+from xcherry._frozen import Frozen
 from xcherry._report import Report, Reported
 from xcherry._typing import Floats, Ints, Seed
 
-_COMBINATIONS = ["fisher", "liptak", "tippett", "sum"]
+Combination = Literal["fisher", "liptak", "tippett", "sum"]
 _TIE = 1e-10  # statistics this close, relative to their size, differ only by rounding
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class PermutationCombination(Reported):
+class PermutationCombination(Frozen, Reported):
     """A local test: call it with 0-based indices or labels to get that set's p-value.
 
     Attributes
@@ -77,7 +78,7 @@ def permutation_combination(
     values: ArrayLike,
     phenotype: ArrayLike,
     *,
-    combine: str = "fisher",
+    combine: Combination = "fisher",
     permutations: int = 9999,
     rng: Seed = None,
 ) -> PermutationCombination:
@@ -107,7 +108,7 @@ def permutation_combination(
     ----------
     Pesarin (2001). Multivariate Permutation Tests.
     """
-    check_choice("combine", combine, _COMBINATIONS)
+    check_choice("combine", combine, get_args(Combination))
     check_count("permutations", permutations)
     if not callable(statistic):
         raise TypeError(
@@ -122,8 +123,6 @@ def permutation_combination(
     statistics, _ = as_permuted_statistics(matrix)
     shares = np.array([tail_shares(row) for row in statistics])
     p, evidence = shares[:, 0].copy(), _evidence(statistics, shares, combine)
-    for array in (p, statistics, evidence):
-        array.flags.writeable = False
     labels = values.index if isinstance(values, pd.DataFrame) else None
     return PermutationCombination(p, statistics, combine, labels, evidence)
 

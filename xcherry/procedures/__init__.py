@@ -1,11 +1,11 @@
 """Multiple testing procedures on arrays. The most used ones are at the package's top level."""
 
-from xcherry.procedures.dag import is_two_way
+from xcherry.procedures.dag.structure import is_two_way
 from xcherry.procedures.gates import fixed_sequence, gatekeeping
 from xcherry.procedures.kfwer import kfwer_jumps
 from xcherry.procedures.maximum import max_test, permutation_max_test
 from xcherry.procedures.sequential import sequential_rejection
-from xcherry.procedures.tree import meinshausen
+from xcherry.procedures.tree.procedure import meinshausen
 
 __all__ = [
     "fixed_sequence",

@@ -3,10 +3,8 @@
 from typing import Any, get_args
 
 import numpy as np
-import pandas as pd
 
 from xcherry._checks import check_choice
-from xcherry._selection import labels_of
 from xcherry._typing import Adjustment, Floats
 from xcherry.procedures.hommel import plain_pvalues
 from xcherry.procedures.hommel_jumps import adjusted_pvalues, find_jumps
@@ -14,21 +12,18 @@ from xcherry.procedures.hommel_jumps import adjusted_pvalues, find_jumps
 METHODS = get_args(Adjustment)
 
 
-def adjust(p: Any, method: Adjustment = "hommel") -> Floats | pd.Series:
-    """Adjusted p-values in input order: an array (m,), or a Series for a Series or a dict.
+def adjust(p: Any, method: Adjustment = "hommel") -> Floats:
+    """Adjusted p-values in input order. NaN stays NaN and leaves the family.
 
-    NaN stays NaN and leaves the family. "holm" and "bonferroni" hold under any dependence;
-    "hommel" and "hochberg" assume Simes' inequality.
+    "holm" and "bonferroni" hold under any dependence; the others assume Simes' inequality.
     """
     check_choice("method", method, METHODS)
-    values, labels = plain_pvalues(p), labels_of(p)
+    values = plain_pvalues(p)
     if method == "hommel":
-        adjusted = adjusted_pvalues(values, find_jumps(values, True), True)
-    elif method == "bonferroni":
-        adjusted = np.minimum(values * np.count_nonzero(~np.isnan(values)), 1)
-    else:
-        adjusted = _stepwise(values, down=method == "holm")
-    return adjusted if labels is None else pd.Series(adjusted, index=labels, name="p_adjusted")
+        return adjusted_pvalues(values, find_jumps(values, True), True)
+    if method == "bonferroni":
+        return np.minimum(values * np.count_nonzero(~np.isnan(values)), 1)
+    return _stepwise(values, down=method == "holm")
 
 
 def _stepwise(p: Floats, down: bool) -> Floats:

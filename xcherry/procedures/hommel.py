@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from xcherry._checks import as_pvalues, check_alpha, check_flag, refuse_mask
+from xcherry._frozen import Frozen
 from xcherry._report import Report, conclusion
 from xcherry._selection import Selection, labels_of
 from xcherry._typing import Floats, Ints
@@ -72,7 +73,7 @@ def plain_pvalues(p: Any) -> Floats:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class HommelResult(CurveFigure, HypothesesResult):
+class HommelResult(Frozen, CurveFigure, HypothesesResult):
     """The outcome of closed testing. At one alpha, its bounds hold for all selections at once.
 
     A selection is None (all), a mask, 0-based indices, a slice or labels. A selected hypothesis
@@ -93,10 +94,6 @@ class HommelResult(CurveFigure, HypothesesResult):
     labels: pd.Index | None
     _jumps: Floats
     _adjusted: Floats
-
-    def __post_init__(self) -> None:
-        for array in (self.p, self._jumps, self._adjusted):
-            array.flags.writeable = False
 
     def __reduce__(self) -> tuple[Any, ...]:
         return HommelResult, (self.p, self.simes, self.labels, self._jumps, self._adjusted)

@@ -1,19 +1,12 @@
-"""Westfall & Young's (1993) step-down procedure, for windows and for single positions.
-
-`permuted_region` is the entry point on arrays: one sequence, from `prepare` and
-`draw_permutations`. Neither depends on dask, so a simulation can call it many times.
-"""
+"""Westfall & Young's (1993) step-down procedure, for windows and for single positions."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from xcherry._typing import Floats
-from xcherry.model.design import Design
-from xcherry.model.prepare import Prepared
-from xcherry.permutations.draw import Permutations
 from xcherry.permutations.exceedances import Exceedances, count_exceedances, join_exceedances
-from xcherry.permutations.windows import PermutedScan, Scanned
+from xcherry.permutations.windows import Scanned
 from xcherry.procedures.region.rejections import Rejections
 
 
@@ -42,18 +35,3 @@ def reject_windows(
         )
         for scan, p in zip(family, parts, strict=True)
     ]
-
-
-def permuted_region(
-    prepared: Prepared,
-    design: Design,
-    permutations: Permutations,
-    *,
-    weights: Floats | None = None,
-    alpha: float = 0.05,
-    longer: bool = True,
-) -> Rejections:
-    """The rejected regions of one sequence."""
-    scan = PermutedScan(design, permutations, len(prepared.rows), weights, alpha, longer)
-    scanned = scan.join([scan.piece(prepared, 0)])
-    return reject_windows([scanned], permutations.tied, permutations.total, alpha)[0]

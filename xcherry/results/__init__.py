@@ -1,14 +1,14 @@
 """The result types, with their tables, annotation and store."""
 
 from xcherry.procedures.closed import ClosedResult as ClosedResult
-from xcherry.procedures.dag import DagResult as DagResult
+from xcherry.procedures.dag.result import DagResult as DagResult
 from xcherry.procedures.fisher import FisherResult as FisherResult
 from xcherry.procedures.hommel import HommelResult as HommelResult
 from xcherry.procedures.kfwer import KfwerResult as KfwerResult
 from xcherry.procedures.region.procedure import RegionResult as RegionResult
 from xcherry.procedures.sequential import RejectionResult as RejectionResult
 from xcherry.procedures.sequential import SequentialResult as SequentialResult
-from xcherry.procedures.tree import TreeResult as TreeResult
+from xcherry.procedures.tree.result import TreeResult as TreeResult
 from xcherry.results.base import GenomeResult as GenomeResult
 from xcherry.results.hommel import GenomeHommelResult as GenomeHommelResult
 from xcherry.results.kfwer_and_fisher import GenomeFisherResult as GenomeFisherResult

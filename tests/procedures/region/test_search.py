@@ -7,6 +7,7 @@ from scipy import stats
 import xcherry
 from tests.procedures.region import oracle
 from xcherry import localtests
+from xcherry.localtests.global_test.quadratic import DECOMPOSITIONS
 from xcherry.procedures.region.loci import merge_implications
 from xcherry.procedures.region.run import reject
 
@@ -125,7 +126,7 @@ def test_few_decompositions_a_position():
     x[4_000:16_000] += 0.4 * y
     local = localtests.GlobalTest(x, y)._region_test(np.ones(len(x)), 0.05)
     assert reject(local, 0.05, False).count(0, len(x)) > 1e8
-    assert local.bound.decompositions <= 5 * len(x)
+    assert local.bound.last[DECOMPOSITIONS] <= 5 * len(x)
 
 
 @pytest.mark.parametrize(

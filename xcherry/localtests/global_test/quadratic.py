@@ -21,7 +21,7 @@ from xcherry.model.design import Design
 # A quadratic form in normal variables has a kurtosis of at most 15, so it exceeds its mean with
 # probability (2 sqrt(3) - 3) / 15 or more.
 _ABOVE_MEAN = 0.03
-_LEFT, _RIGHT, _REDUCED, _COUNT = range(4)
+_LEFT, _RIGHT, _REDUCED, DECOMPOSITIONS = range(4)
 
 
 class GlobalBound(NamedTuple):
@@ -44,10 +44,6 @@ class GlobalBound(NamedTuple):
         level = self.share * region_sum(self.weights, inner[0], inner[1])
         statistic = region_sum(self.scores, inner[0], inner[1])
         return _tail_of(self, outer[0], outer[1], statistic, low * level, high * level) / level
-
-    @property
-    def decompositions(self) -> int:
-        return int(self.last[_COUNT])
 
 
 def global_bound(rows: Floats, design: Design, weights: Floats, share: float = 1.0) -> GlobalBound:
@@ -91,7 +87,7 @@ def _tail_of(
     if not last[_REDUCED]:
         reduce(matrix, corner, size, 1 / trace, bound.room, bound.bands)
         last[_REDUCED] = True
-        last[_COUNT] += 1
+        last[DECOMPOSITIONS] += 1
     diagonal, beside = bound.bands[0, :size], bound.bands[1, :size]
     return tail_within(diagonal, beside, df, statistic / trace, low, high)
 

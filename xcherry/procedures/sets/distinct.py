@@ -115,7 +115,7 @@ def _refuse_other_matrices(matrix: np.ndarray) -> None:
 
 
 def _collection(one: Any, index: int, labels: pd.Index | None) -> Any:
-    if isinstance(one, str | bytes) or not isinstance(one, Iterable) or _is_scalar_array(one):
+    if isinstance(one, str | bytes) or not isinstance(one, Iterable) or not getattr(one, "ndim", 1):
         raise TypeError(
             f"{set_name(index, labels)} is {one!r}, not a collection of members; "
             f"write a set of one member as [{one!r}]"
@@ -132,10 +132,6 @@ def _collection(one: Any, index: int, labels: pd.Index | None) -> Any:
             f"{set_name(index, labels)} is a mask; pass its members, as numpy.flatnonzero(mask)"
         )
     return collection
-
-
-def _is_scalar_array(one: Any) -> bool:
-    return getattr(one, "ndim", None) == 0
 
 
 def _encode(given: list[Any], labels: pd.Index | None) -> tuple[list[Ints], list[Any]]:

@@ -7,18 +7,19 @@ import numpy as np
 import pandas as pd
 
 from xcherry._checks import check_alpha
+from xcherry._frozen import Frozen
 from xcherry._report import Report, conclusion
 from xcherry._selection import Selection, select
 from xcherry._typing import Floats, Ints, Mask
 from xcherry.procedures.result import Result
-from xcherry.procedures.sets.subset_relations import Graph, freeze
+from xcherry.procedures.sets.subset_relations import Graph
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SetResult(Result):
+class SetResult(Frozen, Result):
     """Arrays have one entry for each input set, in the input's order, duplicates included.
 
     A selection is None (all sets), a mask, 0-based indices, or names; integers are always indices.
@@ -41,9 +42,6 @@ class SetResult(Result):
     _graph: Graph
     _node: Ints  # of each input set
     _title: str
-
-    def __post_init__(self) -> None:
-        freeze(self)
 
     @property
     def adjusted(self) -> Floats | pd.Series:

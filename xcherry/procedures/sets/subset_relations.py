@@ -1,21 +1,14 @@
 """The direct subset relations among distinct sets."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from xcherry._frozen import Frozen
 from xcherry._kernels.jit import kernel
 from xcherry._typing import Ints, Mask
-
-
-def freeze(instance: Any) -> None:
-    """Make the arrays of a dataclass read-only."""
-    for field in fields(instance):
-        value = getattr(instance, field.name)
-        if isinstance(value, np.ndarray):
-            value.flags.writeable = False
 
 
 class Adjacency(NamedTuple):
@@ -41,7 +34,7 @@ class Adjacency(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Graph:
+class Graph(Frozen):
     """Edge i runs from `parent[i]` down to `child[i]`. The other arrays have one entry a node."""
 
     parent: Ints
@@ -49,9 +42,6 @@ class Graph:
     order: Ints  # the nodes, children before their parents
     sizes: Ints
     covered: Mask  # the node is the union of its children, so if it is false then one of them is
-
-    def __post_init__(self) -> None:
-        freeze(self)
 
     @property
     def n_nodes(self) -> int:
