@@ -33,10 +33,12 @@ LAYERS = [
 ]
 ON_ARRAYS = ["calibration", "procedures", "plots", "permutations", "localtests", "model"]
 ON_ARRAYS += ["_kernels", "_"]
-# The first three turn a Dataset's variables into arrays, and the last reads a setting of dask.
+# All but the last turn a Dataset's variables into arrays, and the last reads a setting of dask.
 EXCEPTIONS = {
     "xcherry.model.genotypes": {"xarray"},
-    "xcherry.model.variables": {"dask", "xarray"},
+    "xcherry.model.columns": {"dask", "xarray"},
+    "xcherry.model.study_sheet": {"xarray"},
+    "xcherry.model.variables": {"xarray"},
     "xcherry.permutations.options": {"xarray"},
     "xcherry._progress": {"dask"},
 }

@@ -27,6 +27,33 @@ SHARE_DECAY, LEAST_SHARE = 0.7, 0.03
 # last step, so the exceedances of a permutation start with one long interval.
 HOPELESS = 0.45
 
+# The windows of `discover`: the shares of single positions, of runs inside clusters and of doubling
+# widths. A single CpG with a few reads says little, so counts put more on runs. These and the
+# numbers below were chosen on planted signal; `python -m benchmarks.discover` measures them.
+VALUE_SHARES, COUNT_SHARES = (0.5, 0.3, 0.2), (0.15, 0.75, 0.1)
+RUN_WIDTHS = (2, 3, 4, 6, 8, 12, 16, 24, 32)
+# max_gap="auto" is this many times the lower quartile of the spacing, which cuts evenly scattered
+# probes once in 300 gaps. The least is the reach of co-methylation, in base pairs.
+GAP_SPACINGS, LEAST_GAP = 20, 1000
+# The most degrees of freedom of a prior, for single positions and for longer windows. Values get
+# few: with more, a chance split of a heavy-tailed position outscores real regions. The variance of
+# counts is largely known from their depth.
+VALUE_PRIOR_DF, COUNT_PRIOR_DF = (1.0, 4.0), (100.0, 100.0)
+LEAST_FOR_PRIOR = 20  # windows
+# The envelope's k-th step is k times a factor that grows from 1 to STEP_GROWTH, and is halfway near
+# k = STEP_BEND. Equal steps waste level: the k-th best null window varies less as k grows.
+STEP_GROWTH, STEP_BEND = 2.5, 20
+# The envelope ends at this many false windows or at this q = p / share, whichever comes first. A
+# permutation has about LARGEST_Q windows to keep, whatever the genome's size.
+MOST_FALSE, LARGEST_Q = 1000, 300
+LARGEST_P = 0.25  # or a short sequence would keep all its windows for every permutation
+# An outline grows to the largest sum of z - OUTLINE_Z, which gives planted regions their true
+# width, and looks no further once that sum has fallen by OUTLINE_DROP.
+OUTLINE_Z, OUTLINE_DROP = 1.5, 30.0
+# Read counts: reads of each kind added to a position's level, so that its variance is never 0, and
+# the dispersion's limits and its value where too few positions tell it.
+PRIOR_READS, DISPERSION_RANGE, USUAL_DISPERSION = 2.0, (0.01, 0.5), 0.05
+
 
 class Limits:
     """Where the checks behind CalibrationWarning begin to doubt the p-values."""

@@ -1,7 +1,9 @@
 """Warnings that point at the user's own line."""
 
 import inspect
+import sys
 import warnings
+from collections.abc import Iterable
 from pathlib import Path
 
 _PACKAGE = str(Path(__file__).parent)
@@ -16,3 +18,15 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
     while frame is not None and Path(frame.f_code.co_filename).is_relative_to(_PACKAGE):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+def announce(messages: Iterable[str], category: type[Warning] = CalibrationWarning) -> None:
+    """Warn the user, also from a task on a cluster."""
+    distributed = sys.modules.get("distributed")
+    try:
+        distributed.get_worker().get_current_task()  # type: ignore[union-attr]
+        tell = distributed.warn  # type: ignore[union-attr]
+    except (AttributeError, KeyError, ValueError):
+        tell = warn
+    for message in messages:
+        tell(message, category)

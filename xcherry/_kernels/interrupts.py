@@ -19,6 +19,11 @@ abandoned: ContextVar[Callable[[], bool]] = ContextVar("abandoned", default=lamb
 _blas_owner = threading.Lock()
 
 
+def check_abandoned() -> None:
+    if abandoned.get()():
+        raise CancelledError("the computation was interrupted")
+
+
 def interruptible(work: Callable[[Mask], T]) -> T:
     """Run `work(stop)`, a kernel that returns soon after stop[0] is set.
 
@@ -29,8 +34,7 @@ def interruptible(work: Callable[[Mask], T]) -> T:
     try:
         future = pool.submit(work, stop)
         while not wait([future], timeout=0.2).done:
-            if abandoned.get()():
-                raise CancelledError("the computation was interrupted")
+            check_abandoned()
         return future.result()
     finally:
         stop[0] = True

@@ -5,12 +5,13 @@ The imports stand inside the methods, so that importing the package loads no com
 
 import xarray as xr
 
+from xcherry.accessors.discover import DiscoverMethod
 from xcherry.accessors.pvalues import DataArrayAccessor
 from xcherry.accessors.regions import RegionMethods
 from xcherry.accessors.sets import SetMethods
 
 
-class DatasetAccessor(RegionMethods, SetMethods):
+class DatasetAccessor(DiscoverMethod, RegionMethods, SetMethods):
     """Tests of a positions x samples variable against a phenotype."""
 
 

@@ -9,7 +9,8 @@ import xarray as xr
 
 if TYPE_CHECKING:
     from xcherry.genome.layout import Layout
-    from xcherry.model.variables import Model, Variable
+    from xcherry.model.columns import Variable
+    from xcherry.model.variables import Model
 
 
 class OnDataset:

@@ -13,7 +13,7 @@ from xcherry.accessors.base import OnDataset
 if TYPE_CHECKING:
     from dask.delayed import Delayed
 
-    from xcherry.model.variables import Variable
+    from xcherry.model.columns import Variable
     from xcherry.results import GenomeRegionResult, PermutationBoundsResult
 
     Phenotype = Variable | None

@@ -9,7 +9,7 @@ from xcherry._typing import DagMethod, Degree, KfwerMethod, Optimization, Transf
 from xcherry.accessors.base import OnDataset
 
 if TYPE_CHECKING:
-    from xcherry.model.variables import Variable
+    from xcherry.model.columns import Variable
     from xcherry.results import GenomeKfwerResult, GenomeSetResult
 
 

@@ -8,9 +8,10 @@ import xarray as xr
 
 from xcherry._checks import check_alpha, check_count, listing
 from xcherry._typing import Floats
+from xcherry._warnings import announce
 from xcherry.analyses.given_pvalues import computed, observed, pvalue_layout, warn_if_dependent
 from xcherry.analyses.pvalues import attributes
-from xcherry.calibration.check import Check, Tally, announce, sum_tallies
+from xcherry.calibration.check import Check, Tally, sum_tallies
 from xcherry.engine.execute import Job
 from xcherry.engine.over_chunks import chunk_tasks
 from xcherry.engine.pieces import Preparer

@@ -12,9 +12,10 @@ from dask.delayed import Delayed
 from xcherry._checks import check_alpha, check_choice, listing
 from xcherry._registry import TESTS, traits_of
 from xcherry._typing import Family, Floats
+from xcherry._warnings import announce
 from xcherry.analyses.given_pvalues import pvalue_layout
 from xcherry.analyses.region_findings import Findings, data_findings, pvalue_findings
-from xcherry.calibration.check import Check, Tally, announce, sum_tallies
+from xcherry.calibration.check import Check, Tally, sum_tallies
 from xcherry.engine.checked_pvalues import read_pvalues
 from xcherry.engine.execute import Job
 from xcherry.engine.pieces import chromosome_pieces, constant, lazy_layout, task

@@ -6,7 +6,6 @@ rejection estimates the error rate. Each piece of the values is judged in the ta
 it, and the small tallies are added where the result is put together.
 """
 
-import sys
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -20,7 +19,6 @@ from xcherry._kernels.interrupts import serial_blas
 from xcherry._registry import traits_of
 from xcherry._thresholds import Limits
 from xcherry._typing import Floats, Ints, Mask
-from xcherry._warnings import CalibrationWarning, warn
 from xcherry.calibration.shuffled_tests import PositionTests, any_passes, has_gaps
 from xcherry.model.design import Design, has_long_tail
 from xcherry.model.prepare import Prepared
@@ -282,18 +280,6 @@ class Check:
         """The sizes of two groups, the smaller first; 0 for any other phenotype."""
         _, sizes = np.unique(self.design.phenotype, return_counts=True)
         return sorted(sizes.tolist()) if sizes.size == 2 else [0, 0]
-
-
-def announce(doubts: Iterable[str]) -> None:
-    """Warn the user, also from a task on a cluster."""
-    distributed = sys.modules.get("distributed")
-    try:
-        distributed.get_worker().get_current_task()  # type: ignore[union-attr]
-        tell = distributed.warn  # type: ignore[union-attr]
-    except (AttributeError, KeyError, ValueError):
-        tell = warn
-    for message in doubts:
-        tell(message, CalibrationWarning)
 
 
 def _spread(rows: Ints, most: int) -> Ints:

@@ -18,7 +18,8 @@ from dask.delayed import Delayed
 from dask.optimization import cull
 
 from xcherry._typing import Floats
-from xcherry.calibration.check import Check, Tally, announce, sum_tallies
+from xcherry._warnings import announce
+from xcherry.calibration.check import Check, Tally, sum_tallies
 from xcherry.engine.execute import Job
 from xcherry.engine.pieces import Preparer, numbered_chunks, preparer, task
 from xcherry.model.variables import Model

@@ -21,7 +21,7 @@ from xcherry.genome.coordinates import Coordinates
 from xcherry.genome.layout import Layout, read_layout
 from xcherry.localtests.on_data import join_prepared
 from xcherry.model.design import Design
-from xcherry.model.prepare import InfiniteValueError, Prepared, prepare
+from xcherry.model.prepare import Prepared, RowError, prepare
 from xcherry.model.variables import Model
 
 # Takes a piece's prepared rows and its first rank in the chromosome; returns what to keep of it.
@@ -107,8 +107,8 @@ class Preparer:
         """`first` is the chunk's first row in the variable."""
         try:
             return prepare(np.asarray(chunk), self.design, self.samples)
-        except InfiniteValueError as error:
-            raise ValueError(error.message(f"row {first + error.row:,} of {self.name!r}")) from None
+        except RowError as error:
+            raise error.named(first + error.row, self.name) from None
 
 
 def preparer(model: Model) -> Delayed:

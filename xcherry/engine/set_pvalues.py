@@ -13,7 +13,8 @@ import numpy as np
 from dask.delayed import Delayed
 
 from xcherry._typing import Floats, Ints
-from xcherry.calibration.check import Check, Tally, announce, sum_tallies
+from xcherry._warnings import announce
+from xcherry.calibration.check import Check, Tally, sum_tallies
 from xcherry.engine.execute import Job
 from xcherry.engine.pieces import Preparer, compact, constant, numbered_chunks, preparer, task
 from xcherry.genome.layout import Layout

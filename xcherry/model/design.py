@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from xcherry._checks import as_vector, check_choice
 from xcherry._thresholds import EXCESS_KURTOSIS, SKEWNESS
-from xcherry._typing import Floats
+from xcherry._typing import Floats, Ints, Mask
 from xcherry.model.curvature import curved_fit
 
 TRANSFORMS = ("auto", "rank", "standardize", "none")
@@ -68,7 +68,7 @@ def make_design(
     _check_enough(n, int(intercept))
     if intercept and y.min() == y.max():
         raise ValueError("the phenotype is constant; pass one that differs between the samples")
-    basis = _orthonormal(columns, intercept)
+    basis = orthonormal(columns, intercept)
     _check_enough(n, len(basis))
     centred = y - y.mean() if intercept else y
     direction = _direction(centred, basis)
@@ -85,6 +85,36 @@ def make_design(
         basis = np.vstack([basis, curve])
         direction = _direction(centred, basis)
     return Design(y, direction, basis, intercept, transform)
+
+
+def make_group_design(
+    groups: Ints, covariates: ArrayLike | None, transform: str
+) -> tuple[Design, Floats]:
+    """The design for three or more groups, numbered from 0, and their k - 1 contrasts."""
+    n, members = groups.size, np.unique(groups)[:, None] == groups
+    if transform == "auto":
+        chosen = {make_design(n, member, covariates, transform).transform for member in members}
+        transform = "rank" if "rank" in chosen else "standardize"
+    designs = [make_design(n, member, covariates, transform) for member in members]
+    basis = orthonormal(np.vstack([design.basis[1:] for design in designs]).T, True)
+    _check_enough(n, len(basis) + len(members) - 2)
+    contrasts, free = group_contrasts(groups[None], len(members) - 1, basis)
+    if not free[0]:
+        raise ValueError(
+            "the covariates explain a difference between the groups entirely; remove the covariate "
+            "that determines it, or choose fewer levels with groups="
+        )
+    return Design(groups.astype(float), contrasts[0, 0], basis, True, transform), contrasts[0]
+
+
+def group_contrasts(labels: np.ndarray, d: int, basis: Floats) -> tuple[Floats, Mask]:
+    """For each row of labels 0 to d, orthonormal rows that span the groups' residuals, and whether
+    the covariates leave all d of them."""
+    members = (labels[:, None] == np.arange(1, d + 1)[:, None]).astype(np.float64)
+    members -= (members @ basis.T) @ basis
+    vectors, triangle = np.linalg.qr(members.mT)
+    lengths = np.abs(np.diagonal(triangle, axis1=1, axis2=2))
+    return np.ascontiguousarray(vectors.mT), lengths.min(axis=1) > 1e-6
 
 
 def has_long_tail(design: Design) -> bool:
@@ -130,7 +160,7 @@ def _check_enough(n: int, rank: int) -> None:
         )
 
 
-def _orthonormal(columns: Floats, intercept: bool) -> Floats:
+def orthonormal(columns: Floats, intercept: bool) -> Floats:
     """Centred also without an intercept: the mean under test is then that of these samples."""
     n = len(columns)
     columns = columns - columns[0]  # a constant column becomes exactly zero

@@ -14,6 +14,10 @@ from xcherry.model.ranks import normal_scores, restore_raw, score_table
 _BATCH = 1 << 16  # numbers; a batch stays in the processor's cache through all its steps
 _GLANCE = 16  # values; a row without a tie among its first ones is hardly discrete
 _OBSERVED_ZERO = 1e-37  # not 0 even in float32, so that it differs from a gap
+_INFINITE = (
+    "is infinite for a sample (or too large to square); set such values to NaN to treat them as "
+    "missing, or add an offset before taking logarithms"
+)
 _CORRELATION, _DF, _SLOPE, _BASELINE = range(4)
 
 
@@ -48,22 +52,18 @@ class Prepared(NamedTuple):
         return Prepared._make(field[positions] for field in self)
 
 
-class InfiniteValueError(ValueError):
-    """Carries the row, so that a caller can name it in its own terms."""
+class RowError(ValueError):
+    """A row's fault. It carries the row, so that a caller can name that in its own terms."""
 
-    def __init__(self, row: int) -> None:
-        super().__init__(row)
-        self.row = row
+    def __init__(self, row: int, fault: str) -> None:
+        super().__init__(row, fault)
+        self.row, self.fault = row, fault
 
     def __str__(self) -> str:
-        return self.message(f"row {self.row:,} of the values")
+        return f"row {self.row:,} of the values {self.fault}"
 
-    @staticmethod
-    def message(where: str) -> str:
-        return (
-            f"{where} is infinite for a sample (or too large to square); set such values to NaN "
-            "to treat them as missing, or add an offset before taking logarithms"
-        )
+    def named(self, row: int, variable: str) -> ValueError:
+        return ValueError(f"row {row:,} of {variable!r} {self.fault}")
 
 
 def correlation_pvalues(correlation: ArrayLike, df: ArrayLike) -> Floats:
@@ -121,7 +121,7 @@ def prepare(values: np.ndarray, design: Design, samples: Ints | None = None) -> 
         raw = np.where(np.isnan(batch), np.inf, batch) if adjusted else None
         bad = _residualise(batch, *model, unit, gap, rounding, fits)
         if bad >= 0:
-            raise InfiniteValueError(lo + bad)
+            raise RowError(lo + bad, _INFINITE)
         if levels is not None:
             fits[:, _SLOPE] += levels
         if ranked:

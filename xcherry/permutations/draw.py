@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 
 import numpy as np
@@ -12,10 +12,11 @@ from numpy.typing import ArrayLike
 from xcherry._checks import check_count
 from xcherry._thresholds import BAND_SIZE, BANDS, LOG_PLENTY
 from xcherry._typing import Floats, Ints, Seed
-from xcherry.model.design import Design
+from xcherry.model.design import Design, group_contrasts
 from xcherry.model.spread import fitted_spread
 
 _TILE = 256  # permutations whose running sums stay in the processor's first cache
+_MOST_NUMBERS = 10**9
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,8 +70,7 @@ def draw_permutations(design: Design, count: int, strata: Ints | None, rng: Seed
     count, seed = check_count("permutations", count), _seed(rng)
     generator, observed = np.random.default_rng(seed), design.direction
     if design.intercept:
-        codes = _banded(design, np.zeros(design.n, int) if strata is None else strata)
-        groups = [np.flatnonzero(codes == code) for code in np.unique(codes)]
+        groups = _members(design, strata)
         rows, enumerated = _shuffles(_exchanged(design, groups), groups, count, generator)
     elif strata is not None:
         raise ValueError(
@@ -87,6 +87,50 @@ def draw_permutations(design: Design, count: int, strata: Ints | None, rng: Seed
     parts = np.array_split(rows, -(-len(rows) // _TILE)) if len(rows) else []
     tiles = tuple(np.ascontiguousarray(part.T) for part in parts)
     return Permutations(tiles, free.size - len(rows), free.size, enumerated, seed)
+
+
+def draw_contrasts(
+    design: Design,
+    contrasts: Floats,
+    groups: Ints | None,
+    count: int,
+    strata: Ints | None,
+    rng: Seed,
+) -> tuple[Floats, Permutations]:
+    """The untied permutations as permutations x contrasts x samples, and how they were drawn.
+
+    Three or more `groups` are permuted as labels. Where all permutations are used, those that only
+    rename the groups are one.
+    """
+    if groups is None:
+        drawn = draw_permutations(design, count, strata, rng)
+        permuted = np.hstack([np.empty((design.n, 0)), *drawn.tiles]).T[:, None]
+    else:
+        permuted, drawn = _draw_groups(design, contrasts, groups, count, strata, rng)
+    if drawn.enumerated and drawn.tied > 1:
+        probe = np.random.default_rng(0).normal(size=design.n)
+        lengths = np.sum((permuted @ probe) ** 2, axis=1)
+        order = np.argsort(lengths)
+        firsts = np.flatnonzero(np.diff(lengths[order], prepend=-1) > 1e-12)
+        if np.all(np.diff(firsts, append=order.size) == drawn.tied):
+            permuted = permuted[np.sort(order[firsts])]
+            drawn = replace(drawn, tied=1, total=len(permuted) + 1)
+    return np.ascontiguousarray(permuted), replace(drawn, tiles=())
+
+
+def _draw_groups(
+    design: Design, contrasts: Floats, groups: Ints, count: int, strata: Ints | None, rng: Seed
+) -> tuple[Floats, Permutations]:
+    seed, d = _seed(rng), len(contrasts)
+    views = (replace(design, direction=contrast) for contrast in contrasts)
+    uneven = next((view for view in views if fitted_spread(view) is not None), design)
+    _check_room(count, design.n * d)
+    labels, enumerated = _shuffles(
+        groups.astype(float), _members(uneven, strata), count, np.random.default_rng(seed)
+    )
+    permuted, free = group_contrasts(labels, d, design.basis)
+    free &= np.sum((permuted @ contrasts.T) ** 2, axis=(1, 2)) < d - 1e-10
+    return permuted[free], Permutations((), int(np.sum(~free)), free.size, enumerated, seed)
 
 
 def cross(columns: Sequence[ArrayLike]) -> Ints:
@@ -120,6 +164,20 @@ def _seed(rng: Seed) -> int:
     return int(rng)
 
 
+def _check_room(count: int, size: int) -> None:
+    if count * size > _MOST_NUMBERS:
+        raise ValueError(
+            f"permutations={count:,} would take {8 * count * size / 1e9:,.0f} GB with these "
+            f"samples; pass at most {_MOST_NUMBERS // size:,}. Over 10,000 seldom change a result"
+        )
+
+
+def _members(design: Design, strata: Ints | None) -> list[Ints]:
+    """The samples that may be exchanged with one another."""
+    codes = _banded(design, np.zeros(design.n, int) if strata is None else strata)
+    return [np.flatnonzero(codes == code) for code in np.unique(codes)]
+
+
 def _banded(design: Design, strata: Ints) -> Ints:
     """Residuals that differ in spread are not exchangeable, so cut each stratum into bands of like
     spread. One in which the covariates are constant stays whole."""
@@ -149,6 +207,7 @@ def _exchanged(design: Design, groups: Sequence[Ints]) -> Floats:
 
 def _flips(observed: Floats, count: int, generator: np.random.Generator) -> tuple[Floats, bool]:
     n = observed.size
+    _check_room(min(1 << n, count), n)
     if 1 << n <= count:
         return observed * np.array(list(itertools.product((1, -1), repeat=n))), True
     return np.vstack([observed, observed * generator.choice((1, -1), (count, n))]), False
@@ -159,6 +218,7 @@ def _shuffles(
 ) -> tuple[Floats, bool]:
     levels = [_levels(observed[group]) for group in groups]
     distinct = math.prod(_multinomial(sizes) for _, sizes in levels)
+    _check_room(min(distinct, count), observed.size)
     rows = np.tile(observed, (min(distinct, count + 1), 1))
     if distinct > count:
         for group in groups:

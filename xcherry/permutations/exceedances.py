@@ -7,11 +7,10 @@ Nearly all of them overlap, and the unions of separate pieces join without loss.
 """
 
 from collections.abc import Iterator, Sequence
-from concurrent.futures import CancelledError
 
 import numpy as np
 
-from xcherry._kernels.interrupts import abandoned
+from xcherry._kernels.interrupts import check_abandoned
 from xcherry._kernels.jit import kernel, vector_kernel
 from xcherry._kernels.sums import as_table
 from xcherry._typing import Floats
@@ -70,8 +69,7 @@ def count_exceedances(exceedances: Exceedances, scores: Floats) -> np.ndarray:
 def batches(m: int) -> Iterator[slice]:
     """Rows whose products with one tile stay in the processor's cache."""
     for lo in range(0, m, BATCH):
-        if abandoned.get()():
-            raise CancelledError("the computation was interrupted")
+        check_abandoned()
         yield slice(lo, min(lo + BATCH, m))
 
 

@@ -1,8 +1,9 @@
 """From a call's arguments to the permutations of its model."""
 
+import math
 from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -11,9 +12,14 @@ import xarray as xr
 from xcherry._checks import check_count, listing
 from xcherry._typing import Ints, Seed
 from xcherry._warnings import warn
+from xcherry.model.columns import Variable, Variables, listed
 from xcherry.model.design import Design
-from xcherry.model.variables import Model, Variable, Variables, listed
+from xcherry.model.variables import Model
 from xcherry.permutations.draw import Permutations, choose_strata, cross, draw_permutations
+
+# Multiplications that take a few seconds, and what the rest of a position's scan costs in them.
+_CHEAP, _SCREEN = 1e11, 50
+_MOST = 100_000  # each keeps some hundred windows
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +86,48 @@ def default_strata(
         factors.append((None, np.searchsorted(np.quantile(fitted, [1 / 3, 2 / 3]), fitted)))
     chosen = [factors[k] for k in choose_strata([codes for _, codes in factors])]
     return [name for name, _ in chosen], cross([codes for _, codes in chosen]) if chosen else None
+
+
+def choose_count(permutations: int | Literal["auto"], m: int, size: int) -> int:
+    """The number to draw for `m` positions; `size` is the samples times the contrasts."""
+    if isinstance(permutations, str) and permutations == "auto":
+        return 1000 * int(np.clip(_CHEAP / (m * (size + _SCREEN)) // 1000, 1, 10))
+    if check_count("permutations", permutations) > _MOST:
+        raise ValueError(
+            f"permutations is {permutations:,}; pass at most {_MOST:,}, which is enough for "
+            f"alpha={50 / _MOST:g}"
+        )
+    return int(permutations)
+
+
+def require_reach(drawn: Permutations, alpha: float, units: str) -> None:
+    """Refuse a run in which nothing could be significant."""
+    least = drawn.tied / drawn.total
+    if least <= alpha:
+        return
+    scale = 10 ** (1 - math.floor(math.log10(least)))
+    reached = math.ceil(least * scale - 1e-9) / scale
+    if drawn.enumerated:
+        cause = f"these {units} can be permuted in only {round(1 / least):,} distinct ways"
+        remedy = f"add {units}"
+    elif drawn.tied == 1 or 1 / drawn.total > alpha:
+        cause = f"only {drawn.total - 1:,} permutations were drawn"
+        remedy = f"pass permutations={min(round(50 / alpha), _MOST)}"
+    else:
+        cause = f"{least:.0%} of the permutations equal the observed phenotype"
+        remedy = f"add {units}"
+    problem = f"{cause}, so nothing can be significant at alpha={alpha:g}"
+    if reached >= 1:
+        raise ValueError(f"{problem} or any other; {remedy}, or merge strata")
+    weak = (
+        ". At that level a result can rank candidates for a larger study, but claims nothing"
+        if reached > 0.2
+        else ""
+    )
+    raise ValueError(
+        f"{problem}. The smallest alpha that can be reached is {reached:g}: {remedy}, or pass "
+        f"alpha={reached:g} and report {100 * (1 - reached):.10g}% confidence{weak}"
+    )
 
 
 def warn_if_too_few(tied: int, total: int, enumerated: bool, alpha: float) -> None:

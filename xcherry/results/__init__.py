@@ -10,6 +10,7 @@ from xcherry.procedures.sequential import RejectionResult as RejectionResult
 from xcherry.procedures.sequential import SequentialResult as SequentialResult
 from xcherry.procedures.tree.result import TreeResult as TreeResult
 from xcherry.results.base import GenomeResult as GenomeResult
+from xcherry.results.discover import DiscoverResult as DiscoverResult
 from xcherry.results.hommel import GenomeHommelResult as GenomeHommelResult
 from xcherry.results.kfwer_and_fisher import GenomeFisherResult as GenomeFisherResult
 from xcherry.results.kfwer_and_fisher import GenomeKfwerResult as GenomeKfwerResult

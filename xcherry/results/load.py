@@ -3,12 +3,13 @@
 from typing import get_args
 
 from xcherry.results.base import to_json
+from xcherry.results.discover import DiscoverResult
 from xcherry.results.hommel import GenomeHommelResult
 from xcherry.results.region import GenomeRegionResult
 from xcherry.results.store import PathLike, read_store
 from xcherry.results.store_columns import unpack_layout
 
-Saved = GenomeRegionResult | GenomeHommelResult
+Saved = DiscoverResult | GenomeRegionResult | GenomeHommelResult
 KINDS: dict[str, type[Saved]] = {kind._KIND: kind for kind in get_args(Saved)}
 
 

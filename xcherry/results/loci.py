@@ -152,14 +152,14 @@ class LociResult(SavedResult):
 
     def _loci_report(self, title: str, more: Mapping[str, Any]) -> Report:
         """The model, `more` facts, and the best loci."""
-        options, groups = self.options, self.options.get("groups")
+        options = self.options
         facts = {
             "local test": options.get("test"),
             "transform": options.get("transform"),
             "permutations": options.get("permutations"),
             "samples": options.get("n_samples"),
             "covariates": options.get("covariates"),
-            "effect": groups and f"{options['phenotype']} {groups[1]} minus {groups[0]}",
+            "effect": _effect_fact(options),
             "constant or missing positions": options.get("n_untestable"),
             "loci": f"{len(self._loci):,}",
         }
@@ -169,10 +169,23 @@ class LociResult(SavedResult):
         return Report(title, self._headline() + caveat(options), stated({**facts, **more}), shown)
 
 
+def _effect_fact(options: dict[str, Any]) -> str | None:
+    groups = options.get("groups") or ()
+    if len(groups) > 2:
+        return f"the largest minus the smallest mean of {', '.join(groups)}"
+    if groups:
+        return f"{options['phenotype']} {groups[1]} minus {groups[0]}"
+    return "log hazard ratio" if options.get("event") else None
+
+
 def _effect_label(options: dict[str, Any]) -> str:
     values, phenotype, groups = options["values"], options["phenotype"], options.get("groups")
     if phenotype is None:
         return f"Mean {values}"
+    if options.get("event"):
+        return f"Log hazard ratio\nper unit of {values}"
+    if groups and len(groups) > 2:
+        return f"Range of the means of {values}\nover {phenotype}"
     if groups:
         return f"Difference in {values}\n({phenotype}: {groups[1]} \N{MINUS SIGN} {groups[0]})"
     return f"Change in {values}\nper unit of {phenotype}"

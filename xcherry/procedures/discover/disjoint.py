@@ -1,0 +1,103 @@
+"""Counting disjoint windows, and each permutation's pivot.
+
+A score is log q. N(t) is the largest number of disjoint windows with q at most t; going by right
+ends and taking each window that fits finds it.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from xcherry._kernels.jit import kernel
+from xcherry._thresholds import MOST_FALSE, STEP_BEND, STEP_GROWTH
+from xcherry._typing import Floats, Ints, Mask
+
+_COUNTS = np.maximum(np.arange(MOST_FALSE + 1), 1)
+# STEPS[k] is log c(k). The envelope allows k false windows once t has reached lambda c(k).
+STEPS = np.log(_COUNTS * (1 + (STEP_GROWTH - 1) * (_COUNTS - 1) / (_COUNTS - 1 + STEP_BEND)))
+
+
+class Scored(NamedTuple):
+    """Windows start:stop, each with its score under one permutation."""
+
+    permutation: Ints
+    start: Ints
+    stop: Ints
+    score: Floats
+
+    def take(self, which: Ints | Mask | slice) -> "Scored":
+        return Scored._make(column[which] for column in self)
+
+
+def join_scored(parts: Sequence[Scored]) -> Scored:
+    return Scored._make(map(np.concatenate, zip(*parts, strict=True)))
+
+
+def essential(windows: Scored) -> Ints:
+    """The windows that hold no other with as good a score, by permutation and then by right end.
+
+    The others add to no count of disjoint windows.
+    """
+    key = windows.permutation.astype(np.int64) << 39
+    key |= windows.stop.astype(np.int64) << 8
+    key |= np.minimum(windows.stop - windows.start, 255)
+    order = np.argsort(key)
+    return order[: _keep_essential(order, *windows)]
+
+
+def find_pivots(windows: Scored, count: int) -> Floats:
+    """For each permutation, the log of the least t / c(min(N(t), K)); inf if it has no window."""
+    edges = np.searchsorted(windows.permutation, np.arange(count + 1, dtype=np.int32))
+    pivots = np.full(count, np.inf)
+    _pivots(edges, windows.start, windows.stop, windows.score, STEPS, pivots)
+    return pivots
+
+
+@kernel
+def count_disjoint(start: Ints, stop: Ints, score: Floats, limit: float) -> tuple[int, float]:
+    """N among the windows that score under `limit`, and the worst score of those that it took."""
+    count, free, worst = 0, 0, -np.inf
+    for k in range(score.size):
+        if score[k] < limit and start[k] >= free:
+            count, free = count + 1, stop[k]
+            worst = score[k] if score[k] > worst else worst
+    return count, worst
+
+
+@kernel
+def _keep_essential(order: Ints, permutation: Ints, start: Ints, stop: Ints, score: Floats) -> int:
+    kept = 0
+    for i in range(order.size):
+        new, needed = order[i], True
+        for j in range(kept - 1, -1, -1):
+            old = order[j]
+            if permutation[old] != permutation[new] or stop[old] <= start[new]:
+                break
+            if start[old] >= start[new] and score[old] <= score[new]:
+                needed = False
+                break
+        if needed:
+            order[kept] = new
+            kept += 1
+    return kept
+
+
+@kernel
+def _pivots(
+    edges: Ints, start: Ints, stop: Ints, score: Floats, steps: Floats, out: Floats
+) -> None:
+    """Lower t from the top. Below a count of N, only t under c(N) times the best ratio so far can
+    improve on it. Coarse passes first make those jumps long."""
+    for b in range(out.size):
+        lo, hi, best = edges[b], edges[b + 1], np.inf
+        for skip in (1.0, 0.1, 0.01, 0.0):
+            limit = best + steps[-1] - skip
+            while True:
+                count, worst = count_disjoint(start[lo:hi], stop[lo:hi], score[lo:hi], limit)
+                if not count:
+                    break
+                step = steps[count if count < steps.size else -1]
+                best = worst - step if worst - step < best else best
+                limit = (best + step if best + step < worst else worst) - skip
+        out[b] = best

@@ -1,0 +1,93 @@
+"""The windows that score well under some permutation.
+
+Nearly all the time goes into one matrix product in float32. What passes its screen is computed
+again in float64, so the screen's rounding does not show in any result.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from xcherry._kernels.jit import vector_kernel
+from xcherry._typing import Floats, Ints
+
+_TILE = 256  # columns of a product; with a batch of rows it stays in the processor's cache
+
+
+@dataclass(frozen=True, eq=False)
+class PermutedContrasts:
+    """`contrasts` is permutations x contrasts x samples, orthonormal for each permutation."""
+
+    contrasts: Floats
+
+    def __reduce__(self) -> tuple[type, tuple[Floats]]:
+        return PermutedContrasts, (self.contrasts,)
+
+    @cached_property
+    def _tiles(self) -> list[tuple[int, Floats]]:
+        count, d, n = self.contrasts.shape
+        size = max(_TILE // d // 32 * 32, 32)
+        return [
+            (first, self.contrasts[first : first + size].T.astype(np.float32, "C").reshape(n, -1))
+            for first in range(0, count, size)
+        ]
+
+    def reaching(
+        self, rows: Floats, lo: Ints, hi: Ints, least: Floats
+    ) -> Iterator[tuple[Ints, Ints, Floats]]:
+        """The windows rows[hi] - rows[lo] whose squared product with a permutation may reach
+        `least`: their numbers, the permutations' numbers, and those squares."""
+        shifted = rows - rows[0]
+        # In these units no square leaves the range of float32.
+        unit = max(np.sqrt(np.einsum("ij,ij->i", shifted, shifted).max()), 1e-300)
+        single = np.multiply(shifted, 1 / unit, out=np.empty(rows.shape, np.float32))
+        _, d, n = self.contrasts.shape
+        margin = 4 * np.sqrt(n * d) * np.finfo(np.float32).eps
+        limits = (np.clip(np.sqrt(least) / unit - margin, 0, 1e9) ** 2).astype(np.float32)
+        found, squares = np.empty((2, lo.size * _TILE), np.int32), np.empty(lo.size * _TILE)
+        for first, tile in self._tiles:
+            products = (single @ tile).reshape(len(rows), d, -1)
+            count = _screen(products, lo, hi, limits, rows, self.contrasts[first:], found, squares)
+            if count:
+                yield found[0, :count].copy(), found[1, :count] + first, squares[:count].copy()
+
+
+@vector_kernel
+def _screen(
+    products: Floats,
+    lo: Ints,
+    hi: Ints,
+    limits: Floats,
+    rows: Floats,
+    contrasts: Floats,
+    found: Ints,
+    squares: Floats,
+) -> int:
+    _, d, size = products.shape
+    rough, count = np.empty(size, np.float32), 0
+    for k in range(lo.size):
+        a, b, limit, passed = np.uintp(lo[k]), np.uintp(hi[k]), limits[k], np.int32(0)
+        for p in range(size):
+            step = products[b, 0, p] - products[a, 0, p]
+            rough[p] = step * step
+        for j in range(1, d):
+            for p in range(size):
+                step = products[b, j, p] - products[a, j, p]
+                rough[p] += step * step
+        for p in range(size):
+            passed = np.int32(passed + (rough[p] >= limit))
+        p = 0
+        while passed:
+            if rough[p] >= limit:
+                square = 0.0
+                for j in range(d):
+                    along = 0.0
+                    for i in range(rows.shape[1]):
+                        along += (rows[b, i] - rows[a, i]) * contrasts[p, j, i]
+                    square += along * along
+                found[0, count], found[1, count], squares[count] = k, p, square
+                count, passed = count + 1, np.int32(passed - 1)
+            p += 1
+    return count
