@@ -1,14 +1,15 @@
-"""Intervals and sets to ask a result about: BED, cytobands and GMT."""
+"""Intervals and sets to ask a result about: BED, GTF and GFF3, cytobands and GMT."""
 
 import numpy as np
 import pandas as pd
 
 from xcherry._checks import listing
+from xcherry.io.genes import is_gff, read_genes
 from xcherry.io.messages import fault
 from xcherry.io.paths import PathLike, one_file
-from xcherry.io.text import names
-from xcherry.io.text.columns import Places, find_places, inferred
+from xcherry.io.text.columns import inferred
 from xcherry.io.text.lines import read_chunks
+from xcherry.io.text.places import Places, counts_from_one, find_places
 from xcherry.io.text.table import Rows, Table
 
 _BED = (
@@ -23,7 +24,11 @@ def read_bed(path: PathLike) -> pd.DataFrame:
 
     Further columns keep the names in the file's header, or else get BED's own: name, score,
     strand, and so on. Track lines and comments are skipped.
+
+    A GTF or GFF3 file gives its genes, with name, strand, gene_id and gene_type.
     """
+    if is_gff(one_file(path)):
+        return read_genes(one_file(path))
     rows, places = _intervals(path)
     table, frame = rows.table, places.read(rows)
     for i, heading in enumerate(table.columns):
@@ -90,5 +95,5 @@ def _intervals(path: PathLike) -> tuple[Rows, Places]:
         cause = f"expected the columns chrom, start and end, but found {found}"
         raise fault(table.path, None, cause)
     # An interval that ends where it starts is an insertion point, and no sign of counting from 1.
-    origin = int(names.key(table.columns[places.chrom]) == "seqnames")
+    origin = int(counts_from_one(table, places.start, places.end))
     return table.whole(), Places(places.chrom, places.start, places.end, origin)

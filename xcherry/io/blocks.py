@@ -1,16 +1,17 @@
 """What every reader yields: the samples' names, and the positions a block at a time."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from xcherry._checks import listing
 from xcherry.io.messages import fault
 from xcherry.io.samples import repeated
 
-# Arrays of one length: "value" (positions x samples), and the coordinates of its rows.
+# Arrays of one length: "value" and perhaps "coverage" (positions x samples), and the coordinates.
 Block = dict[str, np.ndarray]
 
 BLOCK_CELLS = 1 << 21
@@ -19,18 +20,32 @@ _MOST_ROWS = 1 << 16
 
 @dataclass(frozen=True)
 class Options:
-    """The user's choices that readers need. `scratch` is where large temporary files go."""
+    """The user's choices that readers need.
+
+    `scratch` is where large temporary files go, and `listed` are the samples in the sheet.
+    """
 
     field: str | None = None
     manifest: Path | None = None
     min_coverage: int | None = None
     bin_size: int | None = None
+    merge_strands: bool = False
+    neutral: float | None = None
+    chrom_column: str | None = None
+    pos_column: str | None = None
     scratch: Path | None = None
+    listed: frozenset[str] = frozenset()
+
+    @property
+    def place_columns(self) -> dict[str, str]:
+        chosen = {"chrom": self.chrom_column, "pos": self.pos_column}
+        return {role: name for role, name in chosen.items() if name is not None}
 
     def allow(self, what: str, *allowed: str) -> None:
         """Refuse an option that would have no effect on `what`."""
-        for name in ("field", "manifest", "min_coverage", "bin_size"):
-            if getattr(self, name) is not None and name not in allowed:
+        for name, value in vars(self).items():
+            given = value is not None and value is not False
+            if given and name not in (*allowed, "scratch", "listed"):
                 raise ValueError(f"{name} does not apply to {what}; leave it out")
 
 
@@ -41,6 +56,12 @@ class Stream:
     samples: list[str]
     blocks: Iterator[Block]
     attrs: dict[str, str] = field(default_factory=dict)
+    # The number of positions, where it is known beforehand.
+    size: int | None = None
+    # What the files themselves say of the samples, indexed by name.
+    about: pd.DataFrame | None = None
+    # Whether the format has no names for its samples, and counts them from 1.
+    numbered: bool = False
 
 
 def block_rows(samples: int) -> int:
@@ -49,6 +70,10 @@ def block_rows(samples: int) -> int:
 
 def concatenate(blocks: Sequence[Block]) -> Block:
     return {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
+
+
+def select_samples(block: Block, columns: Sequence[int]) -> Block:
+    return {name: array[:, columns] if array.ndim == 2 else array for name, array in block.items()}
 
 
 def regroup(blocks: Iterable[Block], rows: int) -> Iterator[Block]:
@@ -78,14 +103,16 @@ def combine(streams: Sequence[Stream], paths: Sequence[Path]) -> Stream:
     if len(streams) == 1:
         return first
     if all(set(stream.samples) == set(first.samples) for stream in streams):
-        return Stream(first.samples, _end_to_end(streams, paths), first.attrs)
+        return replace(first, blocks=_end_to_end(streams, paths))
     samples = [name for stream in streams for name in stream.samples]
     if repeats := repeated(samples):
         raise ValueError(
             f"the files share some samples ({listing(repeats, 4)}) but not all; pass files with "
             "the same samples at different positions, or different samples at the same positions"
         )
-    return Stream(samples, _side_by_side(streams, paths, block_rows(len(samples))), first.attrs)
+    about = [stream.about for stream in streams if stream.about is not None]
+    blocks = side_by_side(streams, paths)
+    return Stream(samples, blocks, first.attrs, about=pd.concat(about) if about else None)
 
 
 def _end_to_end(streams: Sequence[Stream], paths: Sequence[Path]) -> Iterator[Block]:
@@ -100,29 +127,31 @@ def _end_to_end(streams: Sequence[Stream], paths: Sequence[Path]) -> Iterator[Bl
                 cause = f"its columns are not those of {paths[0]}; give all files the same ones"
                 raise fault(path, None, cause)
             if number == 0 and len(block["value"]):
-                opening = tuple(block[name][0] for name in sorted(block) if name != "value")
+                opening = tuple(block[name][0] for name in sorted(block) if block[name].ndim == 1)
                 if (twin := openings.setdefault(opening, path)) != path:
                     cause = f"it starts with the same position and samples as {twin}; pass only one"
                     raise fault(path, None, cause)
-            yield block | {"value": block["value"][:, order]}
+            yield select_samples(block, order)
 
 
-def _side_by_side(streams: Sequence[Stream], paths: Sequence[Path], rows: int) -> Iterator[Block]:
+def side_by_side(streams: Sequence[Stream], paths: Sequence[Path]) -> Iterator[Block]:
+    rows = block_rows(sum(len(stream.samples) for stream in streams))
     first, *others = (regroup(stream.blocks, rows) for stream in streams)
     while True:
         block = next(first, {})
         parts = [next(other, {}) for other in others]
+        places = {name for name, array in block.items() if array.ndim == 1}
         for part, path in zip(parts, paths[1:], strict=True):
-            places = set(block) - {"value"}
             if set(part) != set(block) or not all(
                 np.array_equal(part[n], block[n]) for n in places
             ):
                 raise fault(
                     path,
                     None,
-                    f"its positions are not those of {paths[0]}; files with different samples "
+                    f"its positions are not those of {paths[0]}; files that go side by side "
                     "must have the same rows in the same order, so merge them first",
                 )
         if not block:
             return
-        yield block | {"value": np.hstack([part["value"] for part in (block, *parts)])}
+        matrices = set(block) - places
+        yield block | {n: np.hstack([part[n] for part in (block, *parts)]) for n in matrices}

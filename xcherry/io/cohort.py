@@ -1,9 +1,13 @@
 """Any supported files as one Dataset, or as one zarr store."""
 
+import math
+import tempfile
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from itertools import chain
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -15,17 +19,30 @@ import zarr
 from xcherry._checks import check_count
 from xcherry._files import atomic_path
 from xcherry._progress import progress_bar
-from xcherry.io.blocks import Block, Options, Stream, block_rows, concatenate, regroup
+from xcherry.io.blocks import (
+    Block,
+    Options,
+    Stream,
+    block_rows,
+    concatenate,
+    regroup,
+    select_samples,
+)
+from xcherry.io.formats import anndata, lost_chunks, stores
+from xcherry.io.limits import check_fits
 from xcherry.io.paths import PathLike, Paths, one_file
 from xcherry.io.progress import reading
-from xcherry.io.samples import Sheet, join, load_sheet
-from xcherry.io.sources import Sources, find_sources
+from xcherry.io.samples import Sheet, join, load_sheet, plain_column, variable_name
+from xcherry.io.sources import find_sources
 
 _DIMS = ("positions", "samples")
 
+# Reads the data, given a folder for large temporary files.
+_Read = Callable[[Path | None], Stream | xr.Dataset]
+
 
 def open_cohort(
-    paths: Paths,
+    paths: Paths | pd.DataFrame,
     samples: PathLike | pd.DataFrame | None = None,
     *,
     sample_column: str | None = None,
@@ -33,17 +50,23 @@ def open_cohort(
     manifest: PathLike | None = None,
     min_coverage: int | None = None,
     bin_size: int | None = None,
+    merge_strands: bool = False,
+    neutral: float | None = None,
+    chrom_column: str | None = None,
+    pos_column: str | None = None,
 ) -> xr.Dataset:
     """Open a cohort's files as one Dataset. The format is recognised by content, gzip or not.
 
     Text is read into memory and a zarr store is opened lazily; `convert` makes the one into the
-    other. The formats are wide tables, .seg, CNVkit's .cnr and .cns, Bismark's and MethylDackel's
-    counts, bedGraph, bedMethyl, VCF, and zarr (xarray's, VCF Zarr and scikit-allel's).
+    other. The formats are wide tables (also as Parquet, Excel or GEO's series matrix), .seg,
+    CNVkit's .cnr and .cns, the read counts of the usual methylation callers, bedGraph, VCF,
+    AnnData, and zarr (xarray's, VCF Zarr and scikit-allel's).
 
     Parameters
     ----------
     paths
-        A file, a list of files, a pattern such as ``"cov/*.cov.gz"``, or a folder.
+        A file, a list of files, a pattern such as ``"cov/*.cov.gz"``, or a folder. A DataFrame
+        is read as a file with its contents would be. An AnnData object is taken too.
     samples
         The sample sheet, as a file or a table; by default the one in the folder, if any. It is
         joined by name. Samples on one side only are left out, with a warning that names them.
@@ -51,37 +74,51 @@ def open_cohort(
         The sheet's column of sample names, where it is not found by itself.
     field
         What to read where there is a choice: a FORMAT field of VCF such as "DS" or "CN", a
-        column of segments or bins, a modification code of bedMethyl, or a store's variable.
+        column of segments or bins, a modification code of bedMethyl, a measure of
+        GenomeStudio, a layer of AnnData, or a store's variable.
     manifest
         For a table of probe ids without places: a table with their chromosomes and positions.
     min_coverage
         For methylation counts: a value from fewer reads is missing. By default one read is enough.
     bin_size
         For segments and files of one sample: average onto bins of this many base pairs.
+    merge_strands
+        For methylation counts: add up the reads of a CpG's two strands, at its C.
+    neutral
+        For segments and bedGraph: the value where a sample has none, such as 0 for a file that
+        lists only gains and losses. By default the value is missing there.
+    chrom_column, pos_column
+        The headings of the chromosome and the 1-based position, where they are not found by
+        themselves. With a manifest they are the manifest's.
 
     Returns
     -------
     A Dataset with the variable ``value`` over (positions, samples), and the sheet's columns along
     samples. Its coordinates are ``chrom`` and either ``pos`` (1-based) or ``start`` and ``end``
-    (0-based, half-open). Ids, where the source has them, are the index of ``positions``.
+    (0-based, half-open). Ids, where the source has them, are the index of ``positions``. Read
+    counts also give ``coverage``, the reads behind each value, which ``value.attrs["coverage"]``
+    names.
     """
-    options = _options(field, manifest, min_coverage, bin_size)
-    sources, sheet = _inputs(paths, samples, sample_column, options)
-    with reading(sources.paths):
-        data = sources.read(options)
+    options = _options(
+        field, manifest, min_coverage, bin_size, merge_strands, neutral, chrom_column, pos_column
+    )
+    with _inputs(paths, samples, sample_column, options) as (read, sheet):
+        data = read(None)
         if isinstance(data, xr.Dataset):
             return _joined_store(data, sheet)
         cohort = _joined_stream(data, sheet)
-        arrays = concatenate(list(cohort.blocks))
+        arrays = _in_memory(cohort, data.size)
     if "positions" in arrays and not _has_ids(arrays["positions"]):
         del arrays["positions"]
-    value = (_DIMS, arrays.pop("value"), data.attrs)
-    coords = {name: ("positions", array) for name, array in arrays.items()}
-    return xr.Dataset({"value": value}, coords).merge(cohort.samples)
+    matrices = {name: (_DIMS, array) for name, array in arrays.items() if array.ndim == 2}
+    coords = {name: ("positions", array) for name, array in arrays.items() if array.ndim == 1}
+    dataset = xr.Dataset(matrices, coords)
+    dataset["value"].attrs.update(cohort.attrs)
+    return dataset.merge(cohort.samples)
 
 
 def convert(
-    paths: Paths,
+    paths: Paths | pd.DataFrame,
     store: PathLike,
     samples: PathLike | pd.DataFrame | None = None,
     *,
@@ -91,25 +128,27 @@ def convert(
     manifest: PathLike | None = None,
     min_coverage: int | None = None,
     bin_size: int | None = None,
+    merge_strands: bool = False,
+    neutral: float | None = None,
+    chrom_column: str | None = None,
+    pos_column: str | None = None,
 ) -> None:
     """Write what `open_cohort` would return to a zarr 3 store, without holding it in memory.
 
     The store appears whole or not at all, and replaces another only with `overwrite`. Open it with
     `open_cohort` or ``xr.open_zarr``. The other arguments are those of `open_cohort`.
     """
-    options = _options(field, manifest, min_coverage, bin_size)
-    sources, sheet = _inputs(paths, samples, sample_column, options)
-    inputs = [path for path in (*sources.paths, sources.sheet, options.manifest) if path]
-    if Path(store).expanduser().resolve() in {path.resolve() for path in inputs}:
-        raise ValueError(f"{store} is one of the inputs; choose another path for the store")
+    options = _options(
+        field, manifest, min_coverage, bin_size, merge_strands, neutral, chrom_column, pos_column
+    )
     with (
+        _inputs(paths, samples, sample_column, options, store) as (read, sheet),
         atomic_path(store, overwrite=overwrite) as draft,
-        reading(sources.paths),
         warnings.catch_warnings(),
     ):
         # xarray looks for consolidated metadata, and zarr warns that format 3 does not specify it.
         warnings.filterwarnings("ignore", "Consolidated metadata")
-        data = sources.read(replace(options, scratch=draft.parent))
+        data = read(draft.parent)
         if isinstance(data, xr.Dataset):
             cohort = _store_in_blocks(_joined_store(data, sheet))
         else:
@@ -128,29 +167,92 @@ class _Cohort:
 
 
 def _options(
-    field: str | None, manifest: PathLike | None, min_coverage: int | None, bin_size: int | None
+    field: str | None,
+    manifest: PathLike | None,
+    min_coverage: int | None,
+    bin_size: int | None,
+    merge_strands: bool,
+    neutral: float | None,
+    chrom_column: str | None,
+    pos_column: str | None,
 ) -> Options:
+    if not isinstance(merge_strands, bool | np.bool_):
+        raise ValueError(f"merge_strands is {merge_strands!r}; pass True or False")
+    is_number = isinstance(neutral, Real) and not isinstance(neutral, bool)
+    if neutral is not None and not (is_number and math.isfinite(neutral)):
+        raise ValueError(f"neutral is {neutral!r}; pass a number, such as 0 for log ratios")
     return Options(
         field,
         None if manifest is None else one_file(manifest),
         None if min_coverage is None else check_count("min_coverage", min_coverage),
         None if bin_size is None else check_count("bin_size", bin_size),
+        bool(merge_strands),
+        None if neutral is None else float(neutral),
+        chrom_column,
+        pos_column,
     )
 
 
+@contextmanager
 def _inputs(
-    paths: Paths,
+    paths: Paths | pd.DataFrame,
     samples: PathLike | pd.DataFrame | None,
     sample_column: str | None,
     options: Options,
-) -> tuple[Sources, Sheet | None]:
+    output: PathLike | None = None,
+) -> Iterator[tuple[_Read, Sheet | None]]:
     """The sheet is read first, so that a slip in it shows before the long read of the data."""
     given = None if samples is None or isinstance(samples, pd.DataFrame) else one_file(samples)
-    sources = find_sources(paths, given, options.manifest, needs_sheet=samples is None)
-    sheet = samples if isinstance(samples, pd.DataFrame) else sources.sheet
-    if sheet is None and sample_column is not None:
+    if anndata.is_object(paths):
+        yield lambda _: stores.read_anndata(paths, options), _sheet(samples, sample_column)
+        return
+    with _as_files(paths) as files:
+        sources = find_sources(files, given, options, needs_sheet=samples is None)
+        inputs = {p.resolve() for p in (*sources.paths, sources.sheet, options.manifest) if p}
+        if output is not None and Path(output).expanduser().resolve() in inputs:
+            raise ValueError(f"{output} is one of the inputs; choose another path for the store")
+        sheet = _sheet(sources.sheet if samples is None else samples, sample_column)
+        listed = frozenset(() if sheet is None else sheet.labels[sheet.key])
+        with reading(sources.paths):
+            yield lambda to: sources.read(replace(options, scratch=to, listed=listed)), sheet
+
+
+def _sheet(samples: PathLike | pd.DataFrame | None, sample_column: str | None) -> Sheet | None:
+    if samples is None and sample_column is not None:
         raise ValueError("sample_column names a column of the sheet; pass the sheet as samples=")
-    return sources, None if sheet is None else load_sheet(sheet, sample_column)
+    return None if samples is None else load_sheet(samples, sample_column)
+
+
+@contextmanager
+def _as_files(paths: Paths | pd.DataFrame) -> Iterator[Paths]:
+    """A DataFrame goes through a file, so that it may have any layout that a file may."""
+    if not isinstance(paths, pd.DataFrame):
+        yield paths
+        return
+    row_numbers = paths.index.names == [None] and pd.api.types.is_numeric_dtype(paths.index)
+    with tempfile.TemporaryDirectory(prefix="xcherry-") as folder:
+        paths.to_csv(Path(folder, "DataFrame"), sep="\t", index=not row_numbers)
+        yield Path(folder, "DataFrame")
+
+
+def _in_memory(cohort: _Cohort, size: int | None) -> Block:
+    """All blocks as one. `size` is the number of positions, where it is known beforehand."""
+    held: list[Block] = []
+    whole: Block = {}
+    done = 0
+    for block in cohort.blocks:
+        rows = slice(done, done := done + len(block["value"]))
+        row_bytes = sum(array.itemsize * math.prod(array.shape[1:]) for array in block.values())
+        if size is None:
+            check_fits(done, cohort.width, done * row_bytes)
+            held.append(block)
+            continue
+        if not whole:
+            check_fits(size, cohort.width, size * row_bytes, can_bin=True)
+            whole = {name: np.empty((size, *a.shape[1:]), a.dtype) for name, a in block.items()}
+        for name, array in block.items():
+            whole[name][rows] = array
+    return whole or concatenate(held)
 
 
 def _has_ids(ids: np.ndarray) -> bool:
@@ -162,14 +264,30 @@ def _joined_stream(stream: Stream, sheet: Sheet | None) -> _Cohort:
     if first is None:
         raise ValueError("no site has enough reads in any sample; lower min_coverage")
     blocks: Iterator[Block] = chain([first], stream.blocks)
-    labels, columns = np.array(stream.samples, object), dict[str, np.ndarray]()
+    labels, attrs = np.array(stream.samples, object), dict(stream.attrs)
+    taken = set(first) - {attrs.get("coverage")}
+    about = pd.DataFrame() if stream.about is None else stream.about.reindex(stream.samples)
+    columns = {variable_name(name, taken, "sample"): plain_column(about[name]) for name in about}
     if sheet is not None:
-        kept, columns = join(stream.samples, sheet, first)
+        titles = [str(title) for title in columns.get("title", ())]
+        kept, given = join(stream.samples, sheet, taken, titles=titles, numbered=stream.numbered)
+        columns = {name: values[kept] for name, values in columns.items()} | given
         if len(kept) < len(labels):
-            blocks = (block | {"value": block["value"][:, kept]} for block in blocks)
+            blocks = (select_samples(block, kept) for block in blocks)
             labels = labels[kept]
+    if attrs.get("coverage") in columns:
+        reads = attrs["coverage"] = _name_for_reads({*taken, *columns})
+        blocks = ({reads if n == "coverage" else n: a for n, a in b.items()} for b in blocks)
     variables = {name: ("samples", values) for name, values in columns.items()}
-    return _Cohort(xr.Dataset(variables, {"samples": labels}), blocks, stream.attrs, len(labels))
+    return _Cohort(xr.Dataset(variables, {"samples": labels}), blocks, attrs, len(labels))
+
+
+def _name_for_reads(taken: Collection[object]) -> str:
+    """A sheet's column called coverage keeps its name, and the reads step aside."""
+    name = "read_coverage"
+    while name in taken:
+        name = f"read_{name}"
+    return name
 
 
 def _joined_store(cohort: xr.Dataset, sheet: Sheet | None) -> xr.Dataset:
@@ -186,6 +304,10 @@ def _joined_store(cohort: xr.Dataset, sheet: Sheet | None) -> xr.Dataset:
     kept, columns = join(list(cohort["samples"].values), sheet, list(map(str, cohort.coords)))
     if len(kept) < cohort.sizes["samples"]:
         cohort = cohort.isel(samples=kept)
+    if (reads := cohort["value"].attrs.get("coverage")) in columns and reads in cohort:
+        free = _name_for_reads({*cohort.variables, *columns})
+        cohort = cohort.rename({reads: free})
+        cohort["value"] = cohort["value"].assign_attrs(coverage=free)
     return cohort.assign({name: ("samples", values) for name, values in columns.items()})
 
 
@@ -207,7 +329,9 @@ def _store_in_blocks(cohort: xr.Dataset) -> _Cohort:
 def _write(cohort: _Cohort, path: Path) -> None:
     texts = [name for name, column in cohort.samples.items() if column.dtype == object]
     encoding = {name: {"missing_value": ""} for name in texts}
-    cohort.samples.to_zarr(path, zarr_format=3, consolidated=False, encoding=encoding)
+    cohort.samples.to_zarr(
+        path, zarr_format=3, consolidated=False, encoding=encoding, write_empty_chunks=True
+    )
     group = zarr.open_group(path, mode="r+")
     arrays: dict[str, Any] = {}
     has_ids = False
@@ -222,11 +346,13 @@ def _write(cohort: _Cohort, path: Path) -> None:
                     dtype=str if array.dtype == object else array.dtype,
                     fill_value=np.nan if array.dtype.kind == "f" else None,
                     dimension_names=_DIMS[: array.ndim],
+                    config={"write_empty_chunks": True},
                 )
             arrays[name].append(array)
     if "positions" in arrays and not has_ids:
         del group["positions"]
-    coords = [name for name in arrays if name not in ("value", "positions")]
+    lost_chunks.record(group)
+    coords = [name for name, array in arrays.items() if array.ndim == 1 and name != "positions"]
     arrays["value"].attrs.update(cohort.attrs)
     # xarray separates these names by spaces, so one with a space stays a plain variable.
     arrays["value"].attrs["coordinates"] = " ".join(name for name in coords if " " not in name)

@@ -3,7 +3,7 @@
 import glob
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from xcherry._files import is_zarr
@@ -23,7 +23,7 @@ _NOT_DATA = re.compile(
 _SHEET = re.compile(r"samples|.*samplesheet.*|sampleinfo|pheno(types?|data)?|metadata|clinical")
 _ENDINGS = re.compile(
     r"(\.(gz|bgz|bz2|xz|txt|tsv|csv|tab|bed|bedgraph|bdg|bg|bedmethyl|cov|zero|bismark|cnr|cns|call"
-    r"|seg|deduplicated|cpg_report|cx_report|merged_cpg_evidence)|_cpg|_bismark_(bt2|hisat2)"
+    r"|seg|xlsx|parquet|deduplicated|cpg_report|cx_report|merged_cpg_evidence)|_cpg|_bismark_(bt2|hisat2)"
     r"(_pe)?|(_r?1(_001)?)?_val_1|_trimmed)+$",
     re.IGNORECASE,
 )
@@ -42,8 +42,11 @@ def one_file(path: PathLike) -> Path:
     return file
 
 
-def expand(paths: Paths) -> tuple[list[Path], list[Path]]:
-    """The files and zarr stores in order, and those of them that came from listing a folder."""
+def expand(paths: Paths, *, deep: bool = False) -> tuple[list[Path], list[Path]]:
+    """The files and zarr stores in order, and those of them that came from listing a folder.
+
+    With `deep`, the folders within a folder are listed too.
+    """
     many = isinstance(paths, Iterable) and not isinstance(paths, str | bytes)
     found: list[Path] = []
     listed: list[Path] = []
@@ -52,7 +55,7 @@ def expand(paths: Paths) -> tuple[list[Path], list[Path]]:
             raise TypeError(f"got a {type(given).__name__}; pass paths, a pattern or a folder")
         for path in _matches(given):
             if path.is_dir() and not is_zarr(path):
-                inside = _listing(path)
+                inside = _listing(path, deep)
                 found += inside
                 listed += inside
             else:
@@ -73,8 +76,18 @@ def stem(path: PathLike) -> str:
     return _ENDINGS.sub("", name) or name
 
 
+def sample_names(paths: Sequence[Path]) -> list[str]:
+    """The files' stems, or where these are all the same, the nearest folders that all differ."""
+    stems = [stem(path) for path in paths]
+    if len(paths) > 1 and len(set(stems)) == 1:
+        for folders in zip(*(Path(os.path.abspath(path)).parents for path in paths), strict=False):
+            if len({folder.name for folder in folders}) == len(paths):
+                return [folder.name for folder in folders]
+    return stems
+
+
 def has_sheet_name(path: Path) -> bool:
-    name = re.sub(r"(\.(txt|tsv|csv|gz))+$", "", path.name.lower())
+    name = re.sub(r"(\.(txt|tsv|csv|gz|xlsx|parquet))+$", "", path.name.lower())
     return _SHEET.fullmatch(names.key(name)) is not None
 
 
@@ -91,16 +104,20 @@ def _matches(given: PathLike) -> list[Path]:
     return sorted([m for m in matches if not _is_clutter(m)] or matches, key=_natural)
 
 
-def _listing(folder: Path) -> list[Path]:
+def _listing(folder: Path, deep: bool) -> list[Path]:
     entries = sorted((p for p in folder.iterdir() if not _is_clutter(p)), key=_natural)
     files = [one_file(path) for path in entries if not path.is_dir()]
     stores = [path for path in entries if is_zarr(path)]
     # A store beside the text files is taken to be their conversion, or a result.
     inside = files + stores if all(map(has_sheet_name, files)) else files
+    if deep or not inside:
+        folders = [path for path in entries if path.is_dir() and not is_zarr(path)]
+        within = (path for sub in folders for path in sorted(sub.iterdir(), key=_natural))
+        inside += [one_file(path) for path in within if not (path.is_dir() or _is_clutter(path))]
     if not inside:
         raise FileNotFoundError(
             f"{folder} holds no data files; for those in folders within it, pass a pattern such as "
-            f"'{folder}/*/*.cov.gz'"
+            f"'{folder}/**/*.cov.gz'"
         )
     return inside
 

@@ -11,19 +11,29 @@ import pandas as pd
 from xcherry._checks import listing
 from xcherry._warnings import warn
 from xcherry.genome.chromosomes import spelling
+from xcherry.io.matching import Hits, match_respelled
 from xcherry.io.messages import fault
+from xcherry.io.missing_codes import decoded
 from xcherry.io.paths import PathLike, one_file, stem
 from xcherry.io.text import names
-from xcherry.io.text.columns import choose_column, inferred
+from xcherry.io.text.columns import inferred
 from xcherry.io.text.numbers import is_number
 from xcherry.io.text.table import Rows, Table
 
 _RESERVED = frozenset({"value", "positions", "samples", "chrom", "pos", "start", "end"})
+# Two columns that make a name with "_" between them: an array in minfi and sesame, and in PLINK.
+_JOINED_NAMES = (
+    (
+        ("sentrixid", "sentrixbarcode", "sentrixbarcodea", "slide"),
+        ("sentrixposition", "sentrixpositiona", "array"),
+    ),
+    (("fid",), ("iid",)),
+)
 _NUMERIC = ("integer", "floating", "mixed-integer-float", "boolean", "empty")
 
 
 def read_samples(path: PathLike, *, sample_column: str | None = None) -> pd.DataFrame:
-    """Read a sample sheet: CSV, TSV, or Illumina's with a ``[Header]`` block.
+    """Read a sample sheet: CSV, TSV, Excel, Parquet, Illumina's, cBioPortal's, or PLINK's .fam.
 
     Parameters
     ----------
@@ -85,7 +95,7 @@ def load_sheet(samples: PathLike | pd.DataFrame, sample_column: str | None) -> S
     if repeats := repeated(headings.values()):
         raise fault(table.path, None, f"two columns are called {repeats[0]!r}; rename one")
     if sample_column is not None:
-        key = choose_column(table, sample_column)
+        key = table.choose(sample_column)
     else:
         filled = [table.columns[i] if any(rows.text(i)) else "" for i in range(len(table.columns))]
         known = names.find(filled, names.SAMPLE)
@@ -97,7 +107,7 @@ def load_sheet(samples: PathLike | pd.DataFrame, sample_column: str | None) -> S
             report_lookalikes(values[~pd.isna(values)], f"{table.path}: column {name!r}")
     places = [f"line {line}" for line in rows.lines]
     labels = _candidates(labels, columns, headings[key], sample_column)
-    return Sheet(str(table.path), columns, labels, headings[key], places)
+    return Sheet(str(table.path), decoded(columns, str(table.path)), labels, headings[key], places)
 
 
 def _lacks_header(rows: Rows, used: list[int]) -> bool:
@@ -112,7 +122,7 @@ def _from_frame(frame: pd.DataFrame, sample_column: str | None) -> Sheet:
     headings = [str(name) for name in frame.columns]
     if repeats := repeated(headings):
         raise ValueError(f"the sheet has two columns called {repeats[0]!r}; rename one")
-    columns = {name: _plain(frame.iloc[:, i]) for i, name in enumerate(headings)}
+    columns = {name: plain_column(frame.iloc[:, i]) for i, name in enumerate(headings)}
     labels = {name: [_label(cell) for cell in values] for name, values in columns.items()}
     index = str(frame.index.name or "index")
     # Row numbers are an order and not names, also once they are sorted or filtered.
@@ -127,7 +137,7 @@ def _from_frame(frame: pd.DataFrame, sample_column: str | None) -> Sheet:
     return Sheet("the sheet", columns, _candidates(labels, columns, key, sample_column), key, rows)
 
 
-def _plain(column: pd.Series) -> np.ndarray:
+def plain_column(column: pd.Series) -> np.ndarray:
     """The column in a type that zarr 3 can hold: no categories, no nullable types."""
     if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biufmM":
         return column.to_numpy()
@@ -153,36 +163,35 @@ def _candidates(
         if name == key or name not in columns or columns[name].dtype == object
     }
     headings = list(labels)
-    slide = names.find(headings, ("sentrixid", "sentrixbarcode", "sentrixbarcodea", "slide"))
-    well = names.find(headings, ("sentrixposition", "sentrixpositiona", "array"))
-    if slide is not None and well is not None:  # how minfi and sesame name an array
-        pairs = zip(labels[headings[slide]], labels[headings[well]], strict=True)
-        found[f"{headings[slide]}_{headings[well]}"] = [f"{a}_{b}" for a, b in pairs]
+    for joined in _JOINED_NAMES:
+        first, second = (names.find(headings, known) for known in joined)
+        if first is not None and second is not None:
+            pairs = zip(labels[headings[first]], labels[headings[second]], strict=True)
+            found[f"{headings[first]}_{headings[second]}"] = [f"{a}_{b}" for a, b in pairs]
     return found
 
 
 def join(
-    samples: Sequence[str], sheet: Sheet, taken: Collection[str] = ()
+    samples: Sequence[str],
+    sheet: Sheet,
+    taken: Collection[str] = (),
+    *,
+    titles: Sequence[str] = (),
+    numbered: bool = False,
 ) -> tuple[list[int], dict[str, np.ndarray]]:
     """Which of the cohort's samples the sheet has, and its columns in their order.
 
-    `taken` are the names of other variables, which the columns must not replace.
+    `taken` are the names of other variables, which the columns must not replace. `titles` are
+    second names of the samples, and `numbered` says that the data has no names at all.
     """
-    known = {unicodedata.normalize("NFC", name): i for i, name in enumerate(samples)}
-
-    def matches(cells: list[str]) -> list[int | None]:
-        # A sheet may list the files that the samples are named after.
-        return [known.get(cell, known.get(stem(cell))) for cell in cells]
-
-    hits = {name: matches(cells) for name, cells in sheet.labels.items()}
-    key = _matching_column(sheet, hits, samples)
+    key, hits = _match(samples, sheet, titles, numbered)
     labels = sheet.checked_names(key)
-    pairs = sorted((sample, row) for row, sample in enumerate(hits[key]) if sample is not None)
+    pairs = sorted((sample, row) for row, sample in enumerate(hits) if sample is not None)
     kept, rows = [sample for sample, _ in pairs], [row for _, row in pairs]
     if repeats := repeated(samples[i] for i in kept):
         raise ValueError(f"{sheet.source} has two rows for {repeats[0]!r}; keep one")
     only_data = [samples[i] for i in sorted(set(range(len(samples))) - set(kept))]
-    only_sheet = [name for name, hit in zip(labels, hits[key], strict=True) if hit is None]
+    only_sheet = [name for name, hit in zip(labels, hits, strict=True) if hit is None]
     notes = [
         f"{len(absent):,} only in {side} ({listing(absent, 10)})"
         for side, absent in (("the data", only_data), (sheet.source, only_sheet))
@@ -192,29 +201,63 @@ def join(
         warn(f"kept the {len(kept):,} samples that match by name; left out {' and '.join(notes)}")
     columns: dict[str, np.ndarray] = {}
     for name, values in sheet.columns.items():
+        if values.dtype.kind == "f":  # R writes -Inf for the maximum of nothing
+            values = np.where(np.isinf(values), np.nan, values)
         if name != key:
             columns[variable_name(name, {*taken, *columns}, "sample")] = values[rows]
     return kept, columns
 
 
-def _matching_column(
-    sheet: Sheet, hits: dict[str, list[int | None]], samples: Sequence[str]
-) -> str:
-    matching = [name for name, found in hits.items() if any(hit is not None for hit in found)]
-    if sheet.key in matching:
-        return sheet.key
-    if not matching:
-        raise ValueError(
-            f"no sample of the data ({listing(samples, 4)}) is named in {sheet.source} "
-            f"({listing(sheet.labels[sheet.key], 4)}); spell the names alike, or name the column "
-            "that holds them with sample_column="
+def _match(
+    samples: Sequence[str], sheet: Sheet, titles: Sequence[str], numbered: bool
+) -> tuple[str, Hits]:
+    """The sheet's column of names, and the sample of each row."""
+    hits = _exact(samples, sheet) or ({} if repeated(titles) else _exact(titles, sheet))
+    columns = [_matching_column(sheet, hits)] if hits else list(sheet.labels)
+    respelled = {
+        name: match_respelled(samples, sheet.labels[name], hits.get(name, [None] * len(sheet.rows)))
+        for name in columns
+    }
+    hits = {name: found for name, (found, _) in respelled.items() if set(found) != {None}}
+    if hits:
+        key = _matching_column(sheet, hits)
+        if note := respelled[key][1]:
+            warn(f"matched {note} to the column {key!r} of {sheet.source}")
+        return key, hits[key]
+    labels = sheet.labels[sheet.key]
+    if numbered and len(labels) == len(samples):
+        warn(
+            f"the data only numbers its samples, so they are taken in the order of {sheet.source} "
+            f"({samples[0]} is {labels[0]}); check that this is the order of methylKit's sample.id"
         )
-    if any(hits[name] != hits[matching[0]] for name in matching):
+        return sheet.key, list(range(len(samples)))
+    raise ValueError(
+        f"no sample of the data ({listing(samples, 4)}) is named in {sheet.source} "
+        f"({listing(labels, 4)}), or none by a name that fits it alone; spell the names alike, or "
+        "name the column that holds them with sample_column="
+    )
+
+
+def _exact(samples: Sequence[str], sheet: Sheet) -> dict[str, Hits]:
+    """The columns that name any sample. A sheet may list the files that these are named after."""
+    known = {unicodedata.normalize("NFC", name): i for i, name in enumerate(samples)}
+    hits = {
+        name: [known.get(cell, known.get(stem(cell))) for cell in cells]
+        for name, cells in sheet.labels.items()
+    }
+    return {name: found for name, found in hits.items() if any(hit is not None for hit in found)}
+
+
+def _matching_column(sheet: Sheet, hits: dict[str, Hits]) -> str:
+    if sheet.key in hits:
+        return sheet.key
+    first, *others = hits
+    if any(hits[name] != hits[first] for name in others):
         raise ValueError(
-            f"in {sheet.source}, the columns {listing(matching)} all hold names of samples; "
+            f"in {sheet.source}, the columns {listing(hits)} all hold names of samples; "
             "choose one with sample_column="
         )
-    return matching[0]
+    return first
 
 
 def variable_name(name: str, taken: Collection[str], prefix: str) -> str:

@@ -1,6 +1,6 @@
 """Which of the given files are data, which is the sheet, and what format the data has."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -8,28 +8,33 @@ import xarray as xr
 
 from xcherry._checks import listing
 from xcherry.io.blocks import Options, Stream
-from xcherry.io.formats import copy_number, methylation, stores, vcf, wide
+from xcherry.io.formats import (
+    anndata,
+    bedgraph,
+    copy_number,
+    count_matrices,
+    methylation,
+    stores,
+    vcf,
+    wide,
+)
 from xcherry.io.messages import fault
 from xcherry.io.paths import Paths, expand, has_sheet_name
 from xcherry.io.text import names
-from xcherry.io.text.columns import find_places
+from xcherry.io.text.places import find_places
 from xcherry.io.text.table import Table
 from xcherry.results.store import is_result
 
-_VCF, _ZARR, _WIDE = "VCF", "a zarr store", "a wide table"
-
-
-def _is_wide(table: Table) -> bool:
-    return table.named and find_places(table) is not None
-
+_VCF, _STORE, _WIDE, _UNITED = "VCF", "a store", "a wide table", "a table of counts"
 
 # The first that fits is the format, so the more particular ones come first.
 _TABLES: dict[str, tuple[Callable[[Table], bool], Callable[[Sequence[Table], Options], Stream]]] = {
+    "methylation counts": (methylation.is_counts, methylation.read_counts),
+    _UNITED: (count_matrices.is_united, count_matrices.read_united),
     "segments": (copy_number.is_segments, copy_number.read_segments),
     "CNVkit's bins": (copy_number.is_cnvkit, copy_number.read_bins),
-    "methylation counts": (methylation.is_counts, methylation.read_counts),
-    "bedGraph": (methylation.is_bedgraph, methylation.read_bedgraphs),
-    _WIDE: (_is_wide, wide.read),
+    "bedGraph": (bedgraph.is_bedgraph, bedgraph.read_bedgraphs),
+    _WIDE: (wide.is_wide, wide.read),
 }
 
 
@@ -43,24 +48,27 @@ class Sources:
     sheet: Path | None
 
     def read(self, options: Options) -> Stream | xr.Dataset:
-        if self.kind == _ZARR:
+        if self.kind == _STORE:
             return stores.read(self.paths, options)
         if self.kind == _VCF:
             return vcf.read(self.paths, options)
+        if self.kind == _WIDE and count_matrices.is_pair(self.tables):
+            return count_matrices.read_pair(self.tables, options)
         return _TABLES[self.kind][1](self.tables, options)
 
 
 def find_sources(
-    paths: Paths, sheet: Path | None, manifest: Path | None, *, needs_sheet: bool
+    paths: Paths, sheet: Path | None, options: Options, *, needs_sheet: bool, deep: bool = False
 ) -> Sources:
-    found, listed = expand(paths)
-    given = {path.resolve() for path in (sheet, manifest) if path is not None}
+    paths = list(paths) if isinstance(paths, Iterator) else paths
+    found, listed = expand(paths, deep=deep)
+    given = {path.resolve() for path in (sheet, options.manifest) if path is not None}
     kinds: dict[Path, str] = {}
     tables, sheets = [], []
     for path in found:
         if path.resolve() in given:
             continue
-        kind, table = _recognise(path, manifest is not None, path in listed)
+        kind, table = _recognise(path, options, path in listed)
         if kind is not None:
             kinds[path] = kind
             tables += [] if table is None else [table]
@@ -68,6 +76,8 @@ def find_sources(
             sheets.append(path)
         else:
             raise _unrecognised(table, path in listed)
+    if not kinds and listed and not deep:  # one folder for each sample, and the sheet above them
+        return find_sources(paths, sheet, options, needs_sheet=needs_sheet, deep=True)
     if not kinds:
         raise ValueError(f"found no data in {listing(found, 4)}; pass the files with the values")
     examples = {kind: path for path, kind in kinds.items()}
@@ -81,32 +91,46 @@ def find_sources(
     return Sources(next(iter(examples)), list(kinds), tables, sheet)
 
 
-def _recognise(path: Path, has_manifest: bool, listed: bool) -> tuple[str | None, Table | None]:
+def _recognise(path: Path, options: Options, listed: bool) -> tuple[str | None, Table | None]:
     """The format and the opened table. Neither, for what its name shows to be a folder's sheet."""
     if is_result(path):
         raise fault(path, None, "this is a saved result, not a cohort; open it with xcherry.load")
-    if path.is_dir():
-        return _ZARR, None
+    if path.is_dir() or anndata.is_hdf5(path):
+        return _STORE, None
     if listed and has_sheet_name(path):
         return None, None
     if vcf.is_vcf(path):
         return _VCF, None
     table = Table(path)
-    if has_manifest and not (table.named and find_places(table)):
+    if options.manifest and not (table.named and find_places(table)):
         return _WIDE, Table(path, named=True)
+    if options.place_columns and not options.manifest:
+        headings = {names.key(name) for name in options.place_columns.values()}
+        if listed and not headings <= set(table.keys):
+            return None, table
+        table = Table(path, choose=options.place_columns)
+        if find_places(table) is None:
+            return None, table
+        return _UNITED if count_matrices.is_united(table) else _WIDE, table
     return next((kind for kind, (fits, _) in _TABLES.items() if fits(table)), None), table
 
 
 def _unrecognised(table: Table, listed: bool) -> ValueError:
-    if table.named:
+    if table.keys[:6] == ["fid", "iid", "pat", "mat", "sex", "phenotype"]:
+        cause = (
+            "PLINK's .raw does not say where its variants lie; write a .traw with 'plink2 --export "
+            "A-transpose', or convert the .bed with bio2zarr's 'plink2zarr convert'"
+        )
+    elif table.named:
         cause = (
             f"found no columns for the chromosome and position among {listing(table.columns, 6)}; "
-            "call them chrom and pos, or pass manifest= to place the probes by their ids"
+            "name them with chrom_column= and pos_column=, or pass manifest= to place the probes "
+            "by their ids"
         )
     else:
         cause = (
-            "it has no header, and is not Bismark, bedGraph or bedMethyl; add a header such as "
-            "chrom, pos and the samples' names"
+            "it has no header, and is neither bedGraph nor a known layout of read counts; add a "
+            "header such as chrom, pos and the samples' names"
         )
     aside = ". If it is not data, pass a pattern that leaves it out" if listed else ""
     return fault(table.path, None, cause + aside)

@@ -4,25 +4,33 @@ SEG counts from 1 and includes its end; CNVkit's own files count as BED does (CN
 formats").
 """
 
+from collections import Counter
 from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from xcherry._checks import listing
+from xcherry._warnings import warn
 from xcherry.io.blocks import Options, Stream
-from xcherry.io.formats.tracks import Track, Tracks
+from xcherry.io.formats.tracks import VALUE, Track, Tracks, as_records
 from xcherry.io.messages import fault
-from xcherry.io.paths import stem
+from xcherry.io.paths import sample_names
 from xcherry.io.samples import report_lookalikes
 from xcherry.io.text import names
-from xcherry.io.text.columns import Places, choose_column, find_places
 from xcherry.io.text.numbers import is_number
+from xcherry.io.text.places import Places, find_places
 from xcherry.io.text.table import Rows, Table
+
+# CNVkit writes a log2 near -20 where there are no reads, and itself drops what is below this.
+_LEAST_LOG2 = -15
+# A log ratio nearer to 0 than this is neither a gain nor a loss.
+_NEUTRAL_LOG2 = 0.1
 
 
 def is_cnvkit(table: Table) -> bool:
-    has = {names.key(name) for name in table.columns}
+    has = set(table.keys)
     return {"chromosome", "start", "end", "gene", "log2"} <= has and _sample_column(table) is None
 
 
@@ -34,7 +42,7 @@ def is_segments(table: Table) -> bool:
     if table.find(names.SEGMENT_MEAN) is not None or _has_seg_ending(table):
         return True
     sample = _sample_column(table)
-    if sample is not None and names.key(table.columns[sample]) in names.SAMPLE_ONLY:
+    if sample is not None and table.keys[sample] in names.SAMPLE_ONLY:
         return True
     if table.find(names.SEGMENT_VALUE) is None and len(_unexplained(table, places)) != 1:
         return False
@@ -43,39 +51,83 @@ def is_segments(table: Table) -> bool:
 
 
 def read_segments(tables: Sequence[Table], options: Options) -> Stream:
-    options.allow("segments", "field", "bin_size")
-    tracks = Tracks(options)
-    for table in tables:
-        places, sample = _places(table), _sample_column(table)
-        assert places is not None
-        column = _value_column(table, places, options.field)
-        rows = table.whole()
-        labels = np.full(len(rows), stem(table.path)) if sample is None else rows.labels(sample)
-        track = _track(rows, places, column)
+    options.allow("segments", "field", "bin_size", "neutral")
+    tracks, reader = Tracks(options), _Reader(options.field)
+    for table, file_name in zip(tables, sample_names([t.path for t in tables]), strict=True):
+        rows, sample, cnvkit = table.whole(), _sample_column(table), is_cnvkit(table)
+        labels = np.full(len(rows), file_name) if sample is None else rows.labels(sample)
+        track = reader.track(rows)
         groups = pd.Series(labels).groupby(labels, sort=False).indices
         report_lookalikes(groups, str(table.path))
         for name in pd.unique(labels):
-            segments = track.take(groups[name])
-            tracks.add(str(name), table.path, [segments], shared_ends=places.origin == 1)
-    return Stream(tracks.samples, tracks.pieces(), {"long_name": table.columns[column]})
+            segments = [track.take(groups[name])]
+            tracks.add(str(name), table.path, segments, shared_ends=not cnvkit, trim=cnvkit)
+    stream = tracks.pieces({"long_name": reader.heading})
+    reader.report_empty()
+    covered = reader.bases / (tracks.bases * len(stream.samples))
+    aberrant_only = covered < 0.95 and reader.neutral_bases < 0.1 * reader.bases
+    if aberrant_only and options.neutral is None and len(stream.samples) >= 4:
+        warn(
+            f"the segments seem to list only gains and losses: a sample lacks {1 - covered:.0%} of "
+            "what the others cover. It is missing there, so a change that only one group has "
+            "cannot be found; to read no segment as no change, pass neutral=0 (2 for copy numbers)"
+        )
+    return stream
 
 
 def read_bins(tables: Sequence[Table], options: Options) -> Stream:
     options.allow("CNVkit's bins", "field", "bin_size")
-    tracks = Tracks(options)
-    for table in tables:
-        places = _places(table)
+
+    def read(*, trim: bool) -> tuple[Tracks, _Reader]:
+        tracks, reader = Tracks(options), _Reader(options.field or "log2")
+        for table, name in zip(tables, sample_names([t.path for t in tables]), strict=True):
+            parts = map(reader.track, table.batches(unended="refuse"))
+            tracks.add(name, table.path, parts, trim=trim)
+        return tracks, reader
+
+    # CNVkit's bins may overlap a little. That matters only where they must be cut.
+    tracks, reader = read(trim=bool(options.bin_size))
+    if tracks.overlap and tracks.staggered and not options.bin_size:
+        tracks, reader = read(trim=True)
+    reader.report_empty()
+    attrs = {"long_name": reader.heading}
+    return tracks.pieces(attrs) if options.bin_size or tracks.staggered else tracks.sites(attrs)
+
+
+class _Reader:
+    """Turns rows into tracks, and counts what the warnings need."""
+
+    def __init__(self, field: str | None) -> None:
+        self._field = field
+        self._empty: Counter[Path] = Counter()
+        self.heading = ""
+        self.bases = self.neutral_bases = 0
+
+    def track(self, rows: Rows) -> Track:
+        table, places = rows.table, _places(rows.table)
         assert places is not None
-        column = choose_column(table, options.field or "log2")
-        parts = (_track(rows, places, column) for rows in table.batches(unended="refuse"))
-        tracks.add(stem(table.path), table.path, parts)
-    blocks = tracks.pieces() if options.bin_size or tracks.staggered else tracks.sites()
-    return Stream(tracks.samples, blocks, {"long_name": table.columns[column]})
+        column = _value_column(table, places, self._field)
+        chrom, start, end = places.read(rows).values()
+        end, value = np.maximum(end, start + 1), rows.reals([column])[:, 0]
+        if is_cnvkit(table) and table.keys[column] == "log2":
+            empty = value < _LEAST_LOG2
+            if (depth := table.find(("depth",))) is not None:
+                empty |= rows.reals([depth])[:, 0] == 0
+            value[empty] = np.nan
+            self._empty += {table.path: int(empty.sum())}
+        neutral = (np.abs(value) < _NEUTRAL_LOG2) | (np.abs(value - 2) < 0.25)  # or two copies
+        self.heading = table.columns[column]
+        self.bases += int((end - start).sum())
+        self.neutral_bases += int((end - start)[neutral].sum())
+        return Track(chrom, start, end, as_records(VALUE, value), rows.lines)
 
-
-def _track(rows: Rows, places: Places, column: int) -> Track:
-    chrom, start, end = places.read(rows).values()
-    return Track(chrom, start, np.maximum(end, start + 1), rows.reals([column])[:, 0], rows.lines)
+    def report_empty(self) -> None:
+        if self._empty:
+            warn(
+                f"{self._empty.total():,} rows without reads in {listing(self._empty, 3)} are "
+                "missing, since their log2 is CNVkit's placeholder; to look for deletions of both "
+                "copies, read field=depth"
+            )
 
 
 def _has_seg_ending(table: Table) -> bool:
@@ -106,7 +158,7 @@ def _unexplained(table: Table, places: Places) -> list[int]:
 
 def _value_column(table: Table, places: Places, field: str | None) -> int:
     if field is not None:
-        return choose_column(table, field)
+        return table.choose(field)
     column = table.find(names.SEGMENT_VALUE)
     if column is not None:
         return column

@@ -1,204 +1,204 @@
-"""One file for each sample: read counts at cytosines, and bedGraph.
+"""One file for each sample, with its read counts at cytosines.
 
 Counts give the methylated fraction, which is exact where a file's own percentage is rounded.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+import re
+from collections.abc import Iterator, Sequence
 
 import numpy as np
+import pandas as pd
 
 from xcherry._checks import listing
 from xcherry._typing import Floats, Ints
 from xcherry._warnings import warn
 from xcherry.io.blocks import Options, Stream
-from xcherry.io.formats.tracks import Track, Tracks
-from xcherry.io.formats.wide import sample_columns
+from xcherry.io.formats import counts
+from xcherry.io.formats.count_layouts import CONTEXTS, MODIFICATIONS, Column, find_layout
+from xcherry.io.formats.pieces import MOST_READS
+from xcherry.io.formats.tracks import Track, as_records
 from xcherry.io.messages import fault
-from xcherry.io.paths import stem
-from xcherry.io.text import names
-from xcherry.io.text.columns import find_ids, find_places
+from xcherry.io.paths import sample_names
 from xcherry.io.text.header import WHITESPACE
-from xcherry.io.text.numbers import is_missing, is_number
 from xcherry.io.text.table import Rows, Table
 
-# The rows that were used, their starts and ends, the methylated fraction, and the coverage.
-Counts = tuple[Rows, Ints, Ints, Floats, Ints]
-Reader = Callable[[Table, str | None], Iterator[Counts]]
-
-_MODKIT_COLUMNS = 18
-_UNNAMED = ("value", "datavalue", "score", "beta", "ratio", "methylation", "meth", "signal")
+# In a file of this many sites without two adjacent ones, the strands were probably merged.
+_ENOUGH_SITES = 100
 
 
 def is_counts(table: Table) -> bool:
-    return _reader(table) is not None
-
-
-def is_bedgraph(table: Table) -> bool:
-    """Whether the table holds places and one column of numbers, and nothing else."""
-    places = find_places(table)
-    if places is None or len([name for name in table.columns if name]) != len(places.columns) + 1:
-        return False
-    if not table.named:
-        return any(map(is_number, table.head[:, 3])) or all(map(is_missing, table.head[:, 3]))
-    return find_ids(table) is None and len(sample_columns(table, places.columns)) == 1
+    return find_layout(table) is not None
 
 
 def read_counts(tables: Sequence[Table], options: Options) -> Stream:
-    options.allow("methylation counts", "field", "min_coverage", "bin_size")
-    least = options.min_coverage or 1
-    tracks = Tracks(options, np.float32)
-    for table in tables:
-        reader = _reader(table)
-        assert reader is not None
-        parts = (
-            Track(rows.chromosomes(0), start, end, fraction, rows.lines).take(coverage >= least)
-            for rows, start, end, fraction, coverage in reader(table, options.field)
-        )
-        if not tracks.add(stem(table.path), table.path, parts):
-            warn(f"{table.path} has no site with a coverage of {least}; its values are missing")
-    if tracks.staggered and not options.bin_size:
-        raise ValueError(
-            "the files' sites overlap without being the same, as when only some merge the two "
-            "strands of a CpG; make all files alike, or pass bin_size="
-        )
-    blocks = tracks.pieces() if options.bin_size else tracks.sites()
-    return Stream(tracks.samples, blocks, {"long_name": "methylated fraction"})
+    options.allow("methylation counts", "field", "min_coverage", "bin_size", "merge_strands")
+    files = [_File(table, options) for table in tables]
+    _check_kinds(files)
+    names = sample_names([table.path for table in tables])
+    samples = (
+        (re.sub(file.layout.affixes, "", name) or name, file.table.path, file.tracks())
+        for name, file in zip(names, files, strict=True)
+    )
+    stream = counts.on_common_positions(samples, options)
+    if not (options.merge_strands or options.bin_size):
+        _check_strands(files)
+    return stream
 
 
-def read_bedgraphs(tables: Sequence[Table], options: Options) -> Stream:
-    """bedGraph has no unit, so its values stay as they are written."""
-    options.allow("bedGraph, which holds one number for each place", "bin_size")
-    tracks, peaks = Tracks(options), {}
-    for table, sample in zip(tables, _bedgraph_names(tables), strict=True):
-        parts = list(_bedgraph(table))
-        tracks.add(sample, table.path, parts)
-        if not any((part.value < 0).any() for part in parts):
-            peaks[sample] = max(np.nanmax(part.value, initial=0) for part in parts)
-    fractions = [name for name, peak in peaks.items() if 0 < peak <= 1]
-    percents = [name for name, peak in peaks.items() if 10 < peak <= 100]
-    if fractions and percents:
-        warn(
-            f"some samples look like fractions ({listing(fractions, 3)}) and others like "
-            f"percentages ({listing(percents, 3)}); if so, put them on one scale before testing"
-        )
-    blocks = tracks.pieces() if options.bin_size or tracks.staggered else tracks.sites()
-    return Stream(tracks.samples, blocks)
+class _File:
+    """One sample's rows, and what they have shown of its strands once they are read."""
 
+    def __init__(self, table: Table, options: Options) -> None:
+        layout = find_layout(table)
+        assert layout is not None
+        if layout.kinds is None:
+            Options(field=options.field).allow(layout.name)
+        if layout.row and " " in table.head[0, -1] and len(table.columns) == 10:
+            # modkit used to put spaces between its further columns
+            table = Table(table.path, separator=WHITESPACE)
+        self.table, self.layout, self._field = table, layout, options.field
+        self._origin = layout.origin
+        self.strands: set[int] = set()
+        self.sites = self.adjacent = 0
+        if options.merge_strands and self.kind(CONTEXTS) not in (None, "CG"):
+            cause = "merge_strands is for CpGs; leave it out, or choose them with field=CG"
+            raise fault(table.path, None, cause)
 
-def _value_column(table: Table) -> int:
-    places = find_places(table)
-    assert places is not None
-    return sample_columns(table, places.columns)[0]
+    def kind(self, what: str) -> str | None:
+        """Which context, modification or haplotype is read; None if the file does not say."""
+        if self.layout.kinds is None or self.layout.kinds[1] != what:
+            # Bisulfite, and the other layouts without modification codes, measure methylation.
+            return "m" if what == MODIFICATIONS and self.layout.name != "bedMethyl" else None
+        first = self._kinds(self.table.head[:1, self._at(self.layout.kinds[0])])[0]
+        return (self._field or str(first)).split(",")[0]  # modkit may add the motif: m,CG,0
 
+    def tracks(self) -> Iterator[Track]:
+        layout = self.layout
+        for rows in self._rows():
+            start, end = self._extents(rows)
+            strand = np.full(len(rows), counts.BOTH if layout.both_strands else counts.UNKNOWN)
+            if layout.strand is not None:
+                otherwise = counts.BOTH if layout.both_strands else counts.UNKNOWN
+                strand = counts.strands(rows.text(self._at(layout.strand)), otherwise)
+            strand[end - start == 2] = counts.BOTH
+            self.strands.update(np.unique(strand).tolist())
+            self.sites += len(rows)
+            self.adjacent += int((np.diff(start) == 1).sum())
+            records = as_records(counts.STRANDED, *self._counts(rows), strand)
+            yield Track(rows.chromosomes(self._at(layout.chrom)), start, end, records, rows.lines)
 
-def _bedgraph_names(tables: Sequence[Table]) -> list[str]:
-    """The values' headings if they tell the samples apart, and else the files' names."""
-    headings = [table.columns[_value_column(table)] for table in tables if table.named]
-    if len(set(headings)) == len(tables) and names.find(headings, _UNNAMED) is None:
-        return headings
-    return [stem(table.path) for table in tables]
+    def _at(self, column: Column) -> int:
+        return column if isinstance(column, int) else self.table.keys.index(column)
 
+    def _rows(self) -> Iterator[Rows]:
+        every = self.table.batches(unended="refuse")
+        if self.layout.kinds is None:
+            yield from every
+            return
+        (column, what), field, seen = self.layout.kinds, self._field, set[str]()
+        for rows in every:
+            kind = self._kinds(rows.text(self._at(column)))
+            seen.update(kind)
+            if field is None and len(seen) > 1:
+                cause = f"it holds several {what} ({listing(sorted(seen))}); choose one with field="
+                raise fault(self.table.path, None, cause)
+            yield rows if field is None else rows.where(kind == field)
+        if field is not None and field not in seen:
+            cause = f"field {field!r} is not among its {what}; choose from {listing(sorted(seen))}"
+            raise fault(self.table.path, None, cause)
 
-def _bedgraph(table: Table) -> Iterator[Track]:
-    places, column = find_places(table), _value_column(table)
-    assert places is not None
-    for rows in table.batches(unended="warn" if table.named else "refuse"):
-        chrom, *edges = places.read(rows).values()
-        start, end = edges[0], edges[-1]
-        start = start - (start == end)  # a point, counted from 1
-        rows.refuse(start < 0, places.start, "is no position, since these count from 1")
-        yield Track(chrom, start, end, rows.reals([column])[:, 0], rows.lines)
+    def _kinds(self, cells: np.ndarray) -> np.ndarray:
+        if self.layout.kinds is None or self.layout.kinds[1] != CONTEXTS:
+            return cells
+        codes, spelled = pd.factorize(cells)
+        return np.array([_context(bases) for bases in spelled], object)[codes]
 
+    def _extents(self, rows: Rows) -> tuple[Ints, Ints]:
+        column = self._at(self.layout.start)
+        if self.layout.end is None:
+            start = end = rows.wholes(column)
+        else:
+            start, end = rows.extents(column, self._at(self.layout.end))
+        if self.layout.origin is None:
+            self._check_origin(rows, start, end)
+        origin = self._origin or 0
+        cause = "is no position, since these count from 1; write the file without --zero_based"
+        rows.refuse(start < origin, column, cause)
+        return start - origin, np.maximum(end, start - origin + 1)
 
-def _reader(table: Table) -> Reader | None:
-    first, width = table.head[0], len(table.columns)
-    if table.named and table.find(names.CHROM) != 0:
-        return None
-    if width == 7 and first[2] in ("+", "-") and first[5] in ("CG", "CHG", "CHH"):
-        return _cytosine_report
-    if width >= 10 and first[5] in ("+", "-", ".") and (first[1:3] == first[6:8]).all():
-        # BED12 has this form too, but its eleventh column lists the sizes of blocks.
-        return _bedmethyl if width != 12 and (width > 10 or " " in first[9]) else None
-    if width == 6 and all(map(is_number, first[1:])):
-        return _coverage if not table.named or _percent_follows_counts(table.head) else None
-    return None
+    def _check_origin(self, rows: Rows, start: Ints, end: Ints) -> None:
+        """Bismark counts from 1 and repeats the start as the end; the others count as BED does.
 
+        Bismark's merged CpGs, 1-based pairs, look like BED and differ only in the file's name.
+        """
+        merged = "merged_cpg_evidence" in self.table.path.name.lower()
+        if self._origin is None:
+            self._origin = int(end[0] - start[0] == merged)
+        mixed = (start == end) != bool(self._origin and not merged)
+        cause = "mixes 0-based and 1-based rows; use one of them"
+        rows.refuse(mixed | (start < self._origin), 1, cause)
 
-def _percent_follows_counts(head: np.ndarray) -> bool:
-    try:
-        percent, methylated, other = head[:, 3:].astype(float).T
-    except ValueError:
-        return False
-    total = methylated + other
-    return bool((percent > 2).any() and (np.abs(percent * total - 100 * methylated) <= total).all())
-
-
-def _fraction(methylated: Ints, coverage: Ints) -> Floats:
-    return methylated / np.maximum(coverage, 1)
-
-
-def _coverage(table: Table, field: str | None) -> Iterator[Counts]:
-    """chrom, start, end, percent, methylated, unmethylated.
-
-    Bismark counts from 1 and repeats the start as the end; MethylDackel and Bismark's
-    --zero_based count as BED does. Bismark's merged CpGs, 1-based pairs, look like the latter
-    and differ only in the name of their file.
-    """
-    Options(field=field).allow("a coverage file")
-    merged = "merged_cpg_evidence" in table.path.name.lower()
-    origin = None
-    for rows in table.batches(unended="refuse"):
-        start, end = rows.extents(1, 2)
-        if origin is None:
-            origin = int(end[0] - start[0] == merged)
-        mixed = (start == end) != bool(origin and not merged)
-        rows.refuse(mixed | (start < origin), 1, "mixes 0-based and 1-based rows; use one of them")
-        methylated = rows.wholes(4)
-        coverage = methylated + rows.wholes(5)
-        fraction = _fraction(methylated, coverage)
+    def _counts(self, rows: Rows) -> tuple[Floats, Ints]:
+        """The methylated fraction and the coverage."""
+        layout = self.layout
+        columns = {*layout.coverage, layout.methylated}
+        reads = {column: rows.wholes(self._at(column)) for column in columns if column is not None}
+        coverage = np.sum([reads[column] for column in layout.coverage], axis=0)
+        rows.refuse(coverage > MOST_READS, self._at(layout.coverage[0]), "is too many reads")
+        if layout.methylated is not None:
+            fraction = counts.fraction(reads[layout.methylated], coverage)
+            cause = f"is more than the coverage; is this {layout.name}?"
+            rows.refuse(reads[layout.methylated] > coverage, self._at(layout.methylated), cause)
+        if layout.level is None:
+            return fraction, coverage
+        column = self._at(layout.level)
+        level = rows.reals([column])[:, 0] / layout.full
+        if layout.methylated is None:
+            cause = f"is not between 0 and {layout.full}; is this {layout.name}?"
+            rows.refuse((level < 0) | (level > 1), column, cause)
+            return np.nan_to_num(level), coverage * ~np.isnan(level)
         rows.refuse(
-            (np.abs(rows.reals([3])[:, 0] - 100 * fraction) > 1) & (coverage > 0),
-            3,
+            (np.abs(level - fraction) > 0.01 + 1e-12) & (coverage > 0),
+            column,
             "is not the percentage that the counts in columns 5 and 6 give; if the columns are "
             "samples, add a header that names them",
         )
-        yield rows, start - origin, end, fraction, coverage
+        return fraction, coverage
 
 
-def _cytosine_report(table: Table, field: str | None) -> Iterator[Counts]:
-    """Bismark's chrom, position (1-based), strand, methylated, unmethylated, context, bases."""
-    for rows in _of_one_kind(table, 5, field, "contexts"):
-        pos, methylated = rows.wholes(1), rows.wholes(3)
-        rows.refuse(pos == 0, 1, "is no position; write the report without --zero_based")
-        coverage = methylated + rows.wholes(4)
-        yield rows, pos - 1, pos, _fraction(methylated, coverage), coverage
+def _context(bases: str) -> str:
+    """CG, CHG or CHH for bases such as CGA. H is any base but G."""
+    if not re.fullmatch("C[ACGT][ACGTN]+", bases):
+        return bases
+    return "CG" if bases[1] == "G" else "CHG" if bases[2] == "G" else "CHH"
 
 
-def _bedmethyl(table: Table, field: str | None) -> Iterator[Counts]:
-    """BED9, then coverage and percent; modkit adds the count and names the modification."""
-    if len(table.columns) == 10:  # modkit used to put spaces between its further columns
-        table = Table(table.path, separator=WHITESPACE)
-    modkit = len(table.columns) == _MODKIT_COLUMNS
-    if not modkit:
-        Options(field=field).allow("bedMethyl without modification codes")
-    every = table.batches(unended="refuse")
-    for rows in _of_one_kind(table, 3, field, "modifications") if modkit else every:
-        start, end = rows.extents(1, 2)
-        coverage, percent = rows.wholes(9), rows.reals([10])[:, 0]
-        fraction = _fraction(rows.wholes(11), coverage) if modkit else percent / 100
-        rows.refuse((fraction < 0) | (fraction > 1), 10, "is no percentage; is this bedMethyl?")
-        yield rows, start, np.maximum(end, start + 1), fraction, coverage
+def _check_kinds(files: Sequence[_File]) -> None:
+    for what in {file.layout.kinds[1] for file in files if file.layout.kinds}:
+        found = {kind: file.table.path for file in files if (kind := file.kind(what))}
+        if len(found) > 1:
+            which = listing(f"{path} has {kind}" for kind, path in found.items())
+            raise ValueError(
+                f"the files hold different {what} ({which}); pass files of one, or where each "
+                "holds several, choose one with field="
+            )
 
 
-def _of_one_kind(table: Table, column: int, field: str | None, kinds: str) -> Iterator[Rows]:
-    seen: set[str] = set()
-    for rows in table.batches(unended="refuse"):
-        kind = rows.text(column)
-        seen.update(kind)
-        if field is None and len(seen) > 1:
-            cause = f"it holds several {kinds} ({listing(sorted(seen))}); choose one with field="
-            raise fault(table.path, None, cause)
-        yield rows if field is None else rows.where(kind == field)
-    if field is not None and field not in seen:
-        cause = f"field {field!r} is not among its {kinds}; choose from {listing(sorted(seen))}"
-        raise fault(table.path, None, cause)
+def _check_strands(files: Sequence[_File]) -> None:
+    """A CpG's reads of both strands must not stand beside those of its plus strand alone."""
+    apart = [f for f in files if counts.MINUS in f.strands or f.adjacent > f.sites / 10]
+    apart = [f for f in apart if f.strands != {counts.BOTH}]
+    merged = [f for f in files if f.strands == {counts.BOTH}]
+    likely = [
+        f
+        for f in files
+        if f.sites >= _ENOUGH_SITES and not f.adjacent and counts.MINUS not in f.strands
+    ]
+    if apart and (merged or likely):
+        message = (
+            f"{(merged or likely)[0].table.path} {'merges' if merged else 'seems to merge'} the "
+            f"two strands of a CpG and {apart[0].table.path} does not; pass merge_strands=True"
+        )
+        if merged:
+            raise ValueError(message)
+        warn(message)

@@ -1,4 +1,4 @@
-"""Zarr stores, opened lazily: xarray's own, VCF Zarr, and scikit-allel's."""
+"""Stores, opened lazily: xarray's own, VCF Zarr, scikit-allel's, and AnnData."""
 
 from collections.abc import Hashable, Sequence
 from pathlib import Path
@@ -14,6 +14,7 @@ from xcherry._checks import listing
 from xcherry.genome.chromosomes import natural_key, spelling
 from xcherry.genome.coordinates import find_coordinates
 from xcherry.io.blocks import Options, check_unique
+from xcherry.io.formats import anndata, lost_chunks
 from xcherry.io.messages import fault
 from xcherry.io.text import names
 from xcherry.model.genotypes import numeric_values
@@ -22,17 +23,40 @@ _DIMS = ("positions", "samples")
 
 
 def read(paths: Sequence[Path], options: Options) -> xr.Dataset:
-    options.allow("a zarr store", "field")
-    parts = [part for path in paths for part in _open(path, options.field)]
-    return parts[0] if len(parts) == 1 else _end_to_end(parts, paths)
+    options.allow("a store", "field", "min_coverage", "chrom_column", "pos_column")
+    parts = [part for path in paths for part in _open(path, options)]
+    cohort = parts[0] if len(parts) == 1 else _end_to_end(parts, paths)
+    return cohort if options.min_coverage is None else _deep(cohort, options.min_coverage)
 
 
-def _open(path: Path, field: str | None) -> list[xr.Dataset]:
+def read_anndata(data: Any, options: Options) -> xr.Dataset:
+    options.allow("AnnData", "field", "chrom_column", "pos_column")
+    path = Path("the AnnData")
+    return _cohort(anndata.from_object(data, path, options), path, Options())
+
+
+def _deep(cohort: xr.Dataset, least: int) -> xr.Dataset:
+    name = cohort["value"].attrs.get("coverage")
+    if name is None:
+        raise ValueError("min_coverage does not apply to a store without coverage; leave it out")
+    deep = cohort[name] >= least
+    return cohort.assign({"value": cohort["value"].where(deep), name: cohort[name].where(deep, 0)})
+
+
+def _open(path: Path, options: Options) -> list[xr.Dataset]:
+    if path.is_file():
+        return [_cohort(anndata.from_hdf5(path, options), path, Options())]
     try:
         root = zarr.open_group(path, mode="r")
+        if anndata.is_group(root):
+            return [_cohort(anndata.from_group(root, path, options), path, Options())]
         groups = _allel_groups(root)
+        for group in groups:
+            lost_chunks.check(group, ["variants/POS"], path)
         if groups:
-            return [_cohort(_from_allel(g, root, path, field), path, field) for g in groups]
+            return [
+                _cohort(_from_allel(g, root, path, options.field), path, options) for g in groups
+            ]
         raw = xr.open_zarr(path, consolidated=False, decode_cf=False)
     except (KeyError, zarr.errors.BaseZarrError) as error:
         raise fault(
@@ -41,7 +65,9 @@ def _open(path: Path, field: str | None) -> list[xr.Dataset]:
             f"this is no zarr group as xarray, bio2zarr or scikit-allel writes one ({error}); "
             "write it with Dataset.to_zarr",
         ) from None
-    return [_cohort(raw if _is_vcf_zarr(raw) else _decoded(raw, root), path, field)]
+    cohort = _cohort(raw if _is_vcf_zarr(raw) else _decoded(raw, root), path, options)
+    lost_chunks.check_store(root, cohort, path, options.pos_column)
+    return [cohort]
 
 
 def _is_vcf_zarr(dataset: xr.Dataset) -> bool:
@@ -111,15 +137,18 @@ def _variable(dataset: xr.Dataset, path: Path, field: str | None) -> str:
     raise fault(path, None, f"{problem}; pass field= as one of {listing(tables, 30)}")
 
 
-def _cohort(dataset: xr.Dataset, path: Path, field: str | None) -> xr.Dataset:
-    values = numeric_values(dataset, _variable(dataset, path, field))
-    found = find_coordinates(values, dataset=dataset)
+def _cohort(dataset: xr.Dataset, path: Path, options: Options) -> xr.Dataset:
+    values = numeric_values(dataset, _variable(dataset, path, options.field))
+    chosen = options.place_columns
+    found = find_coordinates(
+        values, dataset=dataset, chrom=chosen.get("chrom"), pos=chosen.get("pos")
+    )
     if values.ndim != 2 or found.chrom is None:
         raise fault(
             path,
             None,
-            f"{values.name!r} needs two dimensions and coordinates chrom and pos; open the store "
-            "with xr.open_zarr, and name its own coordinates when you test",
+            f"{values.name!r} needs two dimensions and coordinates chrom and pos; name others "
+            "with chrom_column= and pos_column=",
         )
     across = next(dim for dim in values.dims if dim != found.dim)
     chrom = dataset.variables[found.chrom].set_dims({found.dim: values.sizes[found.dim]})
@@ -145,6 +174,9 @@ def _cohort(dataset: xr.Dataset, path: Path, field: str | None) -> xr.Dataset:
         check_unique(list(coords["samples"]), path)
     value = values.transpose(found.dim, across)
     cohort = xr.Dataset({"value": (_DIMS, value.data, value.attrs)}, coords)
+    reads = value.attrs.get("coverage")
+    if isinstance(reads, str) and reads in dataset and set(dataset[reads].dims) == set(value.dims):
+        cohort[reads] = (_DIMS, dataset[reads].transpose(found.dim, across).data)
     _carry(dataset, cohort, {found.dim: "positions", across: "samples"}, used)
     return cohort
 

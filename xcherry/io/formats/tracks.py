@@ -13,62 +13,82 @@ import numpy as np
 import pandas as pd
 
 from xcherry._progress import progress_bar
-from xcherry._typing import Floats, Ints, Mask
+from xcherry._typing import Ints, Mask
+from xcherry._warnings import warn
 from xcherry.genome.chromosomes import canonical, natural_names
-from xcherry.io.blocks import Block, Options, block_rows
+from xcherry.io import limits
+from xcherry.io.blocks import Block, Options, Stream, block_rows
+from xcherry.io.formats.pieces import Pieces, distinct, means, totals, values_at
 from xcherry.io.messages import fault
+
+# What a sample has at a place. Each field becomes a variable of positions x samples.
+VALUE = np.dtype([("value", np.float64)])
+COUNTS = np.dtype([("value", np.float32), ("coverage", np.int32)])
 
 # An interval is one sortable number: its start in the upper half, its end in the lower.
 _HALF = np.uint64(32)
 _LIMIT = 1 << 32
+_KEY = np.dtype(np.uint64)
+# Up to this many intervals are read back at once, which is far quicker for many small samples.
+_FEW = 1 << 21
 
-# The intervals, values and lines of some rows of one chromosome.
-_Packed = tuple[np.ndarray, Floats, Ints]
+# The intervals, records and lines of some rows of one chromosome.
+_Packed = tuple[np.ndarray, np.ndarray, Ints]
 
 
 @dataclass(frozen=True)
 class Track:
-    """Intervals (0-based, half-open) with their values, and the lines that they came from."""
+    """Intervals (0-based, half-open) with their records, and the lines that they came from."""
 
     chrom: np.ndarray
     start: Ints
     end: Ints
-    value: Floats
+    records: np.ndarray
     line: Ints
 
     def take(self, rows: Ints | Mask) -> "Track":
         return Track(*(array[rows] for array in vars(self).values()))
 
 
+def as_records(dtype: np.dtype, *fields: np.ndarray) -> np.ndarray:
+    return np.asarray(np.rec.fromarrays(list(fields), dtype=dtype)).view(dtype)
+
+
 class Tracks:
     """Add each sample, then ask once for `sites` or `pieces`."""
 
-    def __init__(self, options: Options, dtype: type[np.floating] = np.float64) -> None:
-        self.samples: list[str] = []
-        self._options, self._dtype = options, np.dtype(dtype)
+    def __init__(self, options: Options, dtype: np.dtype = VALUE) -> None:
+        self.sources: dict[str, Path] = {}
+        self.overlap: ValueError | None = None
+        self._options, self._dtype = options, dtype
         self._files = [tempfile.TemporaryFile(dir=options.scratch) for _ in range(2)]  # noqa: SIM115
-        self._sources: dict[str, Path] = {}
+        self._loaded: list[np.ndarray] = []
         self._spellings: set[str] = set()
         self._union: dict[str, np.ndarray] = {}
-        self._spans: dict[str, list[tuple[int, int, int]]] = {}  # sample, first, count
+        self._spans: dict[str, dict[int, tuple[int, int]]] = {}  # for each sample: first, count
         self._size = 0
-        self._overlap: ValueError | None = None
 
     def __del__(self) -> None:
         for file in getattr(self, "_files", ()):
             file.close()
 
     def add(
-        self, sample: str, path: Path, parts: Iterable[Track], *, shared_ends: bool = False
+        self,
+        sample: str,
+        path: Path,
+        parts: Iterable[Track],
+        *,
+        shared_ends: bool = False,
+        trim: bool = False,
     ) -> int:
         """Take in one sample, and count its intervals.
 
-        With `shared_ends`, a base that ends one interval and starts the next is the first's.
+        With `shared_ends`, a base that ends one interval and starts the next is the first's. With
+        `trim`, an interval that reaches a little into the next ends where that one starts.
         """
-        if sample in self._sources:
-            cause = f"sample {sample!r} is also in {self._sources[sample]}; rename or remove one"
+        if sample in self.sources:
+            cause = f"sample {sample!r} is also in {self.sources[sample]}; rename or remove one"
             raise fault(path, None, cause)
-        self._sources[sample] = path
         held: dict[str, list[_Packed]] = {}
         for track in parts:
             for spelled, packed in self._by_chromosome(path, track):
@@ -76,11 +96,11 @@ class Tracks:
                 held.setdefault(canonical(spelled), []).append(packed)
         before = self._size
         for chrom in list(held):
-            keys, values, line = map(np.concatenate, zip(*held.pop(chrom), strict=True))
+            keys, records, line = map(np.concatenate, zip(*held.pop(chrom), strict=True))
             order = np.argsort(keys, kind="stable")
-            keys = self._checked(sample, path, keys[order], line[order], shared_ends)
-            self._store(chrom, keys, values[order])
-        self.samples.append(sample)
+            keys = self._checked(sample, path, keys[order], line[order], shared_ends, trim)
+            self._store(chrom, keys, records[order])
+        self.sources[sample] = path
         return self._size - before
 
     def _by_chromosome(self, path: Path, track: Track) -> Iterator[tuple[str, _Packed]]:
@@ -91,10 +111,10 @@ class Tracks:
         groups = np.split(np.argsort(codes, kind="stable"), np.bincount(codes).cumsum())[:-1]
         for spelled, rows in zip(spellings, groups, strict=True):
             keys = _pack(track.start[rows], track.end[rows])
-            yield spelled, (keys, track.value[rows].astype(self._dtype), track.line[rows])
+            yield spelled, (keys, track.records[rows], track.line[rows])
 
     def _checked(
-        self, sample: str, path: Path, keys: np.ndarray, line: Ints, shared_ends: bool
+        self, sample: str, path: Path, keys: np.ndarray, line: Ints, shared_ends: bool, trim: bool
     ) -> np.ndarray:
         start, end = _unpack(keys)
         same = np.flatnonzero(keys[1:] == keys[:-1])
@@ -104,9 +124,12 @@ class Tracks:
         if shared_ends:
             start[1:] += (start[1:] == end[:-1] - 1) & (end[1:] > end[:-1])
             end[:-1] -= (start[1:] == end[:-1] - 1) & (end[1:] == end[:-1])
+        if trim:
+            shared, width = np.maximum(end[:-1] - start[1:], 0), end - start
+            end[:-1] -= shared * (shared < np.minimum(width[:-1], width[1:]))
         over = np.flatnonzero(start[1:] < end[:-1])
-        if over.size and self._overlap is None:
-            self._overlap = fault(
+        if over.size and self.overlap is None:
+            self.overlap = fault(
                 path,
                 int(line[over[0] + 1]),
                 f"this interval of sample {sample!r} overlaps that on line {line[over[0]]}; a "
@@ -114,84 +137,151 @@ class Tracks:
             )
         return _pack(start, end)
 
-    def _store(self, chrom: str, keys: np.ndarray, values: Floats) -> None:
-        self._files[0].write(keys.tobytes())
-        self._files[1].write(values.tobytes())
-        self._spans.setdefault(chrom, []).append((len(self.samples), self._size, len(keys)))
+    def _store(self, chrom: str, keys: np.ndarray, records: np.ndarray) -> None:
+        for file, array in zip(self._files, (keys, records), strict=True):
+            file.write(array.tobytes())
+            file.flush()
+        self._spans.setdefault(chrom, {})[len(self.sources)] = (self._size, len(keys))
         self._size += len(keys)
-        self._union[chrom] = _distinct(np.concatenate([self._union.get(chrom, keys[:0]), keys]))
+        self._union[chrom] = distinct(np.concatenate([self._union.get(chrom, keys[:0]), keys]))
+
+    def starts(self, chrom: str) -> Ints:
+        """Where any sample's intervals start, in order."""
+        return distinct(_unpack(self._union[canonical(chrom)])[0])
+
+    def of_sample(self, sample: int) -> Iterator[tuple[str, Ints, np.ndarray]]:
+        """For each chromosome of the sample with this number: its name, starts and records."""
+        for name in natural_names(self._spellings):
+            if span := self._spans[canonical(name)].get(sample):
+                keys, records = self._read(*span)
+                yield name, _unpack(keys)[0], records
 
     @property
     def staggered(self) -> bool:
         """Whether the samples differ in their intervals, and these overlap."""
         for chrom, keys in self._union.items():
             start, end = _unpack(keys)
-            differ = any(count < len(keys) for _, _, count in self._spans[chrom])
+            differ = any(count < len(keys) for _, count in self._spans[chrom].values())
             if differ and (start[1:] < end[:-1]).any():
                 return True
         return False
 
     @property
-    def single_bases(self) -> bool:
-        return all((np.subtract(*_unpack(keys)) == -1).all() for keys in self._union.values())
+    def bases(self) -> int:
+        """How many bases any sample covers."""
+        return sum(Pieces(*_unpack(keys), 1).size for keys in self._union.values())
 
-    def sites(self) -> Iterator[Block]:
-        """Every interval that any sample has; NaN for the samples that lack it."""
-        points = self.single_bases
+    def sites(self, attrs: dict[str, str]) -> Stream:
+        """Every interval that any sample has; missing for the samples that lack it."""
+        self._join_sex_chromosomes()
+        size = sum(map(len, self._union.values()))
+        return Stream(list(self.sources), self._sites(), attrs, size=size)
+
+    def pieces(self, attrs: dict[str, str]) -> Stream:
+        """Bins, or else the stretches between all breakpoints; none that no sample reaches."""
+        if self.overlap is not None:
+            raise self.overlap
+        self._join_sex_chromosomes()
+        size = sum(self._cut(chrom).size for chrom in self._union)
+        if self._options.bin_size and size > limits.BINS:
+            raise ValueError(
+                f"bin_size {self._options.bin_size} makes {size:,} bins, and the limit is "
+                f"{limits.BINS:,}; choose larger bins"
+            )
+        return Stream(list(self.sources), self._pieces(), attrs, size=size)
+
+    def _join_sex_chromosomes(self) -> None:
+        """Some tools number the human X and Y, so samples from two tools would never meet."""
+        if any(chrom.isdecimal() and int(chrom) > 24 for chrom in self._union):
+            return
+        for number, letter in (("23", "X"), ("24", "Y")):
+            numbered, lettered = self._spans.get(number), self._spans.get(letter)
+            if not numbered or not lettered or numbered.keys() & lettered.keys():
+                continue
+            samples = list(self.sources)
+            warn(
+                f"some samples have chromosome {number} (such as {samples[min(numbered)]}) and "
+                f"others {letter} (such as {samples[min(lettered)]}), so both are read as "
+                f"{letter}; if they are two chromosomes, rename {number}"
+            )
+            lettered |= self._spans.pop(number)
+            both = np.concatenate([self._union[letter], self._union.pop(number)])
+            self._union[letter] = distinct(both)
+            self._spellings = {name for name in self._spellings if canonical(name) != number}
+
+    def _sites(self) -> Iterator[Block]:
+        points = all((np.subtract(*_unpack(keys)) == -1).all() for keys in self._union.values())
         for name, chrom in self._chromosomes():
             for part in self._parts(len(self._union[chrom])):
                 wanted = self._union[chrom][part]
-                block = np.full((len(self.samples), len(wanted)), np.nan, self._dtype)
-                for sample, keys, values in self._samples(chrom):
-                    in_block = slice(
-                        keys.searchsorted(wanted[0]), keys.searchsorted(wanted[-1], "right")
+                block = self._absent(len(wanted))
+                for sample, span in self._spans[chrom].items():
+                    keys, records = self._read(*span)
+                    first, stop = (
+                        keys.searchsorted(wanted[0]),
+                        keys.searchsorted(wanted[-1], "right"),
                     )
-                    block[sample, wanted.searchsorted(keys[in_block])] = values[in_block]
+                    block[sample, wanted.searchsorted(keys[first:stop])] = records[first:stop]
                 start, end = _unpack(wanted)
-                places = {"pos": end} if points else {"start": start, "end": end}
-                yield _block(name, block, places)
+                yield _block(name, block, {"pos": end} if points else {"start": start, "end": end})
 
-    def pieces(self) -> Iterator[Block]:
-        """Bins, or else the stretches between all breakpoints; none that no sample reaches."""
-        if self._overlap is not None:
-            raise self._overlap
+    def _pieces(self) -> Iterator[Block]:
+        summary = means if self._options.bin_size else values_at
         for name, chrom in self._chromosomes():
-            starts, ends = _cut(*_unpack(self._union[chrom]), self._options.bin_size)
-            for part in self._parts(len(starts)):
-                lo, hi = starts[part], ends[part]
-                limits = _pack(np.minimum([lo[0], hi[-1]], _LIMIT - 1), np.zeros(2, np.int64))
-                block = np.full((len(self.samples), len(lo)), np.nan, self._dtype)
-                for sample, keys, values in self._samples(chrom):
-                    first, last = keys.searchsorted(limits)
-                    in_block = slice(max(first - 1, 0), last)
-                    block[sample] = _means(*_unpack(keys[in_block]), values[in_block], lo, hi)
+            pieces = self._cut(chrom)
+            for part in self._parts(pieces.size):
+                lo, hi = pieces.edges(part)
+                bounds = _pack(np.minimum([lo[0], hi[-1]], _LIMIT - 1), np.zeros(2, np.int64))
+                block = self._absent(len(lo))
+                for sample, span in self._spans[chrom].items():
+                    keys, records = self._read(*span)
+                    first, last = keys.searchsorted(bounds)
+                    near = slice(max(first - 1, 0), last)
+                    (start, end), records = _unpack(keys[near]), records[near]
+                    block["value"][sample] = summary(
+                        start, end, records["value"], lo, hi, self._options.neutral
+                    )
+                    if self._dtype == COUNTS:
+                        block["coverage"][sample] = totals(start, end, records["coverage"], lo, hi)
                 yield _block(name, block, {"start": lo, "end": hi})
 
+    def _cut(self, chrom: str) -> Pieces:
+        return Pieces(*_unpack(self._union[chrom]), self._options.bin_size)
+
+    def _absent(self, positions: int) -> np.ndarray:
+        block = np.zeros((len(self.sources), positions), self._dtype)
+        block["value"] = np.nan if self._options.neutral is None else self._options.neutral
+        return block
+
     def _chromosomes(self) -> Iterator[tuple[str, str]]:
-        for file in self._files:
-            file.flush()
         with progress_bar("Joining samples", sum(map(len, self._union.values()))) as bar:
             for name in natural_names(self._spellings):
                 yield name, canonical(name)
                 bar.update(len(self._union[canonical(name)]))
 
     def _parts(self, size: int) -> list[slice]:
-        rows = block_rows(len(self.samples))
-        return [slice(lo, lo + rows) for lo in range(0, size, rows)]
+        rows = block_rows(len(self.sources))
+        return [slice(lo, min(lo + rows, size)) for lo in range(0, size, rows)]
 
-    def _samples(self, chrom: str) -> Iterator[tuple[int, np.ndarray, Floats]]:
-        for sample, first, count in self._spans[chrom]:
+    def _read(self, first: int, count: int) -> list[np.ndarray]:
+        """The keys and the records of one span."""
+        if self._size > _FEW:
             # Mapped afresh each time, so that the pages read do not pile up in this process.
-            keys, values = (
-                np.asarray(np.memmap(file, dtype, "r", first * dtype.itemsize, count))
-                for file, dtype in zip(self._files, (np.dtype(np.uint64), self._dtype), strict=True)
-            )
-            yield sample, keys, values
+            return self._mapped(first, count)
+        self._loaded = self._loaded or [array.copy() for array in self._mapped(0, self._size)]
+        return [array[first : first + count] for array in self._loaded]
+
+    def _mapped(self, first: int, count: int) -> list[np.ndarray]:
+        return [
+            np.asarray(np.memmap(file, dtype, "r", first * dtype.itemsize, count))
+            for file, dtype in zip(self._files, (_KEY, self._dtype), strict=True)
+        ]
 
 
-def _block(chrom: str, by_sample: Floats, places: dict[str, Ints]) -> Block:
+def _block(chrom: str, by_sample: np.ndarray, places: dict[str, Ints]) -> Block:
     names = np.array([chrom], object).repeat(by_sample.shape[1])
-    return {"chrom": names, **places, "value": np.ascontiguousarray(by_sample.T)}
+    fields = by_sample.dtype.names or ()
+    return {"chrom": names, **places} | {f: np.ascontiguousarray(by_sample[f].T) for f in fields}
 
 
 def _pack(start: Ints, end: Ints) -> np.ndarray:
@@ -200,42 +290,3 @@ def _pack(start: Ints, end: Ints) -> np.ndarray:
 
 def _unpack(keys: np.ndarray) -> tuple[Ints, Ints]:
     return (keys >> _HALF).astype(np.int64), (keys & np.uint64(_LIMIT - 1)).astype(np.int64)
-
-
-def _distinct(values: np.ndarray) -> np.ndarray:
-    values = np.sort(values, kind="stable")  # merges sorted runs in linear time
-    return values[np.append(True, values[1:] != values[:-1])]
-
-
-def _ranges(first: Ints, stop: Ints) -> tuple[Ints, Ints]:
-    """For all i and all j in first[i]:stop[i], the pairs (i, j)."""
-    counts = np.maximum(stop - first, 0)
-    owner = np.repeat(np.arange(len(counts)), counts)
-    return owner, np.arange(len(owner)) + (first - (np.cumsum(counts) - counts))[owner]
-
-
-def _cut(start: Ints, end: Ints, bin_size: int | None) -> tuple[Ints, Ints]:
-    """The pieces that intervals in order of start touch."""
-    reach = np.maximum.accumulate(end)
-    if bin_size is not None:
-        stop = (reach - 1) // bin_size + 1
-        bins = _ranges(np.maximum(start // bin_size, np.append(0, stop[:-1])), stop)[1]
-        return bins * bin_size, (bins + 1) * bin_size
-    edges = _distinct(np.concatenate([start, end]))
-    covered = reach[start.searchsorted(edges[:-1], "right") - 1] > edges[:-1]
-    return edges[:-1][covered], edges[1:][covered]
-
-
-def _means(start: Ints, end: Ints, value: Floats, lo: Ints, hi: Ints) -> Floats:
-    """Each piece's mean value over the bases that have one."""
-    known = ~np.isnan(value)
-    start, end, value = start[known], end[known], value[known].astype(np.float64)
-    interval, piece = _ranges(hi.searchsorted(start, "right"), lo.searchsorted(end))
-    bases = np.minimum(end[interval], hi[piece]) - np.maximum(start[interval], lo[piece])
-    # Averaging differences from one of the values keeps a constant exactly constant; rounding
-    # noise would be blown up to a signal when positions are standardised.
-    base = np.zeros(len(lo))
-    base[piece] = np.nan_to_num(value[interval], posinf=0, neginf=0)
-    excess = np.bincount(piece, (value[interval] - base[piece]) * bases, len(lo))
-    with np.errstate(invalid="ignore"):
-        return base + excess / np.bincount(piece, bases, len(lo))

@@ -1,61 +1,13 @@
-"""Columns by their meaning: those that place a row on the genome, and those of no fixed type."""
+"""Columns by their meaning: those that name a row, and those of no fixed type."""
 
 import re
-from dataclasses import dataclass
 
 import numpy as np
 
-from xcherry._checks import listing
 from xcherry._warnings import warn
-from xcherry.io.messages import fault
 from xcherry.io.text import names
 from xcherry.io.text.numbers import MISSING_TEXT, BadCell, NumberReader, is_missing, is_number
 from xcherry.io.text.table import Rows, Table
-
-
-@dataclass(frozen=True)
-class Places:
-    """The columns that place a table's rows: `start` and `end`, or a point in `start` alone.
-
-    `origin` is the number that the file gives to a chromosome's first base.
-    """
-
-    chrom: int
-    start: int
-    end: int | None
-    origin: int
-
-    @property
-    def columns(self) -> set[int]:
-        return {self.chrom, self.start} | (set() if self.end is None else {self.end})
-
-    def read(self, rows: Rows) -> dict[str, np.ndarray]:
-        """chrom with pos (1-based), or with start and end (0-based, half-open)."""
-        chrom = rows.chromosomes(self.chrom)
-        if self.end is None:
-            return {"chrom": chrom, "pos": rows.wholes(self.start) + 1 - self.origin}
-        start, end = rows.extents(self.start, self.end)
-        return {"chrom": chrom, "start": np.maximum(start - self.origin, 0), "end": end}
-
-
-def find_places(table: Table) -> Places | None:
-    """None if the table does not say where its rows lie. Without a header it is read as BED."""
-    if not table.named:
-        return Places(0, 1, 2, 0) if len(table.columns) >= 3 else None
-    chrom, pos = table.find(names.CHROM), table.find(names.POS)
-    start, end = table.find(names.START), table.find(names.END)
-    if chrom is None:
-        return None
-    keys = [names.key(name) for name in table.columns]
-    for column in (chrom, pos, start, end):
-        if column is not None and keys.count(keys[column]) > 1:
-            cause = f"two columns are called {table.columns[column]!r}; rename or remove one"
-            raise fault(table.path, None, cause)
-    if start is None or (end is None and pos is not None):
-        return None if pos is None else Places(chrom, pos, None, 1)
-    # Bioconductor's ranges ("seqnames") and rows that end where they start count from 1.
-    closed = end is not None and bool((table.head[:, start] == table.head[:, end]).all())
-    return Places(chrom, start, end, int(closed or keys[chrom] == "seqnames"))
 
 
 def find_ids(table: Table) -> int | None:
@@ -64,17 +16,6 @@ def find_ids(table: Table) -> int | None:
     if column is None and table.columns[0] == "":
         column = 0
     return column if column is not None and any(table.head[:, column]) else None
-
-
-def choose_column(table: Table, name: str) -> int:
-    """The column that a user has named, in any letter case."""
-    for spelled in (str, str.casefold):
-        found = [i for i, title in enumerate(table.columns) if spelled(title) == spelled(str(name))]
-        if len(found) == 1:
-            return found[0]
-    how_many = "more than one" if found else "no"
-    cause = f"there is {how_many} column {name!r}; the columns are {listing(table.columns, 30)}"
-    raise fault(table.path, None, cause)
 
 
 def inferred(rows: Rows, column: int, *, doubts: bool = True) -> np.ndarray:

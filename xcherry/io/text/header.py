@@ -7,6 +7,7 @@ from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 
+from xcherry.io import limits
 from xcherry.io.messages import fault
 from xcherry.io.text import names
 from xcherry.io.text.lines import read_chunks
@@ -15,10 +16,18 @@ from xcherry.io.text.numbers import is_number
 WHITESPACE = " "
 # A block of an Illumina sample sheet or manifest.
 SECTION = re.compile(r'"?\[(\w[\w ]*)\]"?[\s,;]*')
-# Lines of genome browsers, Picard, Excel and Markdown that are no part of the table.
-DIRECTIVE = re.compile(r'"?(track\s.*=|track\s*$|browser\s|@(HD|SQ|RG|PG|CO)\t|sep=.$|```)')
+# Lines of genome browsers, Picard, GEO, Excel and Markdown that are no part of the table.
+DIRECTIVE = re.compile(
+    r'"?(track\s.*=|track\s*$|browser\s|@(HD|SQ|RG|PG|CO)\t|!([Ss]eries|Sample)_|sep=.$|```)'
+)
+SERIES_BEGIN, SERIES_END = "!series_matrix_table_begin", "!series_matrix_table_end"
 
-_TOP_LINES, _TOP_CHARACTERS = 200, 1 << 21
+_DATA_SECTIONS = ("data", "assay", "bclconvert_data", "sample methylation profile")
+# IGV's way to say so, and the SAM header of GATK's and Picard's tables.
+_FROM_ONE = re.compile(r"(#|track\s).*\bcoords=1\b|@(HD|SQ)\t")
+_FAM = ["FID", "IID", "PAT", "MAT", "SEX", "PHENO"]
+
+_TOP_LINES, _TOP_CHARACTERS, _MOST_TOP = 200, 1 << 21, 1 << 24
 
 Line = tuple[int, str]
 Row = tuple[int, list[str]]
@@ -26,18 +35,28 @@ Row = tuple[int, list[str]]
 
 @dataclass(frozen=True)
 class Header:
-    """`columns` is None for a file without names; its rows begin on line `body`."""
+    """`columns` is None for a file without names; its rows begin on line `body`.
+
+    `top` is what the lines above the rows have shown.
+    """
 
     separator: str
     columns: list[str] | None
     width: int
     body: int
-    in_section: bool
+    top: "Top"
+
+
+@dataclass
+class Top:
+    in_section: bool = False
+    counts_from_one: bool = False
+    series_matrix: bool = False
 
 
 def read_header(path: Path, *, named: bool, separator: str | None = None) -> Header:
     """`named` says that the file must have column names, whatever they look like."""
-    lines, in_section = _top(path)
+    lines, top = _top(path)
     plain = [line for line in lines if not line[1].startswith("#")] or lines
     if not plain:
         raise fault(path, None, "the file is empty; export or copy it again")
@@ -47,14 +66,18 @@ def read_header(path: Path, *, named: bool, separator: str | None = None) -> Hea
     width = _usual_width([split(text, separator) for _, text in plain])[1]
     at = _first_row(rows, width, named)
     number, cells = rows[at]
+    if path.suffix == ".fam" and width == len(_FAM) and is_number(rows[0][1][4]):
+        return Header(separator, _FAM, width, rows[0][0], top)
     if not named and _is_data(cells):
-        return Header(separator, None, max(width, len(cells)), number, in_section)
+        return Header(separator, None, max(width, len(cells)), number, top)
     if len(cells) == width - 1:
         # Either each row ends in a separator, or it starts with a row name, as R writes them.
         ends_empty = not any(row[-1] for _, row in rows[at + 1 :] if len(row) == width)
         cells = [*cells, ""] if ends_empty else ["", *cells]
     columns = [cells[0].lstrip("# "), *cells[1:]]
-    return Header(separator, columns, len(columns), number + 1, in_section)
+    # TCGA's clinical tables have two more rows of headings, the last with ids of data elements.
+    further = (n for n, row in rows[at + 1 : at + 3] if row[0].startswith("CDE_ID:"))
+    return Header(separator, columns, len(columns), next(further, number) + 1, top)
 
 
 def split(line: str, separator: str) -> list[str]:
@@ -70,18 +93,21 @@ def split(line: str, separator: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
-def _top(path: Path) -> tuple[list[Line], bool]:
+def _top(path: Path) -> tuple[list[Line], Top]:
     """The first lines that hold something; in an Illumina file, those of the block of data."""
     lines: list[Line] = []
-    in_section, size = False, 0
+    top, size = Top(), 0
     with closing(read_chunks(path, quiet=True)) as chunks:
         for chunk in chunks:
             for number, text in enumerate(chunk.lines, chunk.first):
+                _check_width(text, path, number)
+                top.counts_from_one |= _FROM_ONE.match(text) is not None
+                top.series_matrix |= text.startswith(SERIES_BEGIN)
                 section = SECTION.fullmatch(text.strip())
-                if section and in_section:
-                    return lines, True
-                if section and section[1].lower() in ("data", "assay", "bclconvert_data"):
-                    lines, in_section = [], True
+                if section and top.in_section:
+                    return lines, top
+                if section and section[1].lower() in _DATA_SECTIONS:
+                    lines, top.in_section = [], True
                 elif text.strip() and not DIRECTIVE.match(text):
                     if len(lines) == 1 and lines[0][1][0] == text[0] == "#":
                         # Of a long run of comments, only one can be the header.
@@ -90,9 +116,16 @@ def _top(path: Path) -> tuple[list[Line], bool]:
                         lines, size = [], 0
                     lines.append((number, text))
                     size += len(text)
-                if len(lines) >= _TOP_LINES or (size > _TOP_CHARACTERS and len(lines) > 10):
-                    return lines, in_section
-    return lines, in_section
+                enough = size > _TOP_CHARACTERS and len(lines) > (10 if size < _MOST_TOP else 2)
+                if len(lines) >= _TOP_LINES or enough:
+                    return lines, top
+    return lines, top
+
+
+def _check_width(text: str, path: Path, line: int) -> None:
+    if len(text) >= limits.COLUMNS and max(map(text.count, "\t;,| ")) >= limits.COLUMNS:
+        cause = f"this line has over {limits.COLUMNS:,} cells, which is the limit; check that the "
+        raise fault(path, line, cause + "file has line ends, or split it into several files")
 
 
 def _usual_width(rows: list[list[str]]) -> tuple[int, int]:

@@ -14,15 +14,21 @@ from pathlib import Path
 from typing import IO, Any, NamedTuple
 
 from xcherry._warnings import warn
+from xcherry.io import limits
 from xcherry.io.messages import fault, located
 from xcherry.io.progress import reached
+from xcherry.io.text.binary import as_lines
 
 CHUNK_CHARACTERS = 1 << 20
 
-_COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh9": bz2, b"\xfd7zXZ\x00": lzma}
+_COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"\xfd7zXZ\x00": lzma}
+_COMPRESSED |= {b"BZh%d" % level: bz2 for level in range(1, 10)}
+_PLINK_TO_ZARR = "'plink2zarr convert PREFIX cohort.vcz' (pip install bio2zarr), and pass that"
 _BINARY = {
-    b"PK\x03\x04": "a zip archive or an Excel workbook; unpack it, or save the sheet as CSV",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
+    b"PK\x03\x04": "a zip archive, or a damaged Excel workbook; unpack it, or save it again",
+    b"\xd0\xcf\x11\xe0": "an old Excel workbook; save it as .xlsx or CSV",
+    b"\x6c\x1b\x01": f"PLINK's binary .bed; convert it with {_PLINK_TO_ZARR}",
+    b"\x6c\x1b": f"PLINK 2's .pgen; run 'plink2 --make-bed', then {_PLINK_TO_ZARR}",
     b"BCF\x02": "BCF; convert it with bio2zarr, or to VCF with bcftools view",
     b"\x89HDF": "HDF5 or netCDF; open it with xarray",
     b"\x28\xb5\x2f\xfd": "compressed with zstd; unpack it, or use gzip",
@@ -51,9 +57,15 @@ class Chunk(NamedTuple):
 def read_chunks(path: Path, *, quiet: bool = False) -> Generator[Chunk, None, None]:
     """The file's lines, a bounded number at a time. `quiet` is for a first look at it."""
     first, looking = 1, quiet
+    if (batches := as_lines(path, quiet=quiet)) is not None:
+        for lines in batches:
+            yield Chunk(first, [unicodedata.normalize("NFC", line) for line in lines], False)
+            first += len(lines)
+        return
     try:
         with path.open("rb") as file, _open_text(path, file) as stream:
-            while text := stream.read(CHUNK_CHARACTERS) + stream.readline():
+            while text := stream.read(CHUNK_CHARACTERS) + stream.readline(limits.LINE_CHARACTERS):
+                _check_length(text, path, first)
                 if "\0" in text:
                     line = first + text.count("\n", 0, text.index("\0"))
                     raise fault(path, line, "found a NUL byte; the file is damaged or not text")
@@ -65,9 +77,22 @@ def read_chunks(path: Path, *, quiet: bool = False) -> Generator[Chunk, None, No
                 first += len(lines)
                 if not looking:
                     reached.get()(path, file.tell())
-    except (EOFError, zlib.error, lzma.LZMAError, gzip.BadGzipFile, UnicodeError) as error:
+    except (EOFError, zlib.error, lzma.LZMAError, OSError, UnicodeError) as error:
+        if getattr(error, "errno", None):  # from the system, and not from gzip or bzip2
+            raise
         cause = f"the file is cut short or damaged ({error}); copy or download it again"
         raise fault(path, None, cause) from None
+
+
+def _check_length(text: str, path: Path, first: int) -> None:
+    """Only the last line of a chunk can be long."""
+    if len(text) - text.rfind("\n", 0, -1) - 1 >= limits.LINE_CHARACTERS:
+        raise fault(
+            path,
+            first + text.count("\n", 0, -1),
+            f"this line reaches the limit of {limits.LINE_CHARACTERS:,} characters; check that "
+            "the file has line ends, or split its samples over several files",
+        )
 
 
 def unended_error(path: Path, line: int) -> ValueError:

@@ -25,12 +25,14 @@ SAMPLE_ONLY = _names(
     "aliquot iid"
 )
 SAMPLE = (*SAMPLE_ONLY, "id", "name", "barcode")
-SEGMENT_MEAN = _names("segmean segmentmean segcn meanlog2copyratio segmentvalue")
+SEGMENT_MEAN = _names("segmean segmentmean segcn meanlog2copyratio segmentvalue log2ratiomean")
 SEGMENT_VALUE = SEGMENT_MEAN + _names("log2 log2ratio logr logratio mean copynumber cn value")
 MARKERS = _names(
     "nummark nummarkers numprobes nbrofloci numpointscopyratio nprobes nmarkers probes markers "
-    "numsnps nclone"
+    "numsnps nclone datapoints"
 )
+# Headings that only tools which count from 1 write: Bioconductor's ranges, GATK, and methylKit.
+ONE_BASED = _names("seqnames log2copyratio numpointscopyratio methdiff")
 GENE = _names("gene genesymbol symbol genename geneid")
 
 
@@ -41,5 +43,8 @@ def key(name: str) -> str:
 
 def find(header: Sequence[str], names: Sequence[str]) -> int | None:
     """The column with the likeliest of these names."""
-    keys = [key(name) for name in header]
+    return find_key([key(name) for name in header], names)
+
+
+def find_key(keys: Sequence[str], names: Sequence[str]) -> int | None:
     return next((keys.index(name) for name in names if name in keys), None)

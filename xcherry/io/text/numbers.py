@@ -9,8 +9,21 @@ import numpy as np
 from xcherry._typing import Floats, Ints
 
 # Missing in any column. The further spellings can be a category, such as "-" beside "+".
-MISSING_TEXT = frozenset({"", ".", "na", "n/a", "#n/a", "n.a.", "<na>", "nan", "null"})
-MISSING_NUMBER = MISSING_TEXT | {"-", "--", "\u2013", "\u2014", "?", "none", "missing"}
+_TCGA = ("not available", "not applicable", "not evaluated", "not reported", "unknown")
+MISSING_TEXT = frozenset(
+    {"", ".", "na", "n/a", "#n/a", "n.a.", "<na>", "nan", "null", "'--"}
+    | {f"[{code}]" for code in (*_TCGA, "discrepancy", "pending")}
+)
+MISSING_NUMBER = MISSING_TEXT | {
+    "-",
+    "--",
+    "\u2013",
+    "\u2014",
+    "?",
+    "none",
+    "missing",
+    "[completed]",
+}
 
 _AS_NAN = {form: "nan" for text in MISSING_NUMBER for form in (text, text.upper(), text.title())}
 _OTHER = {".": ",", ",": "."}

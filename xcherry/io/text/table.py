@@ -3,7 +3,7 @@
 import csv
 import re
 import unicodedata
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,46 +13,78 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from xcherry._checks import listing
 from xcherry._typing import Floats, Ints, Mask
 from xcherry._warnings import warn
 from xcherry.genome.chromosomes import spelling
 from xcherry.io.messages import fault, located
 from xcherry.io.text import names
-from xcherry.io.text.header import DIRECTIVE, SECTION, WHITESPACE, Row, read_header, split
+from xcherry.io.text.header import (
+    DIRECTIVE,
+    SECTION,
+    SERIES_END,
+    WHITESPACE,
+    Row,
+    read_header,
+    split,
+)
 from xcherry.io.text.lines import Chunk, read_chunks, unended_error
 from xcherry.io.text.numbers import MISSING_TEXT, BadCell, NumberReader
 
 _TOTALS = frozenset({"total", "totals", "grand total", "sum", "average"})
-_HEAD_ROWS = 100
+_HEAD_ROWS, _HEAD_CELLS = 100, 5_000_000
 
 
 class Table:
     """One file's columns, and its rows on demand.
 
-    Columns of a file without a header are called by their number, from "1".
+    Columns of a file without a header are called by their number, from "1". `choose` gives the
+    headings that the user has named for "chrom" and "pos".
     """
 
-    def __init__(self, path: Path, *, named: bool = False, separator: str | None = None) -> None:
+    def __init__(
+        self,
+        path: Path,
+        *,
+        named: bool = False,
+        separator: str | None = None,
+        choose: Mapping[str, str] | None = None,
+    ) -> None:
         self.path = path
-        self._header = header = read_header(path, named=named, separator=separator)
+        self._header = header = read_header(path, named=named or bool(choose), separator=separator)
         self.named = header.columns is not None
         self.columns = header.columns or [str(i + 1) for i in range(header.width)]
         self.separator = header.separator
         self.numbers = NumberReader(header.separator)
+        self.keys = [names.key(name) for name in self.columns]
+        self.counts_from_one = header.top.counts_from_one
+        self.is_series_matrix = header.top.series_matrix
+        self.chosen = {role: self.choose(name) for role, name in (choose or {}).items()}
 
     def find(self, known: Sequence[str]) -> int | None:
-        return names.find(self.columns, known)
+        return names.find_key(self.keys, known)
+
+    def choose(self, name: str) -> int:
+        """The column that a user has named, in any letter case."""
+        for spelled in (str, str.casefold):
+            wanted = spelled(str(name))
+            found = [i for i, title in enumerate(self.columns) if spelled(title) == wanted]
+            if len(found) == 1:
+                return found[0]
+        how_many = "more than one" if found else "no"
+        cause = f"there is {how_many} column {name!r}; the columns are {listing(self.columns, 30)}"
+        raise fault(self.path, None, cause)
 
     @cached_property
     def head(self) -> np.ndarray:
         """The trimmed cells of the first rows."""
-        parts = []
+        parts, size = [], min(_HEAD_ROWS, _HEAD_CELLS // len(self.columns))
         with closing(self._batches(quiet=True)) as batches:
             for rows in batches:
                 parts.append(rows.cells)
-                if sum(map(len, parts)) >= _HEAD_ROWS:
+                if sum(map(len, parts)) >= size:
                     break
-        return np.frompyfunc(str.strip, 1, 1)(np.concatenate(parts)[:_HEAD_ROWS])
+        return np.frompyfunc(str.strip, 1, 1)(np.concatenate(parts)[:size])
 
     def batches(self, *, unended: str = "warn") -> Iterator["Rows"]:
         """Every row, in order.
@@ -69,9 +101,11 @@ class Table:
 
     def _batches(self, *, quiet: bool, unended: str = "accept") -> Generator["Rows", None, None]:
         found, held, first = False, list[str](), self._header.body
+        unfinished = self.is_series_matrix
         with closing(read_chunks(self.path, quiet=quiet)) as chunks:
             for chunk in chunks:
                 lines = held + chunk.lines[max(0, self._header.body - chunk.first) :]
+                unfinished = unfinished and not any(s.startswith(SERIES_END) for s in lines)
                 stop = self._section_end(lines)
                 rows, held = self._parse(first, lines[:stop])
                 first += len(lines) - len(held)
@@ -84,11 +118,17 @@ class Table:
                     break
         if held:
             raise fault(self.path, first, "a quotation mark is never closed; close or remove it")
+        if unfinished:
+            cause = f"the line {SERIES_END} is missing, so the file is cut short; download it again"
+            raise fault(self.path, None, cause)
+        if not found and self.is_series_matrix:
+            cause = "this series matrix has no values; pass the series' supplementary file"
+            raise fault(self.path, None, cause)
         if not found:
             raise fault(self.path, None, "the file has no rows of data; export or copy it again")
 
     def _section_end(self, lines: list[str]) -> int | None:
-        if not self._header.in_section:
+        if not self._header.top.in_section:
             return None
         return next((i for i, line in enumerate(lines) if SECTION.fullmatch(line.strip())), None)
 
@@ -219,6 +259,15 @@ class Rows:
 
     def wholes(self, column: int) -> Ints:
         return self._numbers(self.table.numbers.wholes, [column])[:, 0]
+
+    def points(self, column: int) -> Ints:
+        """Whole numbers, and the midpoints of intervals rounded down."""
+        try:
+            return self.wholes(column)
+        except ValueError:
+            cells = self.cells.copy()
+            cells[:, column] = [re.sub(r"(?<=\d)[.,]50?$", "", cell) for cell in self.text(column)]
+            return Rows(self.table, self.lines, cells).wholes(column)
 
     def reals(self, columns: Sequence[int]) -> Floats:
         return self._numbers(self.table.numbers.reals, columns)

@@ -1,0 +1,156 @@
+"""AnnData: in memory, as .h5ad, or as zarr. Its observations are the samples.
+
+Files are read as anndata's "On-disk format" describes them for version 0.8 and later, so that a
+dense matrix stays on disk until it is needed.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import sparse
+
+from xcherry._checks import listing
+from xcherry.io.blocks import Options, block_rows
+from xcherry.io.messages import fault
+from xcherry.io.samples import plain_column, variable_name
+from xcherry.io.text import names
+
+_SPARSE = {"csr_matrix": sparse.csr_matrix, "csc_matrix": sparse.csc_matrix}
+
+
+def is_hdf5(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(4) == b"\x89HDF"
+
+
+def is_group(group: Any) -> bool:
+    return bool(group.attrs.get("encoding-type") == "anndata")
+
+
+def is_object(data: object) -> bool:
+    return all(hasattr(type(data), name) for name in ("obs", "var", "X", "layers"))
+
+
+def from_object(data: Any, path: Path, options: Options) -> xr.Dataset:
+    matrix = _chosen(data.X, data.layers, path, options.field)
+    return _dataset(matrix, data.obs, data.var, path, options)
+
+
+def from_hdf5(path: Path, options: Options) -> xr.Dataset:
+    try:
+        import h5py
+    except ImportError:
+        raise ImportError("reading .h5ad needs h5py; pip install 'xcherry[h5ad]'") from None
+    try:
+        with h5py.File(path, "r") as file:
+            if not is_group(file):
+                cause = "this file is HDF5 or netCDF, but not AnnData 0.8 or later; open it with "
+                raise fault(path, None, cause + "xarray, or save it again with a newer anndata")
+            return from_group(file, path, options)
+    except OSError as error:
+        cause = f"the file is cut short or damaged ({error}); copy or download it again"
+        raise fault(path, None, cause) from None
+
+
+def from_group(group: Any, path: Path, options: Options) -> xr.Dataset:
+    matrix = _chosen(group.get("X"), group.get("layers") or {}, path, options.field)
+    if kind := _SPARSE.get(matrix.attrs.get("encoding-type")):
+        parts = tuple(matrix[name][:] for name in ("data", "indices", "indptr"))
+        matrix = kind(parts, shape=tuple(matrix.attrs["shape"]))
+    elif path.is_file():
+        matrix = _Hdf5Array(path.resolve(), matrix.name, matrix.shape, matrix.dtype)
+    return _dataset(matrix, _frame(group["obs"]), _frame(group["var"]), path, options)
+
+
+@dataclass(frozen=True)
+class _Hdf5Array:
+    """Opens the file for each read, since an open one cannot be sent to a worker."""
+
+    path: Path
+    name: str
+    shape: tuple[int, ...]
+    dtype: np.dtype
+    ndim = 2
+
+    def __getitem__(self, key: tuple[slice, ...]) -> np.ndarray:
+        import h5py
+
+        with h5py.File(self.path, "r") as file:
+            return np.asarray(file[self.name][key])
+
+
+def _chosen(main: Any, layers: Mapping[str, Any], path: Path, field: str | None) -> Any:
+    if field in (None, "X") and main is not None:
+        return main
+    if field is None or field not in layers:
+        problem = "it has no X" if field is None else f"there is no layer {field!r}"
+        raise fault(path, None, f"{problem}; its layers, for field=, are: {listing(layers)}")
+    return layers[field]
+
+
+def _frame(group: Any) -> pd.DataFrame:
+    columns = {str(name): _column(group[name]) for name in group.attrs["column-order"]}
+    return pd.DataFrame(columns, index=_column(group[group.attrs["_index"]]))
+
+
+def _column(element: Any) -> np.ndarray:
+    kind = element.attrs.get("encoding-type", "")
+    if kind == "categorical":
+        return np.array([*_column(element["categories"]), None], object)[element["codes"][:]]
+    if kind.startswith("nullable"):
+        values = _column(element["values"]).astype(object)
+        values[element["mask"][:]] = None
+        return values
+    values = element[:]
+    if values.dtype.kind not in "OSUT":
+        return np.asarray(values)
+    return np.array([v.decode() if isinstance(v, bytes) else v for v in values.tolist()], object)
+
+
+def _dataset(
+    matrix: Any, obs: pd.DataFrame, var: pd.DataFrame, path: Path, options: Options
+) -> xr.Dataset:
+    """The variable `value`, with the columns of obs along samples and of var along positions."""
+    chunks = (len(obs), block_rows(max(len(obs), 1)))
+    meta = np.empty((0, 0), matrix.dtype)
+    if sparse.issparse(matrix):
+        lazy = da.from_array(sparse.csc_matrix(matrix), chunks, name=False, asarray=False)
+        values = lazy.map_blocks(sparse.csc_matrix.toarray, meta=meta)
+    elif isinstance(matrix, da.Array):
+        values = matrix
+    else:
+        values = da.from_array(matrix, chunks, name=False, meta=meta)
+    labels = {"samples": obs.index.to_numpy(object), "positions": var.index.to_numpy(object)}
+    dataset = xr.Dataset({"value": (("samples", "positions"), values)}, labels)
+    places = _place_columns([str(name) for name in var], path, options)
+    for i, name in enumerate(var):
+        name = places.get(i) or variable_name(
+            str(name), list(map(str, dataset.variables)), "position"
+        )
+        dataset.coords[name] = ("positions", plain_column(var.iloc[:, i]))
+    for name in set(places.values()) - {"chrom"}:
+        numbers = pd.to_numeric(dataset[name].values, errors="coerce")
+        if np.isnan(numbers).any():
+            raise fault(path, None, f"{name} is missing for some rows of var; remove these")
+        dataset.coords[name] = ("positions", numbers.astype(np.int64))
+    for i, name in enumerate(obs):
+        name = variable_name(str(name), list(map(str, dataset.variables)), "sample")
+        dataset[name] = ("samples", plain_column(obs.iloc[:, i]))
+    return dataset
+
+
+def _place_columns(headings: list[str], path: Path, options: Options) -> dict[int, str]:
+    known = {"chrom": names.CHROM, "pos": names.POS, "start": names.START, "end": names.END}
+    known |= {role: (names.key(name),) for role, name in options.place_columns.items()}
+    found = {role: i for role in known if (i := names.find(headings, known[role])) is not None}
+    roles = ("chrom", "pos") if "pos" in found or options.pos_column else ("chrom", "start", "end")
+    if not set(roles) <= set(found):
+        cause = f"found no chromosome and position among the columns of var ({listing(headings)})"
+        raise fault(path, None, f"{cause}; name them with chrom_column= and pos_column=")
+    return {found[role]: role for role in roles}

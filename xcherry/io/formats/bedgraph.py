@@ -1,0 +1,74 @@
+"""One file for each sample, with one number for each place."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from xcherry._checks import listing
+from xcherry._warnings import warn
+from xcherry.io.blocks import Options, Stream
+from xcherry.io.formats.tracks import VALUE, Track, Tracks, as_records
+from xcherry.io.formats.wide_columns import sample_columns
+from xcherry.io.paths import sample_names
+from xcherry.io.text import names
+from xcherry.io.text.columns import find_ids
+from xcherry.io.text.numbers import is_missing, is_number
+from xcherry.io.text.places import find_places
+from xcherry.io.text.table import Table
+
+_UNNAMED = ("value", "datavalue", "score", "beta", "ratio", "methylation", "meth", "signal")
+
+
+def is_bedgraph(table: Table) -> bool:
+    """Whether the table holds places and one column of numbers, and nothing else."""
+    places = find_places(table)
+    if places is None or len([name for name in table.columns if name]) != len(places.columns) + 1:
+        return False
+    if not table.named:
+        return any(map(is_number, table.head[:, 3])) or all(map(is_missing, table.head[:, 3]))
+    return find_ids(table) is None and len(sample_columns(table, places.columns)) == 1
+
+
+def read_bedgraphs(tables: Sequence[Table], options: Options) -> Stream:
+    """bedGraph has no unit, so its values stay as they are written."""
+    options.allow("bedGraph, which holds one number for each place", "bin_size", "neutral")
+    tracks, peaks = Tracks(options), {}
+    for table, sample in zip(tables, _bedgraph_names(tables), strict=True):
+        parts = list(_bedgraph(table))
+        tracks.add(sample, table.path, parts)
+        numbers = [part.records["value"] for part in parts]
+        if not any((values < 0).any() for values in numbers):
+            peaks[sample] = max(np.nanmax(values, initial=0) for values in numbers)
+    fractions = [name for name, peak in peaks.items() if 0 < peak <= 1]
+    percents = [name for name, peak in peaks.items() if 10 < peak <= 100]
+    if fractions and percents:
+        warn(
+            f"some samples look like fractions ({listing(fractions, 3)}) and others like "
+            f"percentages ({listing(percents, 3)}); if so, put them on one scale before testing"
+        )
+    return tracks.pieces({}) if options.bin_size or tracks.staggered else tracks.sites({})
+
+
+def _value_column(table: Table) -> int:
+    places = find_places(table)
+    assert places is not None
+    return sample_columns(table, places.columns)[0]
+
+
+def _bedgraph_names(tables: Sequence[Table]) -> list[str]:
+    """The values' headings if they tell the samples apart, and else the files' names."""
+    headings = [table.columns[_value_column(table)] for table in tables if table.named]
+    if len(set(headings)) == len(tables) and names.find(headings, _UNNAMED) is None:
+        return headings
+    return sample_names([table.path for table in tables])
+
+
+def _bedgraph(table: Table) -> Iterator[Track]:
+    places, column = find_places(table), _value_column(table)
+    assert places is not None
+    for rows in table.batches(unended="warn" if table.named else "refuse"):
+        chrom, *edges = places.read(rows).values()
+        start, end = edges[0], edges[-1]
+        start = start - (start == end)  # a point, counted from 1
+        rows.refuse(start < 0, places.start, "is no position, since these count from 1")
+        yield Track(chrom, start, end, as_records(VALUE, rows.reals([column])[:, 0]), rows.lines)
