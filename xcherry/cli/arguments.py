@@ -8,7 +8,9 @@ from typing import Any, NoReturn, get_args
 from xcherry._registry import TESTS
 from xcherry._typing import Family, Transform
 
-READER_OPTIONS = ("sample_column", "field", "manifest", "min_coverage", "bin_size")
+PVALUE_OPTIONS = ("field", "manifest", "chrom_column", "pos_column")
+VALUE_OPTIONS = ("sample_column", "min_coverage", "bin_size", "merge_strands", "neutral")
+READER_OPTIONS = (*PVALUE_OPTIONS, *VALUE_OPTIONS)
 
 _COLUMNS: dict[str, Any] = {"nargs": "+", "action": "extend", "metavar": "COL"}
 _WRITES = "Writes loci.tsv, loci.bed, result.zarr and genome.png."
@@ -73,6 +75,10 @@ def _add_input(parser: argparse.ArgumentParser) -> None:
     add("--manifest", metavar="FILE", help="the places of the probes, for a table of ids")
     add("--min-coverage", type=_whole(1), metavar="N", help="a value from fewer reads is missing")
     add("--bin-size", type=_whole(1), metavar="BP", help="average onto bins of this size")
+    add("--merge-strands", action="store_const", const=True, help="add up a CpG's two strands")
+    add("--neutral", type=float, metavar="X", help="the value where a sample has no segment")
+    add("--chrom-column", metavar="COL", help="the heading of the chromosomes")
+    add("--pos-column", metavar="COL", help="the heading of the 1-based positions")
 
 
 def _add_model(parser: argparse.ArgumentParser, *, required: bool) -> Any:
@@ -124,7 +130,7 @@ def _add_output(parser: argparse.ArgumentParser, kind: str, default: str | None 
 
 def _add_annotation(group: Any) -> None:
     add = group.add_argument
-    add("--annotation", metavar="BED", help="add the overlapping or nearest names to loci.tsv")
+    add("--annotation", metavar="FILE", help="BED, GTF or GFF3: add the nearest names to loci.tsv")
     add("--annotation-column", metavar="COL", help="its column of names (default: name)")
 
 

@@ -11,7 +11,7 @@ import xarray as xr
 from xcherry import io
 from xcherry._checks import listing
 from xcherry._report import conclusion
-from xcherry.cli.arguments import READER_OPTIONS
+from xcherry.cli.arguments import PVALUE_OPTIONS, READER_OPTIONS, VALUE_OPTIONS
 from xcherry.cli.demo import demo
 from xcherry.cli.output import output_folder, write_result
 from xcherry.genome.chromosomes import spelling
@@ -21,7 +21,7 @@ from xcherry.results.annotate import annotate
 from xcherry.results.base import claim
 
 _COHORT_OPTIONS = (
-    *("samples", *READER_OPTIONS, "groups", "covariates", "factors", "transform"),
+    *("samples", *VALUE_OPTIONS, "groups", "covariates", "factors", "transform"),
     *("permutations", "seed", "strata"),
 )
 
@@ -109,7 +109,7 @@ def _pvalues(args: Namespace) -> xr.DataArray:
     if len(args.files) > 1:
         raise ValueError("got several files; pass one table of p-values, or else --phenotype")
     try:
-        return io.read_pvalues(args.files[0], args.pvalues or None)
+        return io.read_pvalues(args.files[0], args.pvalues or None, **_given(args, PVALUE_OPTIONS))
     except (ValueError, IsADirectoryError) as error:
         if args.pvalues is not None:
             raise

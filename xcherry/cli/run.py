@@ -17,8 +17,9 @@ _MISTAKES = (ValueError, KeyError, OSError, ImportError)
 # The library's messages name its keyword arguments; here they are options.
 _KEYWORD = re.compile(
     r"(?<=\s)(samples|field|manifest|permutations|strata|test|transform|family|weights|adjust"
-    r"|sample_column|min_coverage|bin_size)=(?:True\b)?"
-    r"|(?<!\S)(sample_column|min_coverage|bin_size)(?=\s|$)"
+    r"|sample_column|min_coverage|bin_size|merge_strands|neutral|chrom_column|pos_column)"
+    r"=(?:True\b)?"
+    r"|(?<!\S)(sample_column|min_coverage|bin_size|merge_strands|chrom_column|pos_column)(?=\s|$)"
 )
 _PHRASES = {
     "ask to overwrite it": "pass --overwrite",
