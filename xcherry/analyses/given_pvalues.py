@@ -8,6 +8,7 @@ from xcherry._thresholds import Limits
 from xcherry._typing import Floats, Ints
 from xcherry._warnings import CalibrationWarning, warn
 from xcherry.engine.checked_pvalues import read_pvalues
+from xcherry.genome.coordinates import find_coordinates
 from xcherry.genome.layout import Layout, find_layout
 from xcherry.procedures.hommel import plain_pvalues
 
@@ -24,6 +25,18 @@ def pvalue_layout(
             + remedy
         )
     return find_layout(p, chrom=chrom, pos=pos)
+
+
+def warn_if_unplaced(p: xr.DataArray, chrom: str | None, pos: str | None) -> None:
+    """Rows with neither places nor times may be in any order, such as that of their p-values."""
+    found = find_coordinates(p, chrom=chrom, pos=pos)
+    timed = found.dim in p.coords and p[found.dim].dtype.kind in "fmM"
+    if not (found.used or timed):
+        warn(
+            "the p-values have no places, so a locus is a run of rows, which means nothing in a "
+            "table sorted by p; read the table with manifest= or with chrom_column= and "
+            "pos_column=, or if the rows are in order, give them a coordinate 'pos'"
+        )
 
 
 def computed(p: xr.DataArray) -> xr.DataArray:

@@ -13,7 +13,7 @@ from xcherry._checks import check_alpha, check_choice, listing
 from xcherry._registry import TESTS, traits_of
 from xcherry._typing import Family, Floats
 from xcherry._warnings import announce
-from xcherry.analyses.given_pvalues import pvalue_layout
+from xcherry.analyses.given_pvalues import pvalue_layout, warn_if_unplaced
 from xcherry.analyses.region_findings import Findings, data_findings, pvalue_findings
 from xcherry.calibration.check import Check, Tally, sum_tallies
 from xcherry.engine.checked_pvalues import read_pvalues
@@ -135,6 +135,7 @@ def pvalue_region(
     remedy = ", or call .cherry.region(values, phenotype) on the Dataset"
     split = split_alpha(p, pvalue_layout(p, chrom, pos, remedy), weights, alpha, family)
     _check_lengths(split, None, test, adjust)
+    warn_if_unplaced(p, chrom, pos)
     values, doubts = read_pvalues(p)
     values = split.layout.to_genome_order(plain_pvalues(values))
     found = []
