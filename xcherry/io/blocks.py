@@ -129,7 +129,10 @@ def _end_to_end(streams: Sequence[Stream], paths: Sequence[Path]) -> Iterator[Bl
             if number == 0 and len(block["value"]):
                 opening = tuple(block[name][0] for name in sorted(block) if block[name].ndim == 1)
                 if (twin := openings.setdefault(opening, path)) != path:
-                    cause = f"it starts with the same position and samples as {twin}; pass only one"
+                    cause = (
+                        f"it starts with the same position and samples as {twin}; pass only one, "
+                        "or if they are read counts, call them 'methylated' and 'coverage'"
+                    )
                     raise fault(path, None, cause)
             yield select_samples(block, order)
 

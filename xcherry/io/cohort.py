@@ -36,6 +36,8 @@ from xcherry.io.samples import Sheet, join, load_sheet, plain_column, variable_n
 from xcherry.io.sources import find_sources
 
 _DIMS = ("positions", "samples")
+# What a lost chunk reads as. No place or count is negative, so xr.open_zarr cannot hide a loss.
+_FILL = {"f": np.nan, "i": -1}
 
 # Reads the data, given a folder for large temporary files.
 _Read = Callable[[Path | None], Stream | xr.Dataset]
@@ -344,7 +346,7 @@ def _write(cohort: _Cohort, path: Path) -> None:
                     shape=(0, *array.shape[1:]),
                     chunks=array.shape,
                     dtype=str if array.dtype == object else array.dtype,
-                    fill_value=np.nan if array.dtype.kind == "f" else None,
+                    fill_value=_FILL.get(array.dtype.kind),
                     dimension_names=_DIMS[: array.ndim],
                     config={"write_empty_chunks": True},
                 )

@@ -40,6 +40,11 @@ _RULES: list[tuple[str, Callable[[str], str]]] = [
 ]
 
 
+def _is_whole(name: str, shared: str) -> bool:
+    """One name must be the shared form: CD4+ is not CD4-, nor a patient's tumour their blood."""
+    return shared in (name, _barcode(len(name), name))
+
+
 def match_respelled(samples: Sequence[str], cells: Sequence[str], hits: Hits) -> tuple[Hits, str]:
     """`hits` with further pairs, and a note of them. A form that two names share pairs none."""
     hits, notes = list(hits), dict[str, list[str]]()
@@ -54,8 +59,7 @@ def match_respelled(samples: Sequence[str], cells: Sequence[str], hits: Hits) ->
             unique = bool(shared and cells[row]) and data_count[shared] == sheet_count[shared] == 1
             if hits[row] is not None or not unique or (sample := sample_of[shared]) in taken:
                 continue
-            # One of the two must be whole: a patient's tumour is not the patient's normal tissue.
-            if len(shared) in (len(samples[sample]), len(cells[row])):
+            if _is_whole(samples[sample], shared) or _is_whole(cells[row], shared):
                 hits[row] = sample
                 notes.setdefault(how, []).append(f"{samples[sample]} is {cells[row]}")
     told = (f"{len(pairs):,} names {how} (so {pairs[0]})" for how, pairs in notes.items())

@@ -23,8 +23,8 @@ _NOT_DATA = re.compile(
 _SHEET = re.compile(r"samples|.*samplesheet.*|sampleinfo|pheno(types?|data)?|metadata|clinical")
 _ENDINGS = re.compile(
     r"(\.(gz|bgz|bz2|xz|txt|tsv|csv|tab|bed|bedgraph|bdg|bg|bedmethyl|cov|zero|bismark|cnr|cns|call"
-    r"|seg|xlsx|parquet|deduplicated|cpg_report|cx_report|merged_cpg_evidence)|_cpg|_bismark_(bt2|hisat2)"
-    r"(_pe)?|(_r?1(_001)?)?_val_1|_trimmed)+$",
+    r"|seg|xlsx|parquet|deduplicated|cpg_report|cx_report|merged_cpg_evidence)|_cpg"
+    r"|_bismark_(bt2|hisat2)(_pe)?|(_r?1(_001)?)?_val_1|_trimmed)+$",
     re.IGNORECASE,
 )
 

@@ -134,7 +134,8 @@ def _from_frame(frame: pd.DataFrame, sample_column: str | None) -> Sheet:
         raise ValueError(f"the sheet has no column {sample_column!r}; it has {listing(order)}")
     key = sample_column or order[names.find(order, names.SAMPLE) or 0]
     rows = [f"row {row}" for row in range(len(frame))]
-    return Sheet("the sheet", columns, _candidates(labels, columns, key, sample_column), key, rows)
+    labels = _candidates(labels, columns, key, sample_column)
+    return Sheet("the sheet", decoded(columns, "the sheet"), labels, key, rows)
 
 
 def plain_column(column: pd.Series) -> np.ndarray:

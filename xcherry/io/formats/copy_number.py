@@ -54,14 +54,17 @@ def read_segments(tables: Sequence[Table], options: Options) -> Stream:
     options.allow("segments", "field", "bin_size", "neutral")
     tracks, reader = Tracks(options), _Reader(options.field)
     for table, file_name in zip(tables, sample_names([t.path for t in tables]), strict=True):
-        rows, sample, cnvkit = table.whole(), _sample_column(table), is_cnvkit(table)
-        labels = np.full(len(rows), file_name) if sample is None else rows.labels(sample)
-        track = reader.track(rows)
-        groups = pd.Series(labels).groupby(labels, sort=False).indices
-        report_lookalikes(groups, str(table.path))
-        for name in pd.unique(labels):
-            segments = [track.take(groups[name])]
-            tracks.add(str(name), table.path, segments, shared_ends=not cnvkit, trim=cnvkit)
+        sample, cnvkit = _sample_column(table), is_cnvkit(table)
+        segments: dict[str, list[Track]] = {}
+        for rows in table.batches():
+            labels = np.full(len(rows), file_name) if sample is None else rows.labels(sample)
+            track = reader.track(rows)
+            groups = pd.Series(labels).groupby(labels, sort=False).indices
+            for name in pd.unique(labels):
+                segments.setdefault(str(name), []).append(track.take(groups[name]))
+        report_lookalikes(segments, str(table.path))
+        for name, parts in segments.items():
+            tracks.add(name, table.path, parts, shared_ends=not cnvkit, trim=cnvkit)
     stream = tracks.pieces({"long_name": reader.heading})
     reader.report_empty()
     covered = reader.bases / (tracks.bases * len(stream.samples))

@@ -169,8 +169,8 @@ LAYOUTS = (
         affixes=r"(\.(cpg_scores|combined|total|denovo|reference|model|count|mincov\d+))+$",
     ),
     Layout(
-        name="a coverage file",  # of Bismark, MethylDackel, or BISCUIT's vcf2bed -c
-        row="# # # # #",
+        name="a coverage file",  # of Bismark, MethylDackel, or BISCUIT with -c
+        row=r"# # # # #( C:\S+)?",
         confirm=_percent_follows_counts,
         end=2,
         origin=None,
@@ -198,6 +198,16 @@ LAYOUTS = (
         level=7,
         full=1,
         coverage=(8,),
+        kinds=(4, CONTEXTS),
+    ),
+    Layout(
+        name="BISCUIT's BED with contexts and counts",
+        row=r"# # [CG] (CG|CHG|CHH) \w+ \w+ # # #",
+        end=2,
+        origin=0,
+        strand=3,
+        methylated=8,
+        coverage=(8, 9),
         kinds=(4, CONTEXTS),
     ),
     Layout(

@@ -98,7 +98,11 @@ class _File:
         (column, what), field, seen = self.layout.kinds, self._field, set[str]()
         for rows in every:
             kind = self._kinds(rows.text(self._at(column)))
-            seen.update(kind)
+            found = set(kind)
+            if what == CONTEXTS and (shifted := [name for name in found if name[:1] != "C"]):
+                cause = "does not start at the cytosine; write contexts without upstream bases"
+                rows.refuse(np.isin(kind, shifted), self._at(column), cause)
+            seen |= found
             if field is None and len(seen) > 1:
                 cause = f"it holds several {what} ({listing(sorted(seen))}); choose one with field="
                 raise fault(self.table.path, None, cause)

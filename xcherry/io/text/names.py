@@ -25,7 +25,10 @@ SAMPLE_ONLY = _names(
     "aliquot iid"
 )
 SAMPLE = (*SAMPLE_ONLY, "id", "name", "barcode")
-SEGMENT_MEAN = _names("segmean segmentmean segcn meanlog2copyratio segmentvalue log2ratiomean")
+SEGMENT_MEAN = _names(
+    "segmean segmentmean segcn meanlog2copyratio segmentvalue log2ratiomean "
+    "log2copyratioposterior50"
+)
 SEGMENT_VALUE = SEGMENT_MEAN + _names("log2 log2ratio logr logratio mean copynumber cn value")
 MARKERS = _names(
     "nummark nummarkers numprobes nbrofloci numpointscopyratio nprobes nmarkers probes markers "
