@@ -12,7 +12,8 @@ SIMULATED = ("copy-number", "methylation", "rare-genotypes", "bisulfite")
 
 
 def load(source: str) -> xr.Dataset:
-    """A simulated cohort by name, or a folder with values.tsv.gz and samples.tsv."""
+    """A simulated cohort by name, or a folder with values.tsv.gz, samples.tsv and perhaps
+    coverage.tsv.gz."""
     if source == "rare-genotypes":
         return _rare_genotypes(2_000, 200)
     if source == "bisulfite":
@@ -22,12 +23,14 @@ def load(source: str) -> xr.Dataset:
         ds = make(5_000, 60, n_effects=20, width=50, rng=0)
         return ds.drop_vars(["truth", "effect"]).compute()
     folder = Path(source)
-    table = pd.read_csv(folder / "values.tsv.gz", sep="\t", dtype={"chrom": str})
-    table = table.iloc[np.lexsort((table["pos"], pd.factorize(table["chrom"])[0]))]
-    sheet = pd.read_csv(folder / "samples.tsv", sep="\t", index_col="sample")
+    sheet, matrices = pd.read_csv(folder / "samples.tsv", sep="\t", index_col="sample"), {}
+    for name, file in {"value": "values.tsv.gz", "coverage": "coverage.tsv.gz"}.items():
+        if name == "value" or (folder / file).exists():
+            table = pd.read_csv(folder / file, sep="\t", dtype={"chrom": str})
+            table = table.iloc[np.lexsort((table["pos"], pd.factorize(table["chrom"])[0]))]
+            matrices[name] = ("positions", "samples"), table[sheet.index].to_numpy(float)
     return xr.Dataset(
-        {"value": (("positions", "samples"), table[sheet.index].to_numpy(float))}
-        | {column: ("samples", sheet[column].to_numpy()) for column in sheet},
+        matrices | {column: ("samples", sheet[column].to_numpy()) for column in sheet},
         coords={
             "chrom": ("positions", table["chrom"].to_numpy(object)),
             "pos": ("positions", table["pos"].to_numpy()),
