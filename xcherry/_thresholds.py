@@ -42,7 +42,7 @@ VALUE_PRIOR_DF, COUNT_PRIOR_DF = (1.0, 4.0), (100.0, 100.0)
 LEAST_FOR_PRIOR = 20  # windows
 # The envelope's k-th step is k times a factor that grows from 1 to STEP_GROWTH, and is halfway near
 # k = STEP_BEND. Equal steps waste level: the k-th best null window varies less as k grows.
-STEP_GROWTH, STEP_BEND = 2.5, 20
+STEP_GROWTH, STEP_BEND = 2.0, 20
 # The envelope ends at this many false windows or at this q = p / share, whichever comes first. A
 # permutation has about LARGEST_Q windows to keep, whatever the genome's size.
 MOST_FALSE, LARGEST_Q = 1000, 300
@@ -52,7 +52,7 @@ LARGEST_P = 0.25  # or a short sequence would keep all its windows for every per
 OUTLINE_Z, OUTLINE_DROP = 1.5, 30.0
 # Read counts: reads of each kind added to a position's level, so that its variance is never 0, and
 # the dispersion's limits and its value where too few positions tell it.
-PRIOR_READS, DISPERSION_RANGE, USUAL_DISPERSION = 2.0, (0.01, 0.5), 0.05
+PRIOR_READS, DISPERSION_RANGE, USUAL_DISPERSION = 1.0, (0.01, 0.5), 0.05
 
 
 class Limits:
