@@ -28,6 +28,13 @@ def independent(m: int, n: int, arms: int, short: int = 0, chromosomes: int = 24
     return ds.assign(value=(ds.value.dims, noise + shift))
 
 
+def half(m: int, n: int) -> xr.Dataset:
+    """Methylation whose first half is shifted in the cases, by several standard deviations."""
+    ds = simulate.methylation(m, n, chromosomes=24, n_effects=0, rng=0)
+    first = da.arange(m, chunks=ds.value.chunks[:1])[:, None] < m // 2
+    return ds.assign(value=ds.value + first * (0.3 * ds.status.values).astype(np.float32))
+
+
 RECIPES = {
     "short": lambda: simulate.methylation(850_000, 200, chromosomes=24, n_effects=100, rng=0),
     "arms": lambda: independent(850_000, 200, arms=6),
@@ -37,6 +44,11 @@ RECIPES = {
     "samples": lambda: independent(200_000, 2_000, arms=2, short=20),
     "tenth": lambda: simulate.methylation(2_800_000, 50, chromosomes=24, n_effects=100, rng=0),
     "whole": lambda: simulate.methylation(28_000_000, 50, chromosomes=24, n_effects=1000, rng=0),
+    "tenth counts": lambda: simulate.bisulfite(2_800_000, 12, n_effects=100, rng=0),
+    "whole counts": lambda: simulate.bisulfite(28_000_000, 12, n_effects=1000, rng=0),
+    "half": lambda: half(850_000, 200),
+    "tenth half": lambda: half(2_800_000, 50),
+    "whole half": lambda: half(28_000_000, 50),
 }
 
 
@@ -44,5 +56,6 @@ def store(name: str) -> xr.Dataset:
     path = Path(os.environ["XCHERRY_SCRATCH"]) / f"{name}.zarr"
     if not path.exists():
         with atomic_path(path) as draft:
-            RECIPES[name]()[["value", "status"]].to_zarr(draft, consolidated=False)
+            ds = RECIPES[name]().drop_vars(["age", "truth", "effect"])
+            ds.to_zarr(draft, consolidated=False)
     return xr.open_zarr(path, consolidated=False)

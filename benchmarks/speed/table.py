@@ -14,6 +14,10 @@ from typing import Any
 GROUPS = {
     "hommel.adjusted": (),
     "hommel.queries": (),
+    "discover.array_cohort": ("short", "half"),
+    "discover.whole_genome": ("whole", "tenth"),
+    "discover.half_associated": ("whole half", "tenth half"),
+    "discover.read_counts": ("whole counts", "tenth counts"),
     "search.neve": (),
     "search.long_chromosome": (),
     "search.adjusted_regions": (),

@@ -9,10 +9,12 @@ from statistics import median
 Row = tuple[str, str, float, float, str]
 
 
-def medians(*works: Callable[[], object], repeats: int = 5, calls: int = 1) -> list[float]:
+def medians(
+    *works: Callable[[], object], repeats: int = 5, calls: int = 1, warm: bool = True
+) -> list[float]:
     """Warm seconds a call. The works take turns, so that a busy moment slows them alike."""
     clock = getattr(time, os.environ.get("XCHERRY_CLOCK", "perf_counter"))
-    for work in works:
+    for work in works * warm:
         work()
     times: list[list[float]] = [[] for _ in works]
     for _ in range(repeats):

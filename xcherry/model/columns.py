@@ -129,13 +129,14 @@ def _series(data: Any, name: str) -> pd.Series:
 
 
 def complete_samples(table: pd.DataFrame, matrix: xr.DataArray) -> np.ndarray:
+    """The table's index numbers the matrix's columns."""
     missing = table.isna()
     kept = ~missing.any(axis=1).to_numpy(bool)
     if not kept.all():
         names = listing(map(repr, table.columns[missing.any()]))
         if not kept.any():
             raise ValueError(f"no sample is left: each lacks a value of {names}; fill them in")
-        samples = matrix[matrix.dims[1]].values[~kept]
+        samples = matrix[matrix.dims[1]].values[table.index[~kept]]
         warn(
             f"left out {samples.size:,} of {kept.size:,} samples with a missing value of {names}: "
             f"{listing(samples)}"

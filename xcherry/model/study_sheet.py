@@ -77,7 +77,7 @@ def read_study(
         missing, chosen = table.iloc[:, 0].isna(), _chosen_groups(table.iloc[:, 0], groups)
         table.isetitem(0, chosen)
         table = table[chosen.notna() | missing]
-    table = table[complete_samples(table, matrix.isel({matrix.dims[1]: table.index}))]
+    table = table[complete_samples(table, matrix)]
     outcome = table.iloc[:, : len(given)].set_axis(list(given), axis=1)
     adjusted, subjects, within = table.iloc[:, len(given) :], None, None
     if "subject" in outcome:

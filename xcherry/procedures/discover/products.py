@@ -39,10 +39,8 @@ class PermutedContrasts:
     ) -> Iterator[tuple[Ints, Ints, Floats]]:
         """The windows rows[hi] - rows[lo] whose squared product with a permutation may reach
         `least`: their numbers, the permutations' numbers, and those squares."""
-        shifted = rows - rows[0]
-        # In these units no square leaves the range of float32.
-        unit = max(np.sqrt(np.einsum("ij,ij->i", shifted, shifted).max()), 1e-300)
-        single = np.multiply(shifted, 1 / unit, out=np.empty(rows.shape, np.float32))
+        single = np.empty(rows.shape, np.float32)
+        unit = _shrink(rows, single)
         _, d, n = self.contrasts.shape
         margin = 4 * np.sqrt(n * d) * np.finfo(np.float32).eps
         limits = (np.clip(np.sqrt(least) / unit - margin, 0, 1e9) ** 2).astype(np.float32)
@@ -52,6 +50,22 @@ class PermutedContrasts:
             count = _screen(products, lo, hi, limits, rows, self.contrasts[first:], found, squares)
             if count:
                 yield found[0, :count].copy(), found[1, :count] + first, squares[:count].copy()
+
+
+@vector_kernel
+def _shrink(rows: Floats, out: Floats) -> float:
+    """The rows less the first, in units of the longest, so that no square leaves float32."""
+    longest = 1e-300
+    for row in range(len(rows)):
+        square = 0.0
+        for i in range(rows.shape[1]):
+            square += (rows[row, i] - rows[0, i]) * (rows[row, i] - rows[0, i])
+        longest = square if square > longest else longest
+    scale = longest**-0.5
+    for row in range(len(rows)):
+        for i in range(rows.shape[1]):
+            out[row, i] = (rows[row, i] - rows[0, i]) * scale
+    return 1 / scale
 
 
 @vector_kernel
@@ -69,13 +83,20 @@ def _screen(
     rough, count = np.empty(size, np.float32), 0
     for k in range(lo.size):
         a, b, limit, passed = np.uintp(lo[k]), np.uintp(hi[k]), limits[k], np.int32(0)
+        share = limit / np.float32(d)
+        for j in range(d):  # nearly all windows end here: one contrast must reach its share
+            for p in range(size):
+                step = products[b, j, p] - products[a, j, p]
+                passed = np.int32(passed + (step * step >= share))
+        if not passed:
+            continue
         for p in range(size):
-            step = products[b, 0, p] - products[a, 0, p]
-            rough[p] = step * step
-        for j in range(1, d):
+            rough[p] = 0
+        for j in range(d):
             for p in range(size):
                 step = products[b, j, p] - products[a, j, p]
                 rough[p] += step * step
+        passed = np.int32(0)
         for p in range(size):
             passed = np.int32(passed + (rough[p] >= limit))
         p = 0

@@ -10,6 +10,8 @@ from xcherry._typing import Floats, Ints
 from xcherry.model.rows import Rows
 from xcherry.model.study import Study
 
+_NEAR = 64  # windows that start this close are summed together, while their rows are in the cache
+
 
 class Sums(NamedTuple):
     """Row k sums the positions from a first one up to the k-th cut.
@@ -65,7 +67,8 @@ def pool(sums: Sums, lo: Ints, hi: Ints, study: Study, *, keep: bool) -> Pooled:
     rows = np.empty((lo.size if keep else 1, study.design.n))
     squares, products = np.empty(lo.size), np.empty((lo.size, len(study.contrasts)))
     model = study.counts, study.design.basis, study.contrasts
-    _pool(sums.values, sums.precision, lo, hi, *model, rows, squares, products)
+    order = np.argsort((lo // _NEAR).astype(np.uint16), kind="stable")
+    _pool(sums.values, sums.precision, lo, hi, order, *model, rows, squares, products)
     return Pooled(rows, squares, products)
 
 
@@ -89,6 +92,7 @@ def _pool(
     precision: Floats,
     lo: Ints,
     hi: Ints,
+    order: Ints,
     counts: bool,
     basis: Floats,
     contrasts: Floats,
@@ -99,7 +103,7 @@ def _pool(
     """With `counts`, a sample's value is its weighted mean residual, the covariates are projected
     out again, and the row is scaled by the variance that its read counts predict."""
     n = values.shape[1]
-    for k in range(lo.size):
+    for k in order:
         a, b, row = lo[k], hi[k], k if k < len(rows) else 0
         square = size = 0.0
         for i in range(n):

@@ -1,0 +1,63 @@
+"""`discover` from zarr, against the bare matrix products that its permutations need."""
+
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
+import dask.system
+import numpy as np
+
+from benchmarks.speed.cohorts import store
+from benchmarks.speed.timing import Row, medians
+from xcherry._kernels.interrupts import serial_blas
+
+PERMUTATIONS, BATCH = 1000, 512
+
+
+def array_cohort() -> list[Row]:
+    """The baseline multiplies every position with every permutation in float32, from memory, on
+    the same threads and in batches that stay in the cache. It looks at no product."""
+    m, n = store("short")["value"].shape
+    rng, threads = np.random.default_rng(0), dask.system.CPU_COUNT
+    values = rng.standard_normal((m, n), np.float32)
+    phenotypes = rng.standard_normal((n, PERMUTATIONS), np.float32)
+
+    def multiply(part: np.ndarray) -> None:
+        out = np.empty((BATCH, PERMUTATIONS), np.float32)
+        for lo in range(0, len(part), BATCH):
+            rows = part[lo : lo + BATCH]
+            np.matmul(rows, phenotypes, out=out[: len(rows)])
+
+    def bare() -> None:
+        with serial_blas(), ThreadPoolExecutor(threads) as pool:
+            list(pool.map(multiply, np.array_split(values, threads)))
+
+    stores = {"short": "100 short regions", "half": "half the genome associated"}
+    baseline, *seconds = medians(bare, *(partial(_discover, name) for name in stores), repeats=3)
+    work = f"discover, {m:,} x {n}"
+    return [
+        (f"{work}, {signal}", "the bare matrix products", taken, baseline, "at most 2.5x")
+        for signal, taken in zip(stores.values(), seconds, strict=True)
+    ]
+
+
+def whole_genome() -> list[Row]:
+    return _beside_a_tenth("whole", "tenth", "28 million x 50")
+
+
+def half_associated() -> list[Row]:
+    return _beside_a_tenth("whole half", "tenth half", "28 million x 50, half associated")
+
+
+def read_counts() -> list[Row]:
+    return _beside_a_tenth("whole counts", "tenth counts", "read counts, 28 million x 12")
+
+
+def _beside_a_tenth(whole: str, tenth: str, work: str) -> list[Row]:
+    (small,) = medians(partial(_discover, tenth), repeats=1)
+    (large,) = medians(partial(_discover, whole), repeats=1, warm=False)
+    return [(f"discover, {work}", "a tenth of it", large, small, "about 10x, under 3 GB")]
+
+
+def _discover(name: str) -> None:
+    result = store(name).cherry.discover("value", "status", permutations=PERMUTATIONS)
+    assert result.discoveries() >= len(result.loci) > 0
