@@ -138,3 +138,34 @@ def test_choices_and_doubts(write):
 
 def test_segments_named_like_a_sheet_are_data(write):
     assert open_cohort(write(HEADER + "A 1 1 5 1 0.5\n", "samples.seg").parent).value.item() == 0.5
+
+
+def test_cnvkit_s_placeholder_is_no_value(write):
+    rows = "1 0 100 A 50 0.25\n1 100 200 A 0 -24.3\n1 200 300 A 50 0.75\n"
+    with pytest.warns(UserWarning, match="1 rows without reads"):
+        found = open_cohort(write("chromosome start end gene depth log2\n" + rows), bin_size=1000)
+    assert found.value.item() == 0.5
+
+
+def test_cnvkit_s_overlapping_bins_are_trimmed(write):
+    top = "chromosome start end gene log2\n"
+    a = write(top + "1 0 1049 x 1\n1 1000 2000 x 2\n", "a.cnr")
+    found = open_cohort([a, write(top + "1 0 2000 x 3\n", "b.cnr")])
+    assert (list(found.end.values), found.value.values.tolist()) == ([1000, 2000], [[1, 3], [2, 3]])
+
+
+def test_a_file_of_gains_and_losses_alone(write):
+    rows = "A 8 1 100 0.5\nB 8 1 100 0.5\nC 3 1 100 -0.5\nD 3 1 100 -0.5\n"
+    path = write("ID chrom start end seg.mean\n" + rows)
+    with pytest.warns(UserWarning, match="only gains and losses.*neutral=0"):
+        assert open_cohort(path).value.isnull().sum() == 4
+    assert open_cohort(path, neutral=0).value[1].values.tolist() == [0.5, 0.5, 0, 0]
+    assert open_cohort(path, neutral=0, bin_size=200).value[1].values.tolist() == [0.25, 0.25, 0, 0]
+
+
+def test_x_meets_23_only_where_the_samples_differ(write):
+    top = "ID chrom start end seg.mean\nA X 1 9 1\nB 23 1 9 2\n"
+    with pytest.warns(UserWarning, match="both are read as X"):
+        found = open_cohort(write(top))
+    assert (found.chrom.item(), found.value.values.tolist()) == ("X", [[1, 2]])
+    assert list(open_cohort(write(top + "A 23 1 9 3\n")).chrom.values) == ["23", "X"]

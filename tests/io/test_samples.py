@@ -123,3 +123,81 @@ def test_a_column_never_replaces_the_data(table, write):
         found = open_cohort(table, write("id value ER/PR\nA 7 x\nB 8 x\nC 9 y\n"))
     assert set(found.data_vars) == {"value", "sample_value", "ER_PR"}
     assert_array_equal(found.value, [[1, 2, 3]])
+
+
+def joined(write, in_data, in_sheet):
+    """For each sample that is kept, its row in the sheet."""
+    values = write(f"chrom pos {' '.join(in_data)}\n1 5{' 0.5' * len(in_data)}\n", "values")
+    sheet = pd.DataFrame({"sample": in_sheet, "row": range(len(in_sheet))})
+    return list(open_cohort(values, sheet).row.values)
+
+
+@pytest.mark.parametrize(
+    ("in_data", "in_sheet", "how"),
+    [
+        (["PT.1.T", "X20_R01C01"], ["20_R01C01", "PT-1-T"], "as R's make.names"),
+        (["a_a", "0_b"], ["b", "a"], "without PLINK's family id"),
+        (["a.denoisedCR", "b.denoisedCR"], ["b", "a"], "without the endings"),
+        (
+            ["TCGA-AB-0001-01A-11D-A999-05", "TCGA.AB.0002.01A.11D.A999.05"],
+            ["TCGA-AB-0002", "TCGA-AB-0001-01"],
+            "as TCGA barcodes",
+        ),
+        (
+            ["TCGA-AB-0001-01A-11D-A999-05", "TCGA-AB-0001-11A-11D-A999-05"],
+            ["TCGA-AB-0001-11", "TCGA-AB-0001-01"],
+            "as TCGA barcodes",
+        ),
+    ],
+)
+def test_respelled_names_are_matched_and_reported(write, in_data, in_sheet, how):
+    with pytest.warns(UserWarning, match=f"matched 2 names {how}"):
+        assert joined(write, in_data, in_sheet) == [1, 0]
+
+
+@pytest.mark.parametrize(
+    ("in_data", "in_sheet"),
+    [
+        (["CD4+", "x"], ["CD4-"]),
+        (["a.1", "x"], ["a-1", "a 1"]),
+        (["TCGA-AB-0001-01A", "TCGA-AB-0001-11A"], ["TCGA-AB-0001"]),
+        (["TCGA-AB-0001-01A", "x"], ["TCGA-AB-0001-11A"]),
+    ],
+)
+def test_names_that_may_be_different_samples_are_not_matched(write, in_data, in_sheet):
+    with pytest.raises(ValueError, match="no sample of the data"):
+        joined(write, in_data, in_sheet)
+
+
+def test_plink_s_codes_are_missing(write):
+    sheet = write("FID IID PHENO dose\nA A -9 0\nB B 1 1\nC C 2 2\nD D 0 -9\n", "pheno.txt")
+    values = write("chrom pos A B C D\n1 5 0 1 2 3\n")
+    for given in (sheet, pd.read_csv(sheet, sep="\t")):
+        with pytest.warns(UserWarning, match="read 0 in column 'PHENO' as missing"):
+            found = open_cohort(values, given)
+        assert_array_equal(found.PHENO, [np.nan, 1, 2, np.nan])
+        assert_array_equal(found.dose, [0, 1, 2, np.nan])
+    fam = read_samples(write("f A 0 0 1 -9\nf B 0 0 2 1.5\n", "geno.fam"))
+    assert_array_equal(fam.loc[["A", "B"], "PHENO"], [np.nan, 1.5])
+
+
+def test_a_likely_code_in_another_sheet_is_reported(write):
+    with pytest.warns(UserWarning, match="-999 is the only negative number in column 'age'"):
+        assert list(read_samples(write("sample age\nA -999\nB 5\n")).age) == [-999, 5]
+
+
+def test_sheets_of_tcga_and_cbioportal(write):
+    rows = "A\t[Not Available]\tYES\nB\t61\t[Not Applicable]\n"
+    for top in (
+        "bcr_patient_barcode\tAGE\tRELAPSE\nbarcode\tyears\tevent\nCDE_ID:1\tCDE_ID:2\tCDE_ID:\n",
+        "#Patient Identifier\tAge\tRelapse\n#Its id\tIn years\tAny\n#STRING\tNUMBER\tSTRING\n"
+        "#1\t1\t1\nPATIENT_ID\tAGE\tRELAPSE\n",
+    ):
+        found = read_samples(write(top + rows))
+        assert (list(found.index), list(found.RELAPSE.isna())) == (["A", "B"], [False, True])
+        assert_array_equal(found.AGE, [np.nan, 61])
+
+
+def test_an_infinite_cell_is_missing(write):
+    found = open_cohort(write("chrom pos A B\n1 5 0 1\n"), write("id days\nA -Inf\nB 3\n", "sheet"))
+    assert_array_equal(found.days, [np.nan, 3])

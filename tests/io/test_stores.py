@@ -1,4 +1,5 @@
 import os
+import shutil
 import tracemalloc
 
 import dask
@@ -8,6 +9,7 @@ import xarray as xr
 import zarr
 from numpy.testing import assert_array_equal
 
+from xcherry.genome.layout import find_layout
 from xcherry.io import convert, open_cohort
 
 pytestmark = pytest.mark.usefixtures("no_reports")
@@ -122,3 +124,22 @@ def test_stores_that_need_a_word_from_the_user(write, tmp_path):
     zarr.open_group(store, mode="w").create_array("x", shape=(2, 2), dtype=float)
     with pytest.raises(ValueError, match="no zarr group as xarray"):
         open_cohort(store)
+
+
+@pytest.mark.parametrize("name", ["pos", "value", "age"])
+def test_a_lost_chunk_is_refused(write, tmp_path, name):
+    convert(write(WIDE), tmp_path / "store", write(SHEET, "sheet"))
+    shutil.rmtree(tmp_path / "store" / name / "c")
+    with pytest.raises(ValueError, match=f"damaged: '{name}' lacks 1 of its chunks"):
+        open_cohort(tmp_path / "store")
+
+
+def test_lost_places_show_in_other_stores_and_through_xarray(write, tmp_path):
+    foreign().to_zarr(tmp_path / "theirs", consolidated=False)
+    shutil.rmtree(tmp_path / "theirs/position/c")
+    with pytest.raises(ValueError, match="damaged: 'position'"):
+        open_cohort(tmp_path / "theirs")
+    convert(write(WIDE), tmp_path / "ours")
+    shutil.rmtree(tmp_path / "ours/pos/c")
+    with pytest.raises(ValueError, match="'pos' is missing or negative"):
+        find_layout(xr.open_zarr(tmp_path / "ours").value)

@@ -1,6 +1,7 @@
 """Read counts of many samples: a pair of wide tables, or one with two columns for each sample."""
 
 import re
+import tempfile
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -11,7 +12,7 @@ from xcherry._checks import listing
 from xcherry.io.blocks import Block, Options, Stream, combine, side_by_side
 from xcherry.io.formats import counts, wide
 from xcherry.io.formats.pieces import MOST_READS
-from xcherry.io.formats.tracks import Track, as_records
+from xcherry.io.formats.tracks import COUNTS, Track, as_records
 from xcherry.io.formats.wide_columns import Columns, find_columns
 from xcherry.io.messages import fault
 from xcherry.io.text.places import find_places
@@ -120,8 +121,7 @@ def _counted(blocks: Iterator[Block], samples: list[str], path: Path) -> Iterato
 
 def _finished(stream: Stream, path: Path, options: Options) -> Stream:
     if options.bin_size or options.merge_strands:
-        held = list(stream.blocks)
-        samples = ((name, path, _tracks(held, i)) for i, name in enumerate(stream.samples))
+        samples = _by_sample(stream, path, options.scratch)
         return replace(counts.on_common_positions(samples, options), numbered=stream.numbered)
     least = options.min_coverage or 1
     return replace(stream, blocks=(_deep(b, least) for b in stream.blocks), attrs=counts.ATTRS)
@@ -133,17 +133,34 @@ def _deep(block: Block, least: int) -> Block:
     return block
 
 
-def _tracks(blocks: list[Block], sample: int) -> Iterator[Track]:
-    line = 2
-    for block in blocks:
-        size = len(block["value"])
-        start, end = (
-            (block["pos"] - 1, block["pos"]) if "pos" in block else (block["start"], block["end"])
-        )
-        if (start < 0).any():
-            raise ValueError("a row has the position 0, and positions count from 1; remove it")
-        strand = counts.strands(block.get("strand", np.full(size, "")))
-        value, coverage = block["value"][:, sample], block["coverage"][:, sample]
-        records = as_records(counts.STRANDED, value, coverage, strand)
-        yield Track(block["chrom"], start, end, records, np.arange(line, line + size))
-        line += size
+def _by_sample(stream: Stream, path: Path, scratch: Path | None) -> Iterator[counts.Sample]:
+    """The columns one after another. They wait in a file, so memory holds only the places."""
+    blocks: list[tuple[int, Track]] = []
+
+    def column(sample: int) -> Iterator[Track]:
+        for offset, places in blocks:
+            file.seek(offset + sample * len(places.start) * COUNTS.itemsize)
+            read = np.frombuffer(file.read(len(places.start) * COUNTS.itemsize), COUNTS)
+            records = as_records(counts.STRANDED, read["value"], read["coverage"], places.records)
+            yield replace(places, records=records)
+
+    with tempfile.TemporaryFile(dir=scratch) as file:
+        line = 2
+        for block in stream.blocks:
+            blocks.append((file.tell(), _places(block, line)))
+            file.write(as_records(COUNTS, block["value"].T, block["coverage"].T).tobytes())
+            line += len(block["value"])
+        for sample, name in enumerate(stream.samples):
+            yield name, path, column(sample)
+
+
+def _places(block: Block, line: int) -> Track:
+    """The block's places, with their strands as the records."""
+    size = len(block["value"])
+    start, end = (
+        (block["pos"] - 1, block["pos"]) if "pos" in block else (block["start"], block["end"])
+    )
+    if (start < 0).any():
+        raise ValueError("a row has the position 0, and positions count from 1; remove it")
+    strand = counts.strands(block.get("strand", np.full(size, ""))).astype(np.int8)
+    return Track(block["chrom"], start, end, strand, np.arange(line, line + size))
