@@ -1,6 +1,7 @@
 """Tables that are not plain text: Excel, Parquet, DataFrames, AnnData, and binary look-alikes."""
 
 import bz2
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -75,7 +76,11 @@ def test_anndata_on_disk(name, tmp_path):
     assert open_cohort(tmp_path / "store").equals(found)
 
 
-@pytest.mark.parametrize("kind", [np.array, sparse.csr_matrix])
+def backed(matrix):
+    return SimpleNamespace(to_memory=lambda: sparse.csr_matrix(matrix))
+
+
+@pytest.mark.parametrize("kind", [np.array, sparse.csr_matrix, backed])
 def test_anndata_in_memory(kind):
     class Cohort:
         X = kind(MATRIX)

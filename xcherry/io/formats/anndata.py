@@ -39,6 +39,8 @@ def is_object(data: object) -> bool:
 
 def from_object(data: Any, path: Path, options: Options) -> xr.Dataset:
     matrix = _chosen(data.X, data.layers, path, options.field)
+    if hasattr(matrix, "to_memory"):  # a sparse matrix that anndata has left on disk
+        matrix = matrix.to_memory()
     return _dataset(matrix, data.obs, data.var, path, options)
 
 
