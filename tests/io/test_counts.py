@@ -24,6 +24,7 @@ LAYOUTS = {
     "Bismark": ("S.bismark.cov", "chr1 10 10 25 2 6"),
     "Bismark's report": ("S.CpG_report.txt", "chr1 10 + 2 6 CG CGA"),
     "Bismark with --ffs": ("S.CpG_report.txt", "chr1 10 + 2 6 CG CGA CGAT CGATT AACGAT"),
+    "older --ffs": ("S.CpG_report.txt", "chr1 10 + 2 6 CG CGA CGAT CGATT"),
     "MethylDackel": ("S_CpG.bedGraph", "track type=bedGraph\nchr1 9 10 25 2 6"),
     "methylpy": ("allc_S.tsv", "chr1 10 + CGA 2 8 1"),
     "methylpy with SNPs": ("allc_S.tsv", "chr1 10 + CGA 2 8 1 3,2,3 0,1,0"),
@@ -51,6 +52,7 @@ LAYOUTS = {
     ),
     "methylKit's table": ("S.txt", "chr start end strand coverage numCs numTs\nchr1 10 10 + 8 2 6"),
     "DSS": ("S.txt", "chr pos N X\nchr1 10 8 2"),
+    "DSS with a note": ("S.txt", "chr pos N X note\nchr1 10 8 2 checked"),
 }
 UNITED = (
     "chr start end strand coverage1 numCs1 numTs1 coverage2 numCs2 numTs2\n"
@@ -84,6 +86,11 @@ def test_biscuit_s_merged_cpgs(write, counts):
     found = open_cohort(write(tabbed(f"chr1 9 11 {counts} C:0.500:4,G:0.000:4")))
     assert (found.start.item(), found.end.item()) == (9, 11)
     assert (found.value.item(), found.coverage.item()) == (0.25, 8)
+
+
+def test_samples_may_be_called_n_and_x(write):
+    for text in ("chr pos N X\n1 10 0.5 0.25\n", "chr pos N X Y\n1 10 2 1 0\n"):
+        assert list(open_cohort(write(text)).samples.values)[:2] == ["N", "X"]
 
 
 def test_contexts_are_chosen_and_never_mixed(write):
@@ -185,6 +192,7 @@ def test_methylkit_s_united_table(write):
     found = open_cohort(write(UNITED))
     assert (list(found.samples.values), list(found.start.values)) == (["1", "2"], [9, 10])
     assert_array_equal(found.value, [[0.25, NAN], [1, 0.25]])
+    assert open_cohort(write(UNITED.replace("numCs", "Num_Cs_"))).identical(found)
     assert_array_equal(open_cohort(write(UNITED), merge_strands=True).coverage, [[10, 4]])
     assert list(open_cohort(write(UNITED), write("id age\n2 7\n1 5\n", "s")).age.values) == [5, 7]
     with pytest.warns(UserWarning, match=r"taken in the order of .*\(1 is y\)"):

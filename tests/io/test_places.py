@@ -16,6 +16,7 @@ TABLES = {
     "1 1 1000 x 0.5 0\n1 1001 1500 y 1 0",
     "QDNAseq's segments": "SAMPLE_NAME CHROMOSOME START STOP DATAPOINTS LOG2_RATIO_MEAN\n"
     "A 1 1 1000 9 0.5\nA 1 1001 1500 9 1",
+    "thousands": "chr;start;end;A;B\n1;1;1 000;0,5;0\n1;1 001;1 500;1;0",
     "Bioconductor": "seqnames start end A B\n1 1 1000 0.5 0\n1 1001 1500 1 0",
     "GATK's ratios": SAM + "CONTIG START END LOG2_COPY_RATIO\n1 1 1000 0.5\n1 1001 1500 1",
     "GATK's counts": SAM + "CONTIG START END COUNT\n1 1 1000 0.5\n1 1001 1500 1",

@@ -95,10 +95,11 @@ def _fraction_of_whole_reads(table: Table) -> bool:
 
 
 def _only_counts(table: Table) -> bool:
-    """N and X could be two samples."""
+    """N and X are two samples if they are fractions, or stand among further columns of numbers."""
     total, methylated = _numbers(table, [table.keys.index("n"), table.keys.index("x")])
     whole = (total % 1 == 0) & (methylated % 1 == 0)
-    return sum(map(bool, table.columns)) == 4 and bool(whole.all())
+    others = [i for i, key in enumerate(table.keys) if key not in ("", "chr", "pos", "n", "x")]
+    return bool(whole.all()) and not any(map(is_number, table.head[:, others].ravel()))
 
 
 _BED9 = r"# # .+ [-+.] \S+ \S+ \S+"
@@ -106,8 +107,8 @@ _BED9 = r"# # .+ [-+.] \S+ \S+ \S+"
 # The first that fits is the layout.
 LAYOUTS = (
     Layout(
-        name="Bismark's cytosine report",  # --ffs adds three columns of bases
-        row=r"# [-+] \S+ \S+ (CG|CHG|CHH) \S+( \S+ \S+ \S+)?",
+        name="Bismark's cytosine report",  # --ffs adds two or three columns of bases
+        row=r"# [-+] \S+ \S+ (CG|CHG|CHH)( \S+){1,4}",
         origin=1,
         strand=2,
         methylated=3,

@@ -25,7 +25,7 @@ _ROLES = {
     "fractions": {"values", "beta", "betas", "fraction", "fractions"},
 }
 # Headings of a sample's methylated reads and of its coverage. methylKit numbers its samples.
-_METHYLKIT = (r"numCs(\d+)", r"coverage(\d+)")
+_METHYLKIT = (r"num[\W_]?Cs[\W_]?(\d+)", r"coverage[\W_]?(\d+)")
 _HEADINGS = (_METHYLKIT, (r"(.+)[._](?:M|meth|methylated|numCs)", r"(.+)[._](?:cov|coverage)"))
 
 

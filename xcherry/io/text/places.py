@@ -8,6 +8,7 @@ import numpy as np
 from xcherry._typing import Ints
 from xcherry.io.messages import fault
 from xcherry.io.text import names
+from xcherry.io.text.numbers import NumberReader
 from xcherry.io.text.table import Rows, Table
 
 # chr1:1000, chr1:1,001-2,000, and a variant such as 1:1000:A:G
@@ -80,8 +81,9 @@ def counts_from_one(table: Table, start: int, end: int | None) -> bool:
         return True
     if end is None or not table.named:
         return False
+    numbers = NumberReader(table.separator)
     try:
-        first, last = table.head[:, [start, end]].astype(float).T
+        first, last = (numbers.wholes(table.head[:, column].tolist()) for column in (start, end))
     except ValueError:
         return False
     width, steps = last - first + 1, first[1:] - last[:-1]
