@@ -7,6 +7,7 @@ import sys
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -46,6 +47,16 @@ def vcf(folder: Path, positions: int, samples: int, rng: np.random.Generator) ->
     _write_rows(folder / "calls.vcf", header, row, ["\t".join(row) for row in calls], positions)
 
 
+def seg(folder: Path, positions: int, samples: int, rng: np.random.Generator) -> None:
+    """Every breakpoint belongs to one sample alone, so each makes a position."""
+    with (folder / "calls.seg").open("w") as file:
+        file.write("ID\tchrom\tloc.start\tloc.end\tseg.mean\n")
+        for sample in range(samples):
+            ends = [*range(sample + 1, positions, samples), positions]
+            for last, end in pairwise([0, *ends]):
+                file.write(f"S{sample}\t1\t{last + 1}\t{end}\t{rng.normal(0, 0.3):.3f}\n")
+
+
 def _measure(folder: Path) -> tuple[float, float]:
     start = time.process_time()
     convert(folder, folder / "cohort.zarr")
@@ -56,9 +67,13 @@ def _measure(folder: Path) -> tuple[float, float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--scale", type=float, default=1, help="multiplies the positions")
-    scale = parser.parse_args().scale
-    for write, size, samples in ((wide, 450_000, 200), (bismark, 2e6, 5), (vcf, 200_000, 1000)):
-        positions = int(size * scale)
+    sizes = {wide: (450_000, 200), bismark: (2e6, 5), vcf: (200_000, 1000), seg: (440_000, 2000)}
+    parser.add_argument("--only", choices=[write.__name__ for write in sizes])
+    args = parser.parse_args()
+    for write, (size, samples) in sizes.items():
+        if args.only not in (None, write.__name__):
+            continue
+        positions = int(size * args.scale)
         spawn = multiprocessing.get_context("spawn")
         with tempfile.TemporaryDirectory() as name, ProcessPoolExecutor(1, spawn) as pool:
             write(Path(name), positions, samples, np.random.default_rng(0))

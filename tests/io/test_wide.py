@@ -2,6 +2,7 @@ import subprocess
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
@@ -27,6 +28,15 @@ def test_a_cohort_folder_opens_with_its_sheet(name):
     assert found.value.dims == ("positions", "samples")
     assert found.indexes["positions"].is_unique
     assert found.drop_vars("positions").equals(expected)
+
+
+@pytest.mark.parametrize("name", ["hansen_cancer_panel", "tcga_uvm_survival"])
+def test_a_study_s_folder_opens_with_its_sheet(name):
+    folder = shared(f"studies/{name}")
+    found = open_cohort(folder)
+    table, sheet = (pd.read_csv(folder / f, sep="\t") for f in ("values.tsv.gz", "samples.tsv"))
+    assert_array_equal(found.value, table[found.samples.values])
+    assert set(found) == {"value", *sheet.columns[1:]}
 
 
 @pytest.mark.parametrize(
