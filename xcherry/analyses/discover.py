@@ -6,6 +6,7 @@ from operator import getitem
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
+import pandas as pd
 from dask.delayed import Delayed
 
 from xcherry._checks import listing
@@ -98,7 +99,7 @@ def _strata(sheet: StudySheet) -> tuple[list[Any], Ints | None]:
     elif sheet.within is None:
         return default_strata(sheet.study.design, table)
     else:
-        names, strata = default_strata(sheet.study.design, table.join(sheet.within, lsuffix=" "))
+        names, strata = default_strata(sheet.study.design, pd.concat([table, sheet.within], axis=1))
         columns = [] if strata is None else [strata]
     if sheet.within is not None:
         names, columns = [*names, sheet.within.name], [*columns, sheet.within]
