@@ -88,10 +88,11 @@ def _averages(
     order = np.argsort(units, kind="stable")
     firsts = np.searchsorted(units[order], np.arange(units.max() + 1))
     values = values[:, order].astype(np.float64)
+    values[np.isinf(values)] = np.inf  # of both signs, they would cancel and pass for missing
     observed = ~np.isnan(values)
     weights = observed.astype(np.float64) if reads is None else reads[:, order]
     # Measured from one of its own values, a constant row stays exactly constant.
-    origin = np.nan_to_num(np.fmax.reduce(values, axis=1, keepdims=True), posinf=0, neginf=0)
+    origin = np.nan_to_num(np.fmax.reduce(values, axis=1, keepdims=True), posinf=0)
     total = np.add.reduceat(weights, firsts, axis=1)
     sums = np.add.reduceat(np.where(observed, values - origin, 0) * weights, firsts, axis=1)
     return origin + sums / np.where(total > 0, total, np.nan), None if reads is None else total
