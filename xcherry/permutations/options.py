@@ -107,12 +107,18 @@ def require_reach(drawn: Permutations, alpha: float, units: str) -> None:
         return
     scale = 10 ** (1 - math.floor(math.log10(least)))
     reached = math.ceil(least * scale - 1e-9) / scale
+    enough = min(round(50 / alpha), _MOST)
     if drawn.enumerated:
         cause = f"these {units} can be permuted in only {round(1 / least):,} distinct ways"
         remedy = f"add {units}"
-    elif drawn.tied == 1 or 1 / drawn.total > alpha:
+    elif alpha < 1 / (_MOST + 1):
+        raise ValueError(
+            f"at most {_MOST:,} permutations can be drawn, so nothing can be significant at "
+            f"alpha={alpha:g}: pass alpha={1 / _MOST:g} or more, with permutations={_MOST}"
+        )
+    elif drawn.total <= enough:
         cause = f"only {drawn.total - 1:,} permutations were drawn"
-        remedy = f"pass permutations={min(round(50 / alpha), _MOST)}"
+        remedy = f"pass permutations={enough}"
     else:
         cause = f"{least:.0%} of the permutations equal the observed phenotype"
         remedy = f"add {units}"
