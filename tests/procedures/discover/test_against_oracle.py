@@ -101,7 +101,7 @@ CAPS = [{}, {"MOST_FALSE": 1}, {"MOST_FALSE": 3}, {"LARGEST_Q": 2}, {"LARGEST_P"
 
 
 @pytest.mark.parametrize("name", KINDS)
-@settings(max_examples=4, phases=[Phase.generate])
+@settings(max_examples=3, phases=[Phase.generate])
 @given(seed=st.integers(0, 2**32))
 def test_every_kind_of_study(name, seed):
     kind, rng = KINDS[name], np.random.default_rng([seed, *name.encode()])

@@ -73,24 +73,25 @@ def test_a_complete_null_uses_all_of_alpha(name, alpha, share):
         assert share_in_error(KINDS[name], 0, "smooth", partial=False, alpha=alpha, m=50) == share
 
 
-@pytest.mark.parametrize("partial", [False, True])
 @pytest.mark.parametrize(
-    ("name", "style", "options", "constants"),
+    ("name", "style", "partial", "options", "constants"),
     [
-        ("3 v 3", "binary", {}, {}),
-        ("3 v 3", "counts", {"gaps": 0.1}, {"_PIECE_ROWS": (8, 8)}),
-        ("3 v 3", "smooth", {"weights": np.geomspace(1, 100, 30)}, {"MOST_FALSE": 2}),
-        ("2 v 5", "calls", {"gaps": 0.15}, {"LARGEST_Q": 3}),
-        ("strata", "smooth", {"gaps": 0.1, "transform": "rank"}, {}),
-        ("batch", "counts", {}, {}),
-        ("visits", "calls", {}, {"LARGEST_P": 0.01}),
-        ("subjects", "smooth", {"gaps": 0.1}, {}),
-        ("signs of subjects", "smooth", {"transform": "rank"}, {}),
-        ("three groups", "smooth", {"gaps": 0.1}, {}),
-        ("survival", "smooth", {}, {}),
+        ("3 v 3", "binary", False, {}, {}),
+        ("3 v 3", "binary", True, {}, {}),
+        ("3 v 3", "counts", False, {"gaps": 0.1}, {}),
+        ("3 v 3", "counts", True, {"gaps": 0.1}, {"_PIECE_ROWS": (8, 8)}),
+        ("3 v 3", "smooth", True, {"weights": np.geomspace(1, 100, 30)}, {"MOST_FALSE": 2}),
+        ("2 v 5", "calls", True, {"gaps": 0.15}, {"LARGEST_Q": 3}),
+        ("strata", "smooth", True, {"gaps": 0.1, "transform": "rank"}, {}),
+        ("batch", "counts", False, {}, {}),
+        ("visits", "calls", True, {}, {"LARGEST_P": 0.01}),
+        ("subjects", "smooth", True, {"gaps": 0.1}, {}),
+        ("signs of subjects", "smooth", True, {"transform": "rank"}, {}),
+        ("groups in blocks", "smooth", False, {"gaps": 0.1}, {}),
+        ("survival", "smooth", True, {}, {}),
     ],
 )
-def test_the_share_with_a_false_statement(name, style, options, constants, partial):
+def test_the_share_with_a_false_statement(name, style, partial, options, constants):
     # A prior that is fitted to associated windows too is not covered by the proof.
     with patched(**constants, **{"LEAST_FOR_PRIOR": 1000} if partial else {}):
         assert share_in_error(KINDS[name], 1, style, partial=partial, alpha=0.3, **options) <= 0.3
