@@ -1,3 +1,4 @@
+import inspect
 import os
 import signal
 import subprocess
@@ -7,6 +8,7 @@ from typing import get_args
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
 import xcherry
 from tests.shared import shared
@@ -16,6 +18,7 @@ from xcherry.cli import commands, main
 
 FILES = {"loci.tsv", "loci.bed", "result.zarr", "genome.png"}
 SCAN = "region values.tsv --samples sheet.csv --phenotype status --out out"
+DISCOVER = SCAN.replace("region", "discover")
 
 
 @pytest.fixture(scope="module")
@@ -47,6 +50,53 @@ def run(cohort, tmp_path, monkeypatch, capsys):
 
 def snapshot(folder):
     return {path: path.is_file() and path.read_bytes() for path in folder.rglob("*")}
+
+
+def test_discover_is_the_library_call(run, cohort):
+    options = "--covariates age --alpha 0.1 --max-gap 500 --permutations 199 --seed 3 --tdp 0.5"
+    more = "--strata batch --transform rank --weights pos --annotation genes.bed"
+    status, out, err = run(f"{DISCOVER} {options} {more}")
+    assert (status, err, set(os.listdir("out"))) == (0, [], {*FILES, "ranked.tsv"})
+    expected = xcherry.open_cohort("values.tsv", "sheet.csv").cherry.discover(
+        "value", "status", covariates="age", alpha=0.1, max_gap=500, permutations=199, rng=3,
+        strata="batch", transform="rank", weights="pos",
+    )  # fmt: skip
+    result = xcherry.load("out/result.zarr")
+    assert len(expected.loci)
+    assert result.options == expected.options
+    pd.testing.assert_frame_equal(result.loci, expected.loci)
+    ranked, wanted = pd.read_csv("out/ranked.tsv", sep="\t"), expected.loci_at(0.5)
+    assert len(wanted) > len(expected.loci_at(0.9))
+    for column in ("start", "false_at_most"):
+        assert ranked[column].tolist() == wanted[column].tolist()
+    assert ranked["names"].str.startswith("'SEPT").all()
+    assert f"at least {len(ranked) - ranked.false_at_most.max()} of its {len(ranked)} " in out
+
+
+def test_discover_comes_first_and_has_every_option_of_the_call(run):
+    commands = run("--help")[1].partition("positional arguments")[2].split()
+    assert commands[:3] == [":", "COMMAND", "discover"]
+    keywords = set(inspect.signature(xr.Dataset().cherry.discover).parameters)
+    renamed = {"values": "field", "rng": "seed", "chrom": "chrom_column", "pos": "pos_column"}
+    flags = {"--" + renamed.get(name, name).replace("_", "-") for name in keywords - {"compute"}}
+    assert flags <= set(run("discover --help")[1].split())
+
+
+def test_read_counts_are_used_unless_declined(run):
+    simulate.bisulfite(300, 12, chromosomes=1, n_effects=0, rng=0).to_zarr(
+        "reads.zarr", consolidated=False
+    )
+    for flags, used in [
+        ("", "coverage"),
+        ("--coverage coverage", "coverage"),
+        ("--no-coverage", None),
+    ]:
+        status, out, _ = run(
+            f"discover reads.zarr --phenotype status {flags} --out out --overwrite"
+        )
+        assert (status, xcherry.load("out/result.zarr").options["coverage"]) == (0, used)
+    assert "ranked.tsv is empty" in out
+    assert pd.read_csv("out/ranked.tsv", sep="\t").empty
 
 
 def test_region_is_the_library_call(run, cohort):
@@ -115,12 +165,20 @@ def test_convert_then_scan(run):
     [
         ("", 2, "required: COMMAND"),
         ("region values.tsv --out out", 2, "--phenotype"),
+        (f"{DISCOVER} --tdp 90", 2, "no share above 0"),
+        (f"{DISCOVER} --max-gap 1kb", 2, "no whole number"),
+        (f"{DISCOVER} --permutations 9", 1, "pass --permutations 1000"),
+        (f"{DISCOVER} --subject mouse", 1, "no column 'mouse'"),
+        (f"{DISCOVER} --groups 0", 1, "--groups takes two or more"),
+        (f"{DISCOVER} --coverage reads", 1, "or pass --no-coverage"),
+        (f"{DISCOVER} --phenotype stage --event status", 1, "with --event, the phenotype is"),
+        ("discover values.tsv --zero-mean --event status --out out", 1, "--event needs"),
         (f"{SCAN} --alpha 5", 2, "no rate between 0 and 1"),
         (f"{SCAN} --bin-size 1e6", 2, "no whole number"),
         (f"{SCAN} --seed 0", 1, "--seed needs --permutations"),
         (f"{SCAN} --samples absent.csv", 1, "absent.csv does not exist"),
         (f"{SCAN} --phenotype Status", 1, "no column 'Status'; choose from status, age"),
-        (f"{SCAN} --phenotype stage", 1, "select two of them with --groups"),
+        (f"{SCAN} --phenotype stage", 1, "3 levels (I, II, III)"),
         (f"{SCAN} --phenotype stage --groups I IV", 1, "levels of 'stage': I, II, III"),
         (f"{SCAN} --min-coverage 5", 1, "--min-coverage does not apply"),
         (f"{SCAN} --annotation mouse.bed", 1, "no chromosome of the interval table"),
@@ -196,7 +254,7 @@ def test_demo_in_a_process_of_its_own(tmp_path):
     )
     assert (done.returncode, done.stderr) == (0, "")
     folder = tmp_path / "xcherry-demo"
-    assert set(os.listdir(folder)) == {*FILES, "cohort.zarr"}
+    assert set(os.listdir(folder)) == {*FILES, "ranked.tsv", "cohort.zarr"}
     truth = simulate.planted(xcherry.open_cohort(folder / "cohort.zarr"))
     assert (xcherry.load(folder / "result.zarr").summarize(truth)["discoveries"] > 0).all()
     assert all(f"chr{row.chrom}:{row.start + 1:,}-" in done.stdout for row in truth.itertuples())
@@ -220,3 +278,27 @@ def test_real_files_go_to_loci_and_a_plot(run, tmp_path, source, phenotype, find
     loci = pd.read_csv("out/loci.tsv", sep="\t")
     assert len(loci) == len(xcherry.load("out/result.zarr").loci) >= finds
     assert (tmp_path / "out/genome.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("source", "phenotype", "finds"),
+    [
+        ("cohorts/epicitaly_blood_chrX_450k", "sex --covariates age", True),
+        ("cohorts/farkas2013_cervix_450k", "group", True),
+        ("cohorts/gallegosruiz_lung_calls", "time --event dead", False),
+        ("cohorts/lokk2014_tissue_450k", "tissue --subject donor", True),
+        ("cohorts/neve2006_breast_lines", "er_positive", True),
+        ("cohorts/tcga_coad_chr21_450k", "sample_type", True),
+        ("studies/dss_rrbs_2x2", "cell --covariates case", False),
+        ("studies/hansen_cancer_panel", "label", True),
+        ("studies/schoofs_apl_rrbs", "group", True),
+        ("studies/tcga_uvm_survival", "os_days --event os_event", True),
+    ],
+)
+def test_real_studies_go_to_a_result_without_a_warning(run, source, phenotype, finds):
+    line = f"discover --permutations 200 --phenotype {phenotype} --out out"
+    status, _, err = run(line, shared(source))
+    assert (status, err) == (0, [])
+    result = xcherry.load("out/result.zarr")
+    assert len(pd.read_csv("out/ranked.tsv", sep="\t")) >= len(result.loci) >= finds
+    assert bool(result.options["coverage"]) == ("rrbs" in source)

@@ -37,7 +37,25 @@ def make_parser() -> argparse.ArgumentParser:
             name, help=summary, description=f"{summary.capitalize()}. {more}"
         )
 
-    region = command("region", "find the loci that are associated with a phenotype", _WRITES)
+    discover = command(
+        "discover",
+        "find the loci that are associated with a phenotype (start here)",
+        f"{_WRITES} The ranked list goes to ranked.tsv.",
+    )
+    _add_input(discover)
+    _add_study(discover)
+    _add_discovery_scan(discover)
+    output = _add_output(discover, "DIR")
+    output.add_argument(
+        "--tdp",
+        type=_share,
+        default=0.9,
+        metavar="SHARE",
+        help="at least this share of the loci in ranked.tsv is real (default: 0.9)",
+    )
+    _add_annotation(output)
+
+    region = command("region", "test every run of neighbours, by the region procedure", _WRITES)
     _add_input(region)
     _add_model(region, required=True)
     _add_scan(region)
@@ -59,7 +77,11 @@ def make_parser() -> argparse.ArgumentParser:
     _add_input(convert)
     _add_output(convert, "STORE")
 
-    demo = command("demo", "scan a simulated cohort", f"{_WRITES} The cohort goes to cohort.zarr.")
+    demo = command(
+        "demo",
+        "run discover on simulated methylation",
+        f"{_WRITES} The cohort goes to cohort.zarr.",
+    )
     _add_output(demo, "DIR", "xcherry-demo")
     return parser
 
@@ -81,11 +103,39 @@ def _add_input(parser: argparse.ArgumentParser) -> None:
     add("--pos-column", metavar="COL", help="the heading of the 1-based positions")
 
 
+def _add_phenotype(group: Any, kinds: str, *, required: bool) -> Any:
+    """The phenotype and what may stand in its place."""
+    choice = group.add_mutually_exclusive_group(required=required)
+    choice.add_argument("--phenotype", metavar="COL", help=f"the sheet's column: {kinds}")
+    choice.add_argument(
+        "--zero-mean",
+        action="store_true",
+        help="the values are paired differences: test whether they are symmetric about zero",
+    )
+    return choice
+
+
+def _add_study(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("what to test")
+    _add_phenotype(group, "numbers, two or more levels, or a time with --event", required=True)
+    add = group.add_argument
+    add(
+        "--groups",
+        nargs="+",
+        metavar="LEVEL",
+        help="compare these levels alone; with two, the effect is the second minus the first",
+    )
+    add("--event", metavar="COL", help="1 for an event and 0 for a time that is censored")
+    add("--subject", metavar="COL", help="who gave each sample, if some gave several")
+    _add_adjustment(group)
+    add = group.add_mutually_exclusive_group().add_argument
+    add("--coverage", metavar="NAME", help="a store's variable of read counts (default: auto)")
+    add("--no-coverage", action="store_true", help="test the fractions without their read counts")
+
+
 def _add_model(parser: argparse.ArgumentParser, *, required: bool) -> Any:
     group = parser.add_argument_group("what to test")
-    add = group.add_mutually_exclusive_group(required=required).add_argument
-    add("--phenotype", metavar="COL", help="the sheet's column: numbers, or two levels")
-    add("--zero-mean", action="store_true", help="test for a mean of zero instead")
+    add = _add_phenotype(group, "numbers, or two levels", required=required).add_argument
     add(
         "--pvalues",
         nargs="?",
@@ -95,11 +145,33 @@ def _add_model(parser: argparse.ArgumentParser, *, required: bool) -> Any:
     )
     add = group.add_argument
     add("--groups", nargs=2, metavar=("CONTROL", "CASE"), help="compare these two levels alone")
+    _add_adjustment(group)
+    return group
+
+
+def _add_adjustment(group: Any) -> None:
+    add = group.add_argument
     add("--covariates", help="columns to adjust for", **_COLUMNS)
     add("--factors", help="covariates whose numbers are names, as of batches", **_COLUMNS)
     add("--transform", choices=get_args(Transform), help="of each position (default: auto)")
     add("--alpha", type=_rate, default=0.05, help="the familywise error rate (default: 0.05)")
-    return group
+
+
+def _add_discovery_scan(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("the scan").add_argument
+    add(
+        "--max-gap",
+        type=_or_auto(_whole(0)),
+        metavar="BP",
+        help="the longest gap between neighbours (default: auto, from the positions)",
+    )
+    add(
+        "--permutations",
+        type=_or_auto(_whole(1)),
+        metavar="N",
+        help="how many to draw (default: auto, 1,000 to 10,000 by the cohort's size)",
+    )
+    _add_shared_scan(add)
 
 
 def _add_scan(parser: argparse.ArgumentParser) -> None:
@@ -110,11 +182,15 @@ def _add_scan(parser: argparse.ArgumentParser) -> None:
         choices=get_args(Family),
         help="over what the error rate holds (default: genome)",
     )
-    add("--weights", metavar="NAME", help="a variable with a positive weight for each position")
     add("--adjust", action="store_true", help="exact adjusted p-values, for short chromosomes")
     add("--permutations", type=_whole(1), metavar="N", help="calibrate by N permutations")
+    _add_shared_scan(add)
+
+
+def _add_shared_scan(add: Callable[..., Any]) -> None:
     add("--seed", type=_whole(0), metavar="N", help="of the permutations (default: 0)")
     add("--strata", **_COLUMNS, help="permute only within the levels of these columns")
+    add("--weights", metavar="NAME", help="a variable with a positive weight for each position")
 
 
 def _add_output(parser: argparse.ArgumentParser, kind: str, default: str | None = None) -> Any:
@@ -143,10 +219,24 @@ def _whole(least: int) -> Callable[[str], int]:
     return parse
 
 
+def _or_auto(parse: Callable[[str], int]) -> Callable[[str], int | str]:
+    return lambda text: text if text == "auto" else parse(text)
+
+
 def _rate(text: str) -> float:
+    if not 0 < _number(text) < 1:
+        raise argparse.ArgumentTypeError(f"{text!r} is no rate between 0 and 1, such as 0.05")
+    return float(text)
+
+
+def _share(text: str) -> float:
+    if not 0 < _number(text) <= 1:
+        raise argparse.ArgumentTypeError(f"{text!r} is no share above 0 and at most 1, such as 0.9")
+    return float(text)
+
+
+def _number(text: str) -> float:
     try:
-        if 0 < float(text) < 1:
-            return float(text)
+        return float(text)
     except ValueError:
-        pass
-    raise argparse.ArgumentTypeError(f"{text!r} is no rate between 0 and 1, such as 0.05")
+        return float("nan")

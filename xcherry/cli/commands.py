@@ -13,7 +13,8 @@ from xcherry._checks import listing
 from xcherry._report import conclusion
 from xcherry.cli.arguments import PVALUE_OPTIONS, READER_OPTIONS, VALUE_OPTIONS
 from xcherry.cli.demo import demo
-from xcherry.cli.output import output_folder, write_result
+from xcherry.cli.messages import summary
+from xcherry.cli.output import output_folder, write_ranked, write_result
 from xcherry.genome.chromosomes import spelling
 from xcherry.genome.layout import find_layout
 from xcherry.procedures.hommel import REPORT_ALPHA
@@ -24,6 +25,26 @@ _COHORT_OPTIONS = (
     *("samples", *VALUE_OPTIONS, "groups", "covariates", "factors", "transform"),
     *("permutations", "seed", "strata"),
 )
+_DISCOVER_OPTIONS = (
+    *("groups", "event", "subject", "strata", "coverage", "weights", "max_gap", "alpha"),
+    "permutations",
+)
+
+
+def discover(args: Namespace) -> None:
+    if args.phenotype is None:
+        _refuse(args, ["event"], "needs --phenotype, the column of the times")
+    options = _given(args, _DISCOVER_OPTIONS) | {"rng": args.seed or 0}
+    if args.no_coverage:
+        options["coverage"] = None
+    with output_folder(args.out, args.overwrite, _inputs(args)) as folder:
+        genes = _annotation(args)
+        ds, model = _cohort(args)
+        _check_annotation(genes, args, ds["value"])
+        result = ds.cherry.discover("value", args.phenotype, **model, **options)
+        write_result(result, folder, genes, args.annotation_column)
+        ranked = write_ranked(result, folder, args.tdp, genes, args.annotation_column)
+    print(f"{summary(result)}\n{ranked}\nWrote {args.out}")
 
 
 def region(args: Namespace) -> None:
@@ -39,11 +60,11 @@ def region(args: Namespace) -> None:
             _check_annotation(genes, args, p)
             result = p.cherry.region(**options)
         else:
-            ds, model = _cohort(args)
+            ds, model = _two_group_cohort(args)
             _check_annotation(genes, args, ds["value"])
             result = ds.cherry.region("value", args.phenotype, **model, **options)
         write_result(result, folder, genes, args.annotation_column)
-    print(f"{result}\nWrote {args.out}")
+    print(f"{summary(result)}\nWrote {args.out}")
 
 
 def hommel(args: Namespace) -> None:
@@ -52,14 +73,14 @@ def hommel(args: Namespace) -> None:
         if args.phenotype is None and not args.zero_mean:
             p = _pvalues(args)
         else:
-            ds, model = _cohort(args)
+            ds, model = _two_group_cohort(args)
             p = ds.cherry.pvalues("value", args.phenotype, **model)
         _check_annotation(genes, args, p)
         result = p.cherry.hommel(simes=not args.robust)
         write_result(result, folder, genes, args.annotation_column, alpha=args.alpha)
         result.to_tsv(folder / "positions.tsv", alpha=None)
     if args.alpha == REPORT_ALPHA:
-        print(result)
+        print(summary(result))
     else:
         found, tested = result.discoveries(alpha=args.alpha), p.size - result.n_missing
         print(conclusion(found, tested, args.alpha, "positions", claim(result.options)))
@@ -73,7 +94,13 @@ def convert(args: Namespace) -> None:
     print(f"Wrote {sizes['positions']:,} positions of {sizes['samples']:,} samples to {args.out}")
 
 
-COMMANDS = {"region": region, "hommel": hommel, "convert": convert, "demo": demo}
+COMMANDS = {
+    "discover": discover,
+    "region": region,
+    "hommel": hommel,
+    "convert": convert,
+    "demo": demo,
+}
 
 
 def _given(args: Namespace, names: Iterable[str]) -> dict[str, Any]:
@@ -122,18 +149,23 @@ def _cohort(args: Namespace) -> tuple[xr.Dataset, dict[str, Any]]:
         _refuse(args, ["groups"], "needs --phenotype")
     ds = io.open_cohort(args.files, args.samples, **_given(args, READER_OPTIONS))
     covariates = list(dict.fromkeys([*(args.covariates or ()), *(args.factors or ())]))
-    _check_columns(ds, [args.phenotype, *(getattr(args, "strata", None) or ()), *covariates])
+    roles = _given(args, ("phenotype", "event", "subject")).values()
+    _check_columns(ds, [*roles, *(getattr(args, "strata", None) or ()), *covariates])
     for name in args.factors or ():
         ds[name] = ("samples", _levels(ds[name]))
-    if args.groups:
-        ds = _two_groups(ds, args.phenotype, args.groups)
     return ds, {"covariates": covariates, **_given(args, ["transform"])}
 
 
-def _check_columns(ds: xr.Dataset, names: Iterable[str | None]) -> None:
+def _two_group_cohort(args: Namespace) -> tuple[xr.Dataset, dict[str, Any]]:
+    """For the calls that cannot choose levels themselves."""
+    ds, model = _cohort(args)
+    return _two_groups(ds, args.phenotype, args.groups) if args.groups else ds, model
+
+
+def _check_columns(ds: xr.Dataset, names: Iterable[str]) -> None:
     columns = [name for name in ds.variables if ds[name].dims == ("samples",) and name != "samples"]
     for name in names:
-        if name is not None and name not in ds.variables:
+        if name not in ds.variables:
             remedy = f"choose from {listing(columns, 30)}" if columns else "pass --samples SHEET"
             raise KeyError(f"the samples have no column {name!r}; {remedy}")
 

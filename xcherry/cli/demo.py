@@ -7,27 +7,29 @@ import pandas as pd
 import xarray as xr
 
 from xcherry import simulate
-from xcherry.cli.output import RESULT_FILES, output_folder, write_result
-from xcherry.results.region import GenomeRegionResult
+from xcherry.cli.output import RESULT_FILES, output_folder, write_ranked, write_result
+from xcherry.results.discover import DiscoverResult
 
 
 def demo(args: Namespace) -> None:
     with output_folder(args.out, args.overwrite, written=(*RESULT_FILES, "cohort.zarr")) as folder:
         print("A first run compiles for about a minute; later runs take seconds.", flush=True)
-        cohort = simulate.methylation(50_000, 60, n_effects=6, width=20, effect=0.2, rng=0)
+        cohort = simulate.methylation_array(50_000, 40, n_effects=10, effect=0.2, rng=0)
         size = "{positions:,} CpGs in {samples} samples".format_map(cohort.sizes)
         print(f"Simulating the methylation of {size}, half of them cases ...", flush=True)
         cohort.to_zarr(folder / "cohort.zarr", consolidated=False)
         ds = xr.open_zarr(folder / "cohort.zarr", consolidated=False)
-        print("Testing every region of every chromosome ...", flush=True)
-        result = ds.cherry.region("value", "status", covariates=["age"])
+        print("Comparing cases with controls, adjusted for age ...", flush=True)
+        result = ds.cherry.discover("value", "status", covariates=["age"])
         write_result(result, folder, None, None)
+        ranked = write_ranked(result, folder, 0.9)
         truth = simulate.planted(ds)
-    print(f"\n{result}\n\nThe loci beside the planted truth\n{_comparison(result, truth)}\n")
+    print(f"\n{result}\n{ranked}\n")
+    print(f"The loci beside the planted truth\n{_comparison(result, truth)}\n")
     print(f"Wrote {args.out}; the picture is {Path(args.out, 'genome.png')}")
 
 
-def _comparison(result: GenomeRegionResult, truth: pd.DataFrame) -> str:
+def _comparison(result: DiscoverResult, truth: pd.DataFrame) -> str:
     """A row for each planted region with each locus that meets it, and for each that has none."""
     loci = result.loci
     loci, truth = loci.assign(found=_places(loci)), truth.assign(planted=_places(truth))

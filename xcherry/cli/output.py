@@ -11,9 +11,13 @@ import pandas as pd
 
 from xcherry._checks import listing
 from xcherry._files import move_into_place
+from xcherry._report import confidence
+from xcherry.results.annotate import annotate
+from xcherry.results.discover import DiscoverResult
+from xcherry.results.export import write_tsv
 from xcherry.results.store import is_result
 
-RESULT_FILES = ("loci.tsv", "loci.bed", "result.zarr", "genome.png", "positions.tsv")
+RESULT_FILES = ("loci.tsv", "loci.bed", "result.zarr", "genome.png", "ranked.tsv", "positions.tsv")
 
 
 @contextmanager
@@ -58,6 +62,27 @@ def write_result(
     figure = Figure(figsize=(11, 4), layout="constrained")
     result.plot(ax=figure.subplots(), **level)
     figure.savefig(folder / "genome.png", dpi=200)
+
+
+def write_ranked(
+    result: DiscoverResult,
+    folder: Path,
+    tdp: float,
+    annotation: pd.DataFrame | None = None,
+    name: str | None = None,
+) -> str:
+    """Write the ranked list, and return a sentence on it."""
+    table = result.loci_at(tdp)
+    if annotation is not None:
+        table = annotate(table, annotation, name, result.layout)
+    write_tsv(table, folder / "ranked.tsv", spreadsheet=True, overwrite=False)
+    if table.empty:
+        return f"ranked.tsv is empty: no list of loci is shown to be {100 * tdp:.10g}% real."
+    real = len(table) - table["false_at_most"].iloc[-1]
+    return (
+        f"ranked.tsv lists the best loci: with {confidence(result.alpha)}, at least {real:,} of "
+        f"its {len(table):,} {'is' if real == 1 else 'are'} real."
+    )
 
 
 def _check_free(target: Path, out: str, overwrite: bool, written: Collection[str]) -> None:
