@@ -99,12 +99,7 @@ def _strata(sheet: StudySheet) -> tuple[list[Any], Ints | None]:
     elif sheet.within is None:
         return default_strata(sheet.study.design, table)
     else:
-<<<<<<< ours
         names, strata = default_strata(sheet.study.design, pd.concat([table, sheet.within], axis=1))
-=======
-        table = pd.concat([table, sheet.within], axis=1)
-        names, strata = default_strata(sheet.study.design, table)
->>>>>>> theirs
         columns = [] if strata is None else [strata]
     if sheet.within is not None:
         names, columns = [*names, sheet.within.name], [*columns, sheet.within]
