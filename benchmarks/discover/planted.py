@@ -51,9 +51,9 @@ def beside_peers(data: Path, seeds: range) -> list[Rows]:
 
 
 def _summary(method: str, rows: pd.DataFrame) -> dict[str, object]:
-    rows = rows.sort_values(["n", "noise"])
+    rows = rows.sort_values(["n", "noise"]).rename(columns={"runs_with_a_false_region": "erred"})
     cells = {
-        f"{row.noise}, {row.n} v {row.n}": f"{100 * row.recall:.0f} ({row.runs_with_a_false_region})"
+        f"{row.noise}, {row.n} v {row.n}": f"{100 * row.recall:.0f} ({row.erred})"
         for row in rows.itertuples()
     }
     widths = rows["median_width"].dropna()
@@ -61,7 +61,7 @@ def _summary(method: str, rows: pd.DataFrame) -> dict[str, object]:
         "method": method,
         **cells,
         "mean recall": f"{100 * rows['recall'].mean():.1f}",
-        "runs that erred": f"{rows['runs_with_a_false_region'].sum()} of {rows['draws'].sum()}",
+        "runs that erred": f"{rows['erred'].sum()} of {rows['draws'].sum()}",
         "width": f"{widths.median():.2g}" if len(widths) else "",
     }
 

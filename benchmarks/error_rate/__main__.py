@@ -16,11 +16,11 @@ import pandas as pd
 
 from benchmarks.error_rate.cells import PART, PHENOTYPES, SCENARIOS, Cell, make_cell
 from benchmarks.error_rate.cohorts import SIMULATED, load
-from benchmarks.error_rate.measure import ALPHA, errors, permuted_errors, warned
+from benchmarks.error_rate.measure import ALPHA, discover_errors, errors, permuted_errors, warned
 from benchmarks.error_rate.table import interval, markdown
 from xcherry.model.design import TRANSFORMS
 
-METHODS = ("region", "hommel", "permutations")
+METHODS = ("region", "hommel", "permutations", "discover")
 _CHECKED, _CHECKED_ERRORS = 10, 60  # draws whose warnings are looked at
 _CONFIDENCE = 0.999  # of a verdict; the table has some 800 rates
 
@@ -35,6 +35,11 @@ def measure(cell: Cell, options: argparse.Namespace) -> list[dict[str, Any]]:
     if "permutations" in options.methods:
         erred = permuted_errors(cell.head(PART), options.permutations, options.transform)
         rows.append(_row("permutations", erred, 0.0, 0.0))
+    if "discover" in options.methods:
+        erred, warns = discover_errors(cell, options.permutations, options.transform)
+        rows.append(
+            _row("discover", erred, warns.mean(), np.sum(warns & erred) / max(erred.sum(), 1))
+        )
     return rows
 
 

@@ -34,7 +34,7 @@ class Cell:
 
     def dataset(self, draw: int) -> xr.Dataset:
         """The variables value, y and, with a covariate, z."""
-        ds = self.cohort.assign(
+        ds = self.cohort[["value"]].assign(
             value=(("positions", "samples"), self.values(draw)),
             y=("samples", self.phenotypes[draw]),
         )

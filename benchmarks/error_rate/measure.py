@@ -9,6 +9,7 @@ import pandas as pd
 from benchmarks.error_rate.cells import Cell
 from benchmarks.error_rate.cohorts import chromosomes
 from benchmarks.error_rate.shortcut import first_tests
+from benchmarks.error_rate.statements import run
 from benchmarks.permuted import permuted_region
 from xcherry.calibration.check import Check
 from xcherry.localtests.on_data import DataTest, suited
@@ -69,6 +70,18 @@ def permuted_errors(cell: Cell, count: int, transform: str = "auto") -> np.ndarr
         drawn = draw_permutations(design, count, strata, draw)
         found[draw] = _is_false(permuted_region(prepared, design, drawn, alpha=ALPHA), cell)
     return found
+
+
+def discover_errors(cell: Cell, count: int, transform: str = "auto") -> np.ndarray:
+    """For each draw, whether `discover` says anything false, and whether it warns."""
+    options = {"covariates": () if cell.covariate is None else "z", "transform": transform}
+    m = cell.cohort.sizes["positions"]
+    associated = np.zeros(m, bool) if cell.signal is None else cell.signal != 0
+    datasets = map(cell.dataset, range(len(cell.phenotypes)))
+    found = [
+        run(ds, associated, permutations=count, rng=k, **options) for k, ds in enumerate(datasets)
+    ]
+    return np.array(found).T
 
 
 def _prepared(cell: Cell, draws: list[int], transform: str) -> Iterator[tuple[Design, Prepared]]:
