@@ -1,5 +1,6 @@
-"""A progress bar for whoever is watching."""
+"""A progress bar for whoever is watching, and notices for logs too."""
 
+import logging
 import sys
 import threading
 from typing import Any
@@ -35,6 +36,13 @@ class _Bar(tqdm):
     def _tick(self) -> None:
         while not self._closed.wait(_TICK_SECONDS):
             self.update(0)
+
+
+def notify(message: str) -> None:
+    """Explain a wait. Unless logging is set up otherwise, this goes to the standard error."""
+    if dask.config.get("xcherry.progress", True):
+        with tqdm.external_write_mode(sys.stderr):
+            logging.getLogger("xcherry").warning(message)
 
 
 def progress_bar(description: str, total: int | None = None) -> tqdm:

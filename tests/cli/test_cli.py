@@ -13,6 +13,7 @@ import xarray as xr
 import xcherry
 from tests.shared import shared
 from xcherry import simulate
+from xcherry._kernels.compiling import NOTICE
 from xcherry._typing import Transform
 from xcherry.cli import commands, main
 
@@ -252,7 +253,7 @@ def test_demo_in_a_process_of_its_own(tmp_path):
     done = subprocess.run(
         [sys.executable, "-c", script, "demo"], cwd=tmp_path, capture_output=True, text=True
     )
-    assert (done.returncode, done.stderr) == (0, "")
+    assert (done.returncode, done.stderr.replace(NOTICE, "").strip()) == (0, "")
     folder = tmp_path / "xcherry-demo"
     assert set(os.listdir(folder)) == {*FILES, "ranked.tsv", "cohort.zarr"}
     truth = simulate.planted(xcherry.open_cohort(folder / "cohort.zarr"))

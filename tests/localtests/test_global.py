@@ -8,7 +8,7 @@ from scipy import linalg, stats
 import xcherry
 from tests.shared import reference
 from xcherry.localtests import GlobalTest
-from xcherry.localtests.global_test.tail import tail, tail_within, two_point_bound
+from xcherry.localtests.global_test.tail import tail, two_point_bound
 from xcherry.localtests.global_test.tridiagonal import reduce, workspace
 
 seeds = st.integers(0, 2**32 - 1)
@@ -119,7 +119,7 @@ def test_shortcuts_fall_on_the_right_side(seed, df):
     statistic = mean + (values.max() - mean) * rng.random() ** 3
     exact = tail_of(values, df, statistic)
     goal = exact * np.exp(rng.normal(0, 0.1))
-    found = tail_within(values, np.zeros(values.size), df, statistic, goal, goal)
+    found = tail(values, np.zeros(values.size), df, statistic, goal, goal)
     assert min(exact, goal) * (1 - 1e-9) <= found <= max(exact, goal) * (1 + 1e-9)
 
 

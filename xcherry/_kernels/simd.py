@@ -13,6 +13,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
+from xcherry._kernels.memory import address
+
 LANES = 8
 _IR = ir.VectorType(ir.DoubleType(), LANES)
 
@@ -33,13 +35,13 @@ _VECTOR = _Vector("xcherry.vector")
 def _instruction(returns: Any, *takes: Any) -> Callable[..., Any]:
     """Turn `emit(builder, *arguments)` into a function of the arguments that kernels can call.
 
-    None in `takes` stands for any array, and `emit` gets the address of its numbers.
+    None in `takes` stands for any array or `Numbers`, and `emit` gets their address.
     """
 
     def define(emit: Callable[..., Any]) -> Any:
         def code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             values = [
-                context.make_array(given)(context, builder, value).data if kind is None else value
+                address(context, builder, given, value) if kind is None else value
                 for kind, given, value in zip(takes, signature.args, arguments, strict=True)
             ]
             return emit(builder, *values)

@@ -2,20 +2,26 @@
 
 import numpy as np
 
-from xcherry._kernels.jit import kernel, vector_kernel
+from xcherry._kernels.jit import kernel, shared_source, vector_kernel
 from xcherry._typing import Floats, Ints
 
 
-@kernel
 def running_sums(terms: Floats) -> Floats:
     """Cumulative sums, each with its rounding error, so that a huge term hides no later one."""
     sums = np.zeros((terms.size + 1, 2))
-    for i in range(terms.size):
-        total = sums[i, 0] + terms[i]
-        added = total - sums[i, 0]
-        sums[i + 1, 0] = total
-        sums[i + 1, 1] = sums[i, 1] + ((sums[i, 0] - (total - added)) + (terms[i] - added))
+    _accumulate(terms, sums)
     return sums
+
+
+@kernel
+def _accumulate(terms: Floats, sums: Floats) -> None:
+    total = error = 0.0
+    for i in range(terms.size):
+        before, term = total, terms[i]
+        total += term
+        added = total - before
+        error += (before - (total - added)) + (term - added)
+        sums[i + 1, 0], sums[i + 1, 1] = total, error
 
 
 @kernel
@@ -33,10 +39,15 @@ def count_below(ascending: Ints, value: int) -> int:
     return lo
 
 
-@vector_kernel
 def row_products(rows: Floats, direction: Floats) -> tuple[Floats, Floats]:
     """Each row's product with `direction` and with itself, in float64."""
     crosses, squares = np.empty(len(rows)), np.empty(len(rows))
+    _row_products(rows, direction, crosses, squares)
+    return crosses, squares
+
+
+@vector_kernel
+def _row_products(rows: Floats, direction: Floats, crosses: Floats, squares: Floats) -> None:
     for row in range(len(rows)):
         cross = square = 0.0
         for i in range(direction.size):
@@ -44,10 +55,9 @@ def row_products(rows: Floats, direction: Floats) -> tuple[Floats, Floats]:
             cross += value * direction[i]
             square += value * value
         crosses[row], squares[row] = cross, square
-    return crosses, squares
 
 
-@kernel
+@shared_source
 def as_table(found: list[tuple[float, float, float]]) -> Floats:
     table = np.empty((len(found), 3))
     for k in range(len(found)):

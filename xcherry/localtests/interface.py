@@ -5,12 +5,16 @@ for the rest. Both speak in ratios, p(I) / weight(I), and a region has the small
 """
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
-from numba.extending import overload
+from llvmlite import ir
+from numba import types
+from numba.extending import lower_builtin, type_callable
 
-from xcherry._kernels.jit import kernel
+from xcherry._kernels.jit import callback, kernel
+from xcherry._kernels.reference import Fields, Reference, pack
 from xcherry._kernels.sums import count_below
 from xcherry._typing import Floats, Ints
 
@@ -18,7 +22,8 @@ Region = tuple[int, int]
 
 
 class RegionBound(Protocol):
-    """A named tuple of arrays and numbers is compiled; any other object runs in Python."""
+    """A named tuple of arrays and numbers is compiled, and must not allocate or raise. Any other
+    object runs in Python."""
 
     def max_ratio(self, outer: Region, inner: Region, low: float, high: float) -> float:
         """A number that no ratio exceeds between `inner` and `outer`; if they are one, its ratio.
@@ -32,9 +37,28 @@ def max_ratio(self: RegionBound, outer: Region, inner: Region, low: float, high:
     return self.max_ratio(outer, inner, low, high)
 
 
-@overload(max_ratio, jit_options={"error_model": "numpy"}, strict=False)
-def _compiled(self: Any, outer: Any, inner: Any, low: Any, high: Any) -> Callable[..., Any]:
-    return self.instance_class.max_ratio
+# Kernels get a bound as two addresses, of its code and of its fields. So they are compiled once for
+# all kinds of bound.
+_REGION = types.UniTuple(types.int64, 2)
+_TAKES = _REGION, _REGION, types.float64, types.float64
+
+
+@cache
+def _compiled(kind: Any, fields: Fields) -> Any:
+    return callback(kind.max_ratio, types.float64(Reference(fields), *_TAKES))
+
+
+@type_callable(max_ratio)
+def _typed(_: Any) -> Callable[..., Any]:
+    return lambda self, outer, inner, low, high: types.float64(_REGION, *_TAKES)
+
+
+@lower_builtin(max_ratio, _REGION, *_TAKES)
+def _call(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    code, fields = (builder.extract_value(arguments[0], k) for k in range(2))
+    given = [builder.inttoptr(fields, fields.type.as_pointer()), *arguments[1:]]
+    kind = ir.FunctionType(ir.DoubleType(), [value.type for value in given])
+    return builder.call(builder.inttoptr(code, kind.as_pointer()), given)
 
 
 class NoBound(NamedTuple):
@@ -71,22 +95,25 @@ class RegionTest(NamedTuple):
 
     def run(self, function: Any, *arguments: Any) -> Any:
         """Call a kernel that takes the bound first; in Python if the bound is the user's own."""
-        function = function if self.compiled else getattr(function, "py_func", function)
-        return function(self.bound, *arguments)
+        if not self.compiled:
+            return function.__wrapped__(self.bound, *arguments)
+        fields, words = pack(self.bound)
+        code = _compiled(type(self.bound), fields)
+        return function((code.address, words.ctypes.data), *arguments)
 
     def pvalues(self, left: Ints, right: Ints) -> Floats:
         """The p-values of these regions, before any adjustment."""
         sums = np.concatenate([[0], np.cumsum(self.weights)])
-        ratios = np.minimum(window_ratios(self.windows, left, right), self.run(_exact, left, right))
+        ratios = np.empty(left.size)
+        self.run(_exact, left, right, ratios)
+        ratios = np.minimum(window_ratios(self.windows, left, right), ratios)
         return np.minimum(ratios * (sums[right + 1] - sums[left]), 1)
 
 
 @kernel
-def _exact(bound: RegionBound, left: Ints, right: Ints) -> Floats:
-    ratios = np.empty(left.size)
+def _exact(bound: RegionBound, left: Ints, right: Ints, ratios: Floats) -> None:
     for i in range(left.size):
         ratios[i] = max_ratio(bound, (left[i], right[i]), (left[i], right[i]), 0.0, np.inf)
-    return ratios
 
 
 @kernel
@@ -101,12 +128,15 @@ def best_window(windows: Windows, left: int, right: int) -> int:
     return best
 
 
-@kernel
 def window_ratios(windows: Windows, left: Ints, right: Ints) -> Floats:
     """For each region, the smallest ratio of a window inside it."""
-    ratios = np.full(left.size, np.inf)
+    best = np.empty(left.size, np.int64)
+    if best.size:
+        _best_windows(windows, left, right, best)
+    return np.append(windows.ratio, np.inf)[best]
+
+
+@kernel
+def _best_windows(windows: Windows, left: Ints, right: Ints, best: Ints) -> None:
     for i in range(left.size):
-        best = best_window(windows, left[i], right[i])
-        if best >= 0:
-            ratios[i] = windows.ratio[best]
-    return ratios
+        best[i] = best_window(windows, left[i], right[i])

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xcherry._kernels.jit import kernel
+from xcherry._kernels.memory import Numbers, numbers
 from xcherry._kernels.native import gamma_tail
 from xcherry._kernels.sums import count_below, region_sum, running_sums
 from xcherry._typing import Floats, Ints
@@ -23,7 +24,9 @@ def pooled_test(name: str, p: Floats, weights: Floats, alpha: float) -> RegionTe
     small = np.flatnonzero(p <= alpha)
     if name == "bonferroni":
         return RegionTest(weights, Windows(small, small, p[small] / weights[small]))
-    bound = SimesBound(small, p[small], weights[small], running_sums(weights))
+    order = np.argsort(p[small], kind="stable")
+    rank, spare = np.argsort(order), np.empty(small.size, np.int64)
+    bound = SimesBound(small, p[small], weights[small], running_sums(weights), rank, order, spare)
     return RegionTest(weights, bound=bound)
 
 
@@ -41,37 +44,66 @@ class FisherBound(NamedTuple):
 class SimesBound(NamedTuple):
     """Simes' test with weights (Benjamini & Hochberg 1997), from the small p-values alone.
 
-    Its ratio can only fall as the region grows, so the inner region's bounds a block.
+    Its ratio can only fall as the region grows, so the inner region's bounds a block. `order` sorts
+    the p-values, `rank` is its inverse, and `heap` is room to sort some of them.
     """
 
     where: Ints
     p: Floats
     p_weights: Floats
     weights: Floats
+    rank: Ints
+    order: Ints
+    heap: Ints
 
     def max_ratio(self, outer: Region, inner: Region, low: float, high: float) -> float:
         lo, hi = count_below(self.where, inner[0]), count_below(self.where, inner[1] + 1)
         weight = region_sum(self.weights, inner[0], inner[1])
-        return _simes_ratio(self.p[lo:hi], self.p_weights[lo:hi], weight, low, high)
+        return _simes_ratio(self, lo, hi, weight, low, high)
 
 
 @kernel
-def _simes_ratio(p: Floats, p_weights: Floats, weight: float, low: float, high: float) -> float:
+def _simes_ratio(
+    bound: SimesBound, lo: int, hi: int, weight: float, low: float, high: float
+) -> float:
     """The least p(k) / (weight of the k smallest), and at most 1 / `weight`."""
+    p, p_weights, heap = numbers(bound.p, 0), numbers(bound.p_weights, 0), numbers(bound.heap, 0)
     least = 1 / weight
     # Passes without sorting settle most regions: each keeps the p-values that could still pass.
     cut = min(2 * high * weight, 1.0)
     for _ in range(3):
         kept = 0.0
-        for i in range(p.size):
+        for i in range(lo, hi):
             kept += p_weights[i] if p[i] <= cut else 0.0
         if kept and cut / kept <= low:
             return cut / kept
         cut = min(cut, high * kept * (1 + 1e-9)) if kept else -1.0
-    able = np.flatnonzero(p <= cut)
+    able = 0
+    for i in range(lo, hi):
+        if p[i] <= cut:
+            heap[able] = bound.rank[i]
+            able += 1
+    for k in range(able // 2):
+        _sink(heap, able // 2 - 1 - k, able)
     so_far = 0.0
-    for i in able[np.argsort(p[able])]:
+    for k in range(able):
+        i = bound.order[heap[0]]
         so_far += p_weights[i]
         least = min(least, p[i] / so_far)
+        heap[0] = heap[able - 1 - k]
+        _sink(heap, 0, able - 1 - k)
     # What was cut has a ratio above `high`, but perhaps below `least`.
-    return least if able.size == p.size else min(least, high * (1 + 1e-9))
+    return least if able == hi - lo else min(least, high * (1 + 1e-9))
+
+
+@kernel
+def _sink(heap: Numbers, node: int, size: int) -> None:
+    """A step of heapsort. np.argsort would allocate, which a bound may not."""
+    value = heap[node]
+    while 2 * node + 1 < size:
+        child = 2 * node + 1
+        child += (child + 1 < size) and heap[child + 1] < heap[child]
+        if value <= heap[child]:
+            break
+        heap[node], node = heap[child], child
+    heap[node] = value

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from xcherry._kernels.jit import kernel, vector_kernel
-from xcherry._kernels.sums import as_table
-from xcherry._typing import Floats, Ints
+from xcherry._kernels.memory import numbers
+from xcherry._typing import Floats, Ints, Mask
 from xcherry.localtests.interface import Windows
 from xcherry.model.design import Design
 from xcherry.model.prepare import Prepared, correlation_pvalues, critical_correlation
@@ -109,42 +109,58 @@ def _across(pieces: Sequence[ScanPiece], design: Design, m: int) -> tuple[Ints, 
 @vector_kernel
 def _join(blocks: Floats, old: int, new: int, direction: Floats) -> float:
     """Move block `new` to `old`, leave their sum in `new`, and return the sum's correlation."""
-    square = cross = parts = 0.0
-    for i in range(direction.size):
-        a, b = blocks[old, i], blocks[new, i]
-        blocks[old, i], blocks[new, i] = b, a + b
+    n, square, cross, parts = direction.size, 0.0, 0.0, 0.0
+    held, added = numbers(blocks, old * n), numbers(blocks, new * n)
+    for i in range(n):
+        a, b = held[i], added[i]
+        held[i], added[i] = b, a + b
         square += (a + b) ** 2
         cross += (a + b) * direction[i]
         parts += b * b
     if square > 1e-10 * parts:
         return cross / np.sqrt(square)
-    blocks[new] = 0.0  # the blocks cancel, and what is left of them is rounding
+    for i in range(n):
+        added[i] = 0.0  # the blocks cancel, and what is left of them is rounding
     return 0.0
 
 
-@kernel
 def _scan(rows: Floats, start: int, direction: Floats, critical: Floats) -> tuple[Floats, Floats]:
-    """Rows of (scale, left, correlation), and the edges. It carries like a binary counter."""
+    """Rows of (scale, left, correlation), and the edges."""
     top, n = critical.size, direction.size
-    blocks, edges = np.zeros((top + 1, n)), np.zeros((top, 2, n))  # the last of each scale
-    seen = np.zeros(top, np.bool_)
-    found = [(0.0, 0.0, 0.0)][:0]
+    blocks, firsts = np.zeros((top + 1, n)), np.zeros((top, n))
+    found, seen = np.empty((2 * len(rows) + top, 3)), np.zeros(top, bool)
+    count = _carry(rows, start, direction, critical, blocks, firsts, seen, found)
+    return found[:count], np.stack([firsts, blocks[:top]], axis=1)
+
+
+@kernel
+def _carry(
+    rows: Floats,
+    start: int,
+    direction: Floats,
+    critical: Floats,
+    blocks: Floats,
+    firsts: Floats,
+    seen: Mask,
+    found: Floats,
+) -> int:
+    """Carry like a binary counter. `blocks` has the last block of each scale, then the new one."""
+    top, n, count = critical.size, direction.size, 0
+    new = numbers(blocks, top * n)
     for row in range(len(rows)):
         for i in range(n):
-            blocks[top, i] = rows[row, i]
+            new[i] = rows[row, i]
         j, s = start + row, 0
         while seen[s]:
             correlation = _join(blocks, s, top, direction)
             if abs(correlation) >= critical[s + 1]:
-                found.append((s + 1.0, float((j - 1) << s), correlation))
+                found[count, 0], found[count, 1], found[count, 2] = s + 1, (j - 1) << s, correlation
+                count += 1
             if j & 1 == 0:
                 break
             j, s = j >> 1, s + 1
         else:
             seen[s] = True
             for i in range(n):
-                edges[s, 0, i] = blocks[s, i] = blocks[top, i]
-    for s in range(top):
-        for i in range(n):
-            edges[s, 1, i] = blocks[s, i]
-    return as_table(found), edges
+                firsts[s, i] = blocks[s, i] = new[i]
+    return count

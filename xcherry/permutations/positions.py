@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from xcherry._kernels.jit import kernel, vector_kernel
+from xcherry._kernels.jit import kernel
 from xcherry._kernels.sums import row_products
-from xcherry._typing import Floats, Ints, Mask
+from xcherry._typing import Floats, Ints
 from xcherry.model.design import Design
 from xcherry.model.prepare import Prepared
 from xcherry.permutations.draw import Permutations
@@ -71,22 +71,19 @@ def unpack(extremes: Extremes) -> tuple[Floats, Ints]:
 
 
 def _observed(prepared: Prepared, design: Design, slack: float) -> tuple[Floats, Floats]:
-    sizes, gains = _correlate(prepared.rows, prepared.df == design.df - 1, design.direction)
+    cross, squares = row_products(prepared.rows, design.direction)
+    gains = np.divide(1, np.sqrt(squares), out=np.zeros_like(squares), where=squares > 0)
+    sizes, gaps = np.abs(cross) * gains, np.flatnonzero(prepared.df != design.df - 1)
+    if gaps.size:
+        _deflate(prepared.rows, gaps, design.direction, np.empty(design.n), sizes)
     return np.where(np.isnan(prepared.correlation), np.nan, np.maximum(sizes - slack, 0)), gains
 
 
-@vector_kernel
-def _correlate(rows: Floats, complete: Mask, direction: Floats) -> tuple[Floats, Floats]:
-    """Each row's correlation in size, and the factor that gives it length 1."""
-    cross, squares = row_products(rows, direction)
-    sizes, gains, counts = np.empty(len(rows)), np.empty(len(rows)), np.empty(direction.size)
-    for row in range(len(rows)):
-        gains[row] = 1 / np.sqrt(squares[row]) if squares[row] > 0 else 0.0
-        sizes[row] = abs(cross[row]) * gains[row]
-        if not complete[row]:
-            mark_observed(rows[row], False, counts)
-            sizes[row] /= np.sqrt(inflation(counts, direction))
-    return sizes, gains
+@kernel
+def _deflate(rows: Floats, gaps: Ints, direction: Floats, counts: Floats, sizes: Floats) -> None:
+    for row in gaps:
+        mark_observed(rows[row], False, counts)
+        sizes[row] /= np.sqrt(inflation(counts, direction))
 
 
 @kernel

@@ -22,7 +22,8 @@ def find_jumps(p: Floats, simes: bool) -> Floats:
     ascending = np.append(p, np.nan)  # the jumps, one more than the p-values, reuse this memory
     ascending.sort()
     m = int(np.searchsorted(ascending, np.nan))
-    hull = _lower_hull(ascending[:m])
+    hull = np.empty(m, np.int64)
+    hull = hull[: _lower_hull(ascending[:m], hull)].copy()
     jumps = ascending[: m + 1]
     _fill_jumps(hull, ascending[hull], simes, jumps)
     return jumps
@@ -34,9 +35,17 @@ def largest_unrejected(jumps: Floats, alpha: float) -> int:
 
 
 def adjusted_pvalues(p: Floats, jumps: Floats, simes: bool) -> Floats:
-    """For each p, the least alpha with p * scale(h(alpha)) <= alpha."""
+    """For each p, the least alpha with p * scale(h(alpha)) <= alpha.
+
+    That is the minimum over h of max(jumps[h], p * scale(h)), which lies where the two cross. A
+    search of all the jumps for each p would miss the cache at most steps. So the large p-values,
+    which share the top jump, skip it, and a table by floating-point bits narrows it for the rest.
+    """
+    top = jumps[0]
+    plateau = scale_of(int(np.count_nonzero(jumps == top)) if top > 0 else 0, simes)
+    table = _crossing_table(jumps, simes, top / plateau if top > 0 else 0.0)
     adjusted = np.empty(p.size)
-    _look_up(p, jumps, simes, adjusted)
+    _look_up(p, p.view(np.int64), jumps, simes, plateau, *table, adjusted)
     return adjusted
 
 
@@ -56,7 +65,7 @@ def set_pvalue(ascending: Floats, jumps: Floats, simes: bool) -> float:
 def scale_of(size: int, simes: bool) -> float:
     """The local test of an intersection of this size has the thresholds k * alpha / scale."""
     if simes:
-        return float(size)
+        return size + 0.0
     if size < _HARMONIC.size:
         return size * _HARMONIC[size]
     x = 1 / size  # the series of the harmonic number; the first term left out is under 1e-16
@@ -72,9 +81,8 @@ def _least_of_levels(ascending: Floats, scale: float) -> float:
 
 
 @kernel
-def _lower_hull(y: Floats) -> Ints:
-    """The vertices of the lower convex hull of the points (i, y[i])."""
-    hull = np.empty(y.size, np.int64)
+def _lower_hull(y: Floats, hull: Ints) -> int:
+    """List the vertices of the lower convex hull of the points (i, y[i]); return their number."""
     n = 0
     for c in range(y.size):
         while n > 1:
@@ -84,7 +92,7 @@ def _lower_hull(y: Floats) -> Ints:
             n -= 1
         hull[n] = c
         n += 1
-    return hull[:n].copy()
+    return n
 
 
 @kernel
@@ -121,17 +129,18 @@ def _crossing(p: float, jumps: Floats, simes: bool, lo: int, hi: int) -> int:
 
 
 @kernel
-def _look_up(p: Floats, jumps: Floats, simes: bool, adjusted: Floats) -> None:
-    """The minimum over h of max(jumps[h], p * scale(h)), which lies where the two cross.
-
-    A search of all the jumps for each p would miss the cache at most steps. So the large p-values,
-    which share the top jump, skip it, and a table by floating-point bits narrows it for the rest.
-    """
-    m = jumps.size - 1
-    top = jumps[0]
-    plateau = scale_of(int(np.count_nonzero(jumps == top)) if top > 0 else 0, simes)
-    lowest, shift, table = _crossing_table(jumps, simes, top / plateau if top > 0 else 0.0)
-    bits = p.view(np.int64)
+def _look_up(
+    p: Floats,
+    bits: Ints,
+    jumps: Floats,
+    simes: bool,
+    plateau: float,
+    lowest: int,
+    shift: int,
+    table: Ints,
+    adjusted: Floats,
+) -> None:
+    m, top = jumps.size - 1, jumps[0]
     for i in range(p.size):
         if np.isnan(p[i]):
             adjusted[i] = np.nan
@@ -145,7 +154,6 @@ def _look_up(p: Floats, jumps: Floats, simes: bool, adjusted: Floats) -> None:
             adjusted[i] = min(p[i] * scale_of(h, simes), jumps[h - 1])
 
 
-@kernel
 def _crossing_table(jumps: Floats, simes: bool, largest: float) -> tuple[int, int, Ints]:
     """table[b] is the crossing of the float with the bits lowest + (b << shift); the last is 0."""
     m = jumps.size - 1
@@ -156,6 +164,11 @@ def _crossing_table(jumps: Floats, simes: bool, largest: float) -> tuple[int, in
         shift += 1
     edges = np.arange(((ends[1] - ends[0]) >> shift) + 1) * (1 << shift) + ends[0]
     table = np.zeros(edges.size + 1, np.int64)
-    for b, edge in enumerate(edges.view(np.float64)):
-        table[b] = _crossing(edge, jumps, simes, 0, m)
+    _crossings(edges.view(np.float64), jumps, simes, table)
     return ends[0], shift, table
+
+
+@kernel
+def _crossings(p: Floats, jumps: Floats, simes: bool, out: Ints) -> None:
+    for i in range(p.size):
+        out[i] = _crossing(p[i], jumps, simes, 0, jumps.size - 1)

@@ -6,6 +6,8 @@ of Meijer, Krebs, Solari & Goeman, "Extending Hommel's procedure" (R. J. Meijer'
 chapter 2). A missing p-value lies above every threshold.
 """
 
+import math
+
 import numpy as np
 
 from xcherry._kernels.jit import kernel
@@ -29,7 +31,7 @@ def category(p: float, level: float, scale: float, limit: int) -> int:
     guess = p * scale / level
     if not (p <= level and guess <= limit + 1):
         return limit + 1
-    k = int(guess) + 1
+    k = math.floor(guess) + 1
     while k > 1 and least_level(p, k - 1, scale) <= level:
         k -= 1
     while k <= limit and least_level(p, k, scale) > level:
@@ -45,22 +47,27 @@ def categories(p: Floats, level: float, scale: float, limit: int) -> Ints:
     return found
 
 
-@kernel
 def bounds(p: Floats, indptr: Ints, indices: Ints, level: float, scale: float) -> Ints:
     """The bound d(S) of equation 2.9 for each CSR row S, in time linear in its size."""
-    sizes = indptr[1:] - indptr[:-1]
-    found = np.zeros(sizes.size, np.int64)
-    counts = np.empty(sizes.max() + 2 if sizes.size else 0, np.int64)
-    for row in range(sizes.size):
-        size = sizes[row]
-        counts[: size + 2] = 0
-        for i in indices[indptr[row] : indptr[row + 1]]:
-            counts[category(p[i], level, scale, size)] += 1
-        found[row] = _maximum(counts[: size + 1])[0]
+    found = np.zeros(indptr.size - 1, np.int64)
+    counts = np.empty((indptr[1:] - indptr[:-1]).max(initial=0) + 2, np.int64)
+    _bounds(p, indptr, indices, level, scale, counts, found)
     return found
 
 
 @kernel
+def _bounds(
+    p: Floats, indptr: Ints, indices: Ints, level: float, scale: float, counts: Ints, found: Ints
+) -> None:
+    for row in range(found.size):
+        size = indptr[row + 1] - indptr[row]
+        for r in range(size + 2):
+            counts[r] = 0
+        for k in range(indptr[row], indptr[row + 1]):
+            counts[category(p[indices[k]], level, scale, size)] += 1
+        found[row] = _maximum(counts, size)[0]
+
+
 def concentration(p: Floats, level: float, scale: float) -> float:
     """The least t such that leaving out all p-values above t changes no bound; 0 if none counts.
 
@@ -68,10 +75,15 @@ def concentration(p: Floats, level: float, scale: float) -> float:
     p-values come too thinly to raise the maximum of any set.
     """
     limit = int(np.count_nonzero(p <= level))
-    counts = np.zeros(limit + 2, np.int64)
+    return _concentration(p, level, scale, np.zeros(limit + 2, np.int64))
+
+
+@kernel
+def _concentration(p: Floats, level: float, scale: float, counts: Ints) -> float:
+    limit = counts.size - 2
     for value in p:
         counts[category(value, level, scale, limit)] += 1
-    last = _maximum(counts[: limit + 1])[1]
+    last = _maximum(counts, limit)[1]
     threshold = 0.0
     for value in p:
         if value > threshold and category(value, level, scale, last) <= last:
@@ -80,10 +92,10 @@ def concentration(p: Floats, level: float, scale: float) -> float:
 
 
 @kernel
-def _maximum(counts: Ints) -> tuple[int, int]:
+def _maximum(counts: Ints, limit: int) -> tuple[int, int]:
     """Equation 2.9 from the size of each category, and the first r that attains it (0: none)."""
     best = where = total = 0
-    for r in range(1, counts.size):
+    for r in range(1, limit + 1):
         total += counts[r]
         if 1 + total - r > best:
             best, where = 1 + total - r, r

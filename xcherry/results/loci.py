@@ -191,15 +191,20 @@ def _effect_label(options: dict[str, Any]) -> str:
     return f"Change in {values}\nper unit of {phenotype}"
 
 
-@kernel
 def region_means(track: Floats, left: Ints, right: Ints) -> Floats:
     """The mean of each region, leaving NaN out."""
     means = np.empty(left.size)
+    if means.size:
+        _means(track, left, right, means)
+    return means
+
+
+@kernel
+def _means(track: Floats, left: Ints, right: Ints, means: Floats) -> None:
     for k in range(left.size):
         total = count = 0.0
-        for value in track[left[k] : right[k] + 1]:
-            if value == value:
-                total += value
+        for i in range(left[k], right[k] + 1):
+            if track[i] == track[i]:
+                total += track[i]
                 count += 1
         means[k] = total / count
-    return means

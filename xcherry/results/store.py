@@ -13,8 +13,6 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-import zarr
-from zarr.codecs import BytesCodec, ZstdCodec
 
 from xcherry._files import atomic_path, is_zarr
 
@@ -34,6 +32,9 @@ class Contents(NamedTuple):
 
 
 def write_store(path: PathLike, contents: Contents, *, overwrite: bool) -> None:
+    import zarr  # slow to import, and most results are never saved
+    from zarr.codecs import BytesCodec, ZstdCodec
+
     target = Path(path).expanduser()
     if overwrite and is_zarr(target) and not is_result(target):
         raise FileExistsError(
@@ -115,6 +116,8 @@ def _foreign(folder: Path) -> ValueError:
 
 def _array(folder: Path, name: str, record: Mapping[str, Any]) -> np.ndarray:
     """zarr reads a missing chunk as the fill value, so only the checksum can tell."""
+    import zarr
+
     expected = record["arrays"][name]
     try:
         stored = zarr.open_array(store=folder, path=name, mode="r", zarr_format=3)

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xcherry._kernels.jit import kernel, vector_kernel
+from xcherry._kernels.jit import kernel
+from xcherry._kernels.memory import Numbers, numbers
 from xcherry._kernels.native import add_gram
 from xcherry._kernels.simd import LANES, load, multiply_add, spread, store
 from xcherry._kernels.sums import region_sum
@@ -57,6 +58,7 @@ def make_grams(rows: Floats, traces: Floats) -> Grams:
     block = int(np.clip(16 * m * n * n // _SPARE_BYTES, max(n // 2, 16), max(4 * n, 16)))
     nodes, side = (2 * (m // block), n) if m >= n else (0, 0)
     widest = min(m, n + 2 * _MARGIN)
+    rows = np.ascontiguousarray(rows)
     return Grams(
         rows if rows.dtype == np.float32 else np.empty((0, n), np.float32),
         rows if rows.dtype == np.float64 else np.empty((0, n)),
@@ -73,119 +75,120 @@ def make_grams(rows: Floats, traces: Floats) -> Grams:
 
 
 @kernel
-def gram_of(grams: Grams, left: int, right: int) -> tuple[Floats, int, int]:
-    """The smaller of XX' and X'X: a matrix, and the first row and size of a lower triangle on its
-    diagonal. It lasts until the next call for another region."""
-    count, n, span = right - left + 1, grams.batch.shape[1], grams.span
-    if count >= n:
-        if span[0] != left or span[1] != right:
-            _hold(grams, left, right)
-        return grams.held, 0, n
+def short_gram(grams: Grams, left: int, right: int) -> int:
+    """Have XX' of the region on the diagonal of `short`, and return its first row there."""
+    span = grams.span
     if left < span[2] or right > span[3]:
         # The next regions lie close by, and XX' of a region holds that of all inside it.
-        margin = min(2 + count // 4, _MARGIN)
-        span[2], span[3] = max(left - margin, 0), min(right + margin, len(grams.traces) - 2)
-        add_gram(_as_float64(grams, span[2], span[3] + 1), True, 1.0, 0.0, grams.short)
-    return grams.short, left - span[2], count
+        margin = min(2 + (right - left + 1) // 4, _MARGIN)
+        lo, hi = max(left - margin, 0), min(right + margin + 1, len(grams.traces) - 1)
+        rows, short = _as_float64(grams, lo, hi), numbers(grams.short, 0)
+        add_gram(rows, hi - lo, grams.batch.shape[1], True, 1.0, 0.0, short, len(grams.short))
+        span[2], span[3] = lo, hi - 1
+    return left - span[2]
 
 
 @kernel
-def _hold(grams: Grams, left: int, right: int) -> None:
-    """Move the held matrix to this region: by its edges if that is cheaper and loses no digits."""
-    old_left, old_right = grams.span[0], grams.span[1]
+def hold(grams: Grams, left: int, right: int) -> None:
+    """Move `held` to this region: by its edges if that is cheaper and loses no digits."""
+    span, block, held, traces = grams.span, grams.block, numbers(grams.held, 0), grams.traces
+    old_left, old_right = span[0], span[1]
+    if left == old_left and right == old_right:
+        return
     moved = abs(left - old_left) + abs(right - old_right)
-    first, stop = -(-left // grams.block), (right + 1) // grams.block
-    loose = right + 1 - left - max(stop - first, 0) * grams.block
-    trace = region_sum(grams.traces, left, right)
-    peak = max(grams.peak[0], region_sum(grams.traces, min(left, old_left), max(right, old_right)))
+    first, stop = -(-left // block), (right + 1) // block
+    loose = right + 1 - left - max(stop - first, 0) * block
+    trace = region_sum(traces, left, right)
+    peak = max(grams.peak[0], region_sum(traces, min(left, old_left), max(right, old_right)))
     if max(left, old_left) <= min(right, old_right) and moved <= loose + 32 and peak <= 100 * trace:
-        _add_rows(grams, left, old_left, 1.0, grams.held)
-        _add_rows(grams, old_right + 1, right + 1, 1.0, grams.held)
-        _add_rows(grams, old_left, left, -1.0, grams.held)
-        _add_rows(grams, right + 1, old_right + 1, -1.0, grams.held)
-        grams.peak[0] = peak
+        _add_rows(grams, left, old_left, 1.0, held)
+        _add_rows(grams, old_right + 1, right + 1, 1.0, held)
+        _add_rows(grams, old_left, left, -1.0, held)
+        _add_rows(grams, right + 1, old_right + 1, -1.0, held)
     else:
-        grams.held[:] = 0.0
-        grams.peak[0] = trace
+        peak, size, leaves = trace, grams.held.size, grams.ready.size // 2
+        _clear(held, size)
+        _add_rows(grams, left, first * block if first < stop else right + 1, 1.0, held)
         if first < stop:
-            _add_rows(grams, left, first * grams.block, 1.0, grams.held)
-            _add_rows(grams, stop * grams.block, right + 1, 1.0, grams.held)
-            _add_blocks(grams, first, stop)
-        else:
-            _add_rows(grams, left, right + 1, 1.0, grams.held)
-    grams.span[0], grams.span[1] = left, right
+            _add_rows(grams, stop * block, right + 1, 1.0, held)
+        lo, hi = first + leaves, stop + leaves
+        while lo < hi:
+            if lo & 1:
+                _add(_node(grams, lo), held, size)
+            if hi & 1:
+                _add(_node(grams, hi - 1), held, size)
+            lo, hi = (lo + 1) >> 1, hi >> 1
+    span[0], span[1], grams.peak[0] = left, right, peak
 
 
 @kernel
-def _add_blocks(grams: Grams, first: int, stop: int) -> None:
-    leaves = grams.ready.size // 2
-    lo, hi = first + leaves, stop + leaves
-    while lo < hi:
-        if lo & 1:
-            _add(_node(grams, lo), grams.held)
-        if hi & 1:
-            _add(_node(grams, hi - 1), grams.held)
-        lo, hi = (lo + 1) >> 1, hi >> 1
-
-
-@kernel
-def _node(grams: Grams, wanted: int) -> Floats:
-    leaves, node = grams.ready.size // 2, wanted
-    while not grams.ready[wanted]:
-        if node < leaves and not (grams.ready[2 * node] and grams.ready[2 * node + 1]):
-            node = 2 * node + grams.ready[2 * node]
+def _node(grams: Grams, wanted: int) -> Numbers:
+    ready, tree, size = grams.ready, numbers(grams.tree, 0), grams.held.size
+    leaves, node = ready.size // 2, wanted
+    while not ready[wanted]:
+        if node < leaves and not (ready[2 * node] and ready[2 * node + 1]):
+            node = 2 * node + ready[2 * node]
             continue
-        grams.tree[node] = 0.0
+        out = numbers(tree, node * size)
+        _clear(out, size)
         if node < leaves:
-            _add(grams.tree[2 * node], grams.tree[node])
-            _add(grams.tree[2 * node + 1], grams.tree[node])
+            _add(numbers(tree, 2 * node * size), out, size)
+            _add(numbers(tree, (2 * node + 1) * size), out, size)
         else:
             lo = (node - leaves) * grams.block
-            _add_rows(grams, lo, lo + grams.block, 1.0, grams.tree[node])
-        grams.ready[node] = True
+            _add_rows(grams, lo, lo + grams.block, 1.0, out)
+        ready[node] = True
         node >>= 1
-    return grams.tree[wanted]
+    return numbers(tree, wanted * size)
 
 
 @kernel
-def _add_rows(grams: Grams, lo: int, hi: int, sign: float, out: Floats) -> None:
-    for start in range(lo, hi, len(grams.batch)):
-        rows = _as_float64(grams, start, min(start + len(grams.batch), hi))
-        if rows.size <= _FEW_VALUES and rows.shape[1] >= LANES:
-            _add_few(rows, sign, out)
+def _add_rows(grams: Grams, lo: int, hi: int, sign: float, out: Numbers) -> None:
+    most, n = grams.batch.shape
+    while lo < hi:
+        count = min(most, hi - lo)
+        rows = _as_float64(grams, lo, lo + count)
+        if count * n <= _FEW_VALUES and n >= LANES:
+            _add_few(rows, count, n, sign, out)
         else:
-            add_gram(rows, False, sign, 1.0, out)
+            add_gram(rows, count, n, False, sign, 1.0, out, n)
+        lo += count
 
 
 @kernel
-def _add_few(rows: Floats, sign: float, out: Floats) -> None:
+def _add_few(rows: Numbers, count: int, n: int, sign: float, out: Numbers) -> None:
     """For so few rows BLAS spends its time on packing. This also writes above the diagonal."""
-    count, n = rows.shape
     for i in range(n):
         j = 0
         while j <= i and j + LANES <= n:
             sums = load(out, i * n + j)
             for k in range(count):
-                sums = multiply_add(spread(sign * rows[k, i]), load(rows, k * n + j), sums)
+                sums = multiply_add(spread(sign * rows[k * n + i]), load(rows, k * n + j), sums)
             store(out, i * n + j, sums)
             j += LANES
         for rest in range(j, i + 1):
             for k in range(count):
-                out[i, rest] += sign * rows[k, i] * rows[k, rest]
+                out[i * n + rest] += sign * rows[k * n + i] * rows[k * n + rest]
 
 
-@vector_kernel
-def _as_float64(grams: Grams, lo: int, hi: int) -> Floats:
+@kernel
+def _as_float64(grams: Grams, lo: int, hi: int) -> Numbers:
+    n = grams.batch.shape[1]
     if len(grams.double):
-        return grams.double[lo:hi]
-    source, target = grams.single[lo:hi].ravel(), grams.batch.ravel()
-    for i in range(source.size):
+        return numbers(grams.double, lo * n)
+    source, target = numbers(grams.single, lo * n), numbers(grams.batch, 0)
+    for i in range((hi - lo) * n):
         target[i] = source[i]
-    return grams.batch[: hi - lo]
+    return target
 
 
-@vector_kernel
-def _add(matrix: Floats, out: Floats) -> None:
-    source, target = matrix.ravel(), out.ravel()
-    for i in range(source.size):
-        target[i] += source[i]
+@kernel
+def _clear(out: Numbers, size: int) -> None:
+    for i in range(size):
+        out[i] = 0.0
+
+
+@kernel
+def _add(matrix: Numbers, out: Numbers, size: int) -> None:
+    for i in range(size):
+        out[i] += matrix[i]

@@ -9,11 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xcherry._kernels.jit import kernel, vector_kernel
+from xcherry._kernels.jit import vector_kernel
+from xcherry._kernels.memory import Numbers, numbers
 from xcherry._kernels.sums import region_sum, row_products, running_sums
 from xcherry._typing import Floats, Ints
-from xcherry.localtests.global_test.gram import Grams, gram_of, make_grams
-from xcherry.localtests.global_test.tail import tail_within, two_point_bound
+from xcherry.localtests.global_test.gram import Grams, hold, make_grams, short_gram
+from xcherry.localtests.global_test.tail import BANDS, tail_within, two_point_bound
 from xcherry.localtests.global_test.tridiagonal import reduce, workspace
 from xcherry.localtests.interface import Region
 from xcherry.model.design import Design
@@ -41,9 +42,39 @@ class GlobalBound(NamedTuple):
     last: Ints
 
     def max_ratio(self, outer: Region, inner: Region, low: float, high: float) -> float:
+        """The tail of the outer region's null distribution, by the cheapest means that will do."""
+        (left, right), grams, df, last = outer, self.grams, self.df, self.last
         level = self.share * region_sum(self.weights, inner[0], inner[1])
+        low, high = low * level, high * level
         statistic = region_sum(self.scores, inner[0], inner[1])
-        return _tail_of(self, outer[0], outer[1], statistic, low * level, high * level) / level
+        trace = region_sum(grams.traces, left, right)
+        if not (trace > 0 and statistic > 0):
+            return 1 / level
+        if statistic * df <= trace and high < _ABOVE_MEAN:
+            return _ABOVE_MEAN / level
+        upper = two_point_bound(statistic, trace, 0.0, df)
+        if upper <= low:
+            return upper / level
+        # The smaller of XX' and X'X, as a lower triangle from matrix[corner, corner] on.
+        size = right - left + 1
+        if size < grams.batch.shape[1]:
+            matrix, corner = grams.short, short_gram(grams, left, right)
+        else:
+            hold(grams, left, right)
+            matrix, corner, size = grams.held, 0, len(grams.held)
+        lower, stride = numbers(matrix, corner * len(matrix) + corner), len(matrix)
+        if last[_LEFT] != left or last[_RIGHT] != right:
+            self.square[0] = _sum_of_squares(lower, stride, size, 1 / trace)
+            last[_LEFT], last[_RIGHT], last[_REDUCED] = left, right, False
+        spread = math.sqrt(max(self.square[0] * (1 + 1e-10) - 1 / df, 1e-20) * (df - 1) / df)
+        upper = two_point_bound(statistic / trace, 1 / df + spread, 1 / df - spread / (df - 1), df)
+        if upper <= low:
+            return upper / level
+        if not last[_REDUCED]:
+            reduce(matrix, corner, size, 1 / trace, self.room, self.bands)
+            last[_REDUCED] = True
+            last[DECOMPOSITIONS] += 1
+        return tail_within(self.bands, size, df, statistic / trace, low, high) / level
 
 
 def global_bound(rows: Floats, design: Design, weights: Floats, share: float = 1.0) -> GlobalBound:
@@ -56,47 +87,17 @@ def global_bound(rows: Floats, design: Design, weights: Floats, share: float = 1
         share,
         design.df,
         workspace(size),
-        np.zeros((2, size)),
+        np.zeros((BANDS, size)),
         np.zeros(1),
         np.array([0, -1, 0, 0]),
     )
 
 
-@kernel
-def _tail_of(
-    bound: GlobalBound, left: int, right: int, statistic: float, low: float, high: float
-) -> float:
-    """The tail at `statistic` of this region's null distribution, by the cheapest means that do."""
-    df, last = bound.df, bound.last
-    trace = region_sum(bound.grams.traces, left, right)
-    if not (trace > 0 and statistic > 0):
-        return 1.0
-    if statistic * df <= trace and high < _ABOVE_MEAN:
-        return _ABOVE_MEAN
-    upper = two_point_bound(statistic, trace, 0.0, df)
-    if upper <= low:
-        return upper
-    matrix, corner, size = gram_of(bound.grams, left, right)
-    if last[_LEFT] != left or last[_RIGHT] != right:
-        bound.square[0] = _sum_of_squares(matrix, corner, size, 1 / trace)
-        last[_LEFT], last[_RIGHT], last[_REDUCED] = left, right, False
-    spread = math.sqrt(max(bound.square[0] * (1 + 1e-10) - 1 / df, 1e-20) * (df - 1) / df)
-    upper = two_point_bound(statistic / trace, 1 / df + spread, 1 / df - spread / (df - 1), df)
-    if upper <= low:
-        return upper
-    if not last[_REDUCED]:
-        reduce(matrix, corner, size, 1 / trace, bound.room, bound.bands)
-        last[_REDUCED] = True
-        last[DECOMPOSITIONS] += 1
-    diagonal, beside = bound.bands[0, :size], bound.bands[1, :size]
-    return tail_within(diagonal, beside, df, statistic / trace, low, high)
-
-
 @vector_kernel
-def _sum_of_squares(lower: Floats, corner: int, size: int, scale: float) -> float:
+def _sum_of_squares(lower: Numbers, stride: int, size: int, scale: float) -> float:
     total = 0.0
-    for i in range(corner, corner + size):
-        for j in range(np.uintp(corner), np.uintp(i)):
-            total += 2 * (scale * lower[i, j]) ** 2
-        total += (scale * lower[i, i]) ** 2
+    for i in range(size):
+        for j in range(i):
+            total += 2 * (scale * lower[i * stride + j]) ** 2
+        total += (scale * lower[i * stride + i]) ** 2
     return total

@@ -8,12 +8,12 @@ along a hyperbola through the saddlepoint, which gives relative accuracy however
 A matrix larger than `df` has that many surplus zero eigenvalues; a negative padding cancels them.
 """
 
-import cmath
 import math
 
 import numpy as np
 
 from xcherry._kernels.jit import kernel
+from xcherry._kernels.memory import Numbers, numbers, scratch
 from xcherry._kernels.simd import (
     LANES,
     binary_scale,
@@ -26,8 +26,10 @@ from xcherry._kernels.simd import (
 from xcherry._typing import Floats
 
 _NODES = 16
+_PAIRS, _QUADRUPLES = 2 * _NODES, 4 * _NODES
 _BEND = 0.4  # near tan(pi / 8): beyond pi / 4 a Gaussian integrand would grow
 _STEP = 0.125
+BANDS = 4  # rows: the diagonal, the numbers beside it, and two to work in
 
 
 @kernel
@@ -43,23 +45,29 @@ def two_point_bound(statistic: float, top: float, rest: float, df: int) -> float
     return math.sqrt(df * share) * ((1 - share) * df / (df - 1)) ** ((df - 1) / 2)
 
 
-@kernel
-def tail(diagonal: Floats, beside: Floats, df: int, statistic: float, enough: float) -> float:
-    """The tail probability, or an upper bound on it if that is at most `enough`."""
-    return tail_within(diagonal, beside, df, statistic, enough, np.inf)
+def tail(
+    diagonal: Floats, beside: Floats, df: int, statistic: float, low: float, high: float = np.inf
+) -> float:
+    """The tail probability; or an upper bound of at most `low`, or a lower bound above `high`."""
+    bands = np.zeros((BANDS, diagonal.size))
+    bands[0], bands[1, : beside.size] = diagonal, beside
+    return tail_within(bands, diagonal.size, df, statistic, low, high)
 
 
 @kernel
 def tail_within(
-    diagonal: Floats, beside: Floats, df: int, statistic: float, low: float, high: float
+    bands: Floats, size: int, df: int, statistic: float, low: float, high: float
 ) -> float:
-    """The tail probability; or an upper bound of at most `low`, or a lower bound above `high`."""
-    size = diagonal.size
-    scale = max(diagonal.max(), statistic)
+    """`tail`, for the first `size` columns of `bands`."""
+    stride = bands.shape[1]
+    diagonal, beside = numbers(bands, 0), numbers(bands, stride)
+    a, links = numbers(bands, 2 * stride), numbers(bands, 3 * stride)
+    scale = statistic
+    for i in range(size):
+        scale = max(diagonal[i], scale)
     if not statistic > 1e-15 * scale:
         return 1.0
     zero, padding = -statistic / scale, df - size
-    a, links = np.empty(size), np.zeros(size)
     total, square = padding * zero, padding * zero**2
     for i in range(size):
         a[i] = (diagonal[i] - statistic) / scale
@@ -68,21 +76,21 @@ def tail_within(
         square += a[i] ** 2 + 2 * links[i]
     if square <= 1e-13 * df:  # equal eigenvalues: the statistic cannot vary
         return 1.0
-    w, height, width, skew = _saddle(a, links, zero, df, total, square)
+    w, height, width, skew = _saddle(a, links, size, zero, df, total, square)
     if height < -745 or math.exp(height) <= low:
         return math.exp(height)
     bend, step = math.copysign(_BEND, skew), _STEP
     contour = w, height, width
     if low > 0 or high < 1:
         # A third of the nodes, whose error is far below this margin, settle most comparisons.
-        fine, coarse, mass = _trapezoid(a, links, zero, df, contour, bend, 2 * step, 1e-4)
+        fine, coarse, mass = _trapezoid(a, links, size, zero, df, contour, bend, 2 * step, 1e-4)
         margin, factor = 2 * abs(fine - coarse) + 0.01 * mass, math.exp(height) / math.pi
         if fine > margin and (fine + margin) * factor <= low:
             return (fine + margin) * factor
         if (fine - margin) * factor > high:
             return (fine - margin) * factor
     while step > 1e-5:
-        fine, coarse, mass = _trapezoid(a, links, zero, df, contour, bend, step, 1e-11)
+        fine, coarse, mass = _trapezoid(a, links, size, zero, df, contour, bend, step, 1e-11)
         if bend and not mass < 100 * fine:
             bend = 0.0  # on a straight contour the integrand never exceeds its saddle value
         elif abs(fine - coarse) <= 3e-6 * fine:  # halving the step squares the error
@@ -94,25 +102,25 @@ def tail_within(
 
 @kernel
 def _saddle(
-    a: Floats, links: Floats, zero: float, df: int, total: float, square: float
+    a: Numbers, links: Numbers, size: int, zero: float, df: int, total: float, square: float
 ) -> tuple[float, float, float, float]:
     """A w near the saddle of the integrand, the log of the generating function there, and the
     integrand's width (as a share of t) and the sign of its skewness."""
     low, top = 0.0, 0.0
-    for i in range(a.size):
-        after = links[i + 1] if i + 1 < a.size else 0.0
+    for i in range(size):
+        after = links[i + 1] if i + 1 < size else 0.0
         low = max(low, a[i])
         top = max(top, a[i] + math.sqrt(links[i]) + math.sqrt(after))
     # An eigenvalue within rounding of the statistic counts as being that far above it.
     floor = 1e-15
     high = max(top, floor) * (1 + df / 2)
-    w = min(max((total + math.sqrt(total**2 + 8 * square)) / 4, 1.02 * top, floor), high)
+    w = min(max(max((total + math.sqrt(total**2 + 8 * square)) / 4, 1.02 * top), floor), high)
     for _ in range(200):
-        valid, log_det, r1, r2, r3 = _resolvent(a, links, w)
+        valid, log_det, r1, r2, r3 = _resolvent(a, links, size, w)
         if not valid:
             low, w = w, (w + high) / 2
             continue
-        padding, inverse = df - a.size, 1 / (w - zero)
+        padding, inverse = df - size, 1 / (w - zero)
         height = (df * math.log(w) - log_det + padding * math.log(inverse)) / 2
         r1 = w * (r1 + padding * inverse)
         r2 = w**2 * (r2 + padding * inverse**2)
@@ -131,7 +139,9 @@ def _saddle(
 
 
 @kernel
-def _resolvent(a: Floats, links: Floats, w: float) -> tuple[bool, float, float, float, float]:
+def _resolvent(
+    a: Numbers, links: Numbers, size: int, w: float
+) -> tuple[bool, float, float, float, float]:
     """Whether w exceeds every eigenvalue; log det(w - A); the traces of (w - A)^-1, -2 and -3.
 
     Each pivot is carried as a cubic in w: the traces are the derivatives of the pivots' logs.
@@ -139,7 +149,7 @@ def _resolvent(a: Floats, links: Floats, w: float) -> tuple[bool, float, float, 
     log_det = r1 = r2 = r3 = 0.0
     i0 = i1 = i2 = i3 = 0.0
     product = 1.0
-    for i in range(a.size):
+    for i in range(size):
         pivot = w - a[i] - links[i] * i0
         if not pivot > 0:
             return False, 0.0, 0.0, 0.0, 0.0
@@ -161,8 +171,9 @@ def _resolvent(a: Floats, links: Floats, w: float) -> tuple[bool, float, float, 
 
 @kernel
 def _trapezoid(
-    a: Floats,
-    links: Floats,
+    a: Numbers,
+    links: Numbers,
+    size: int,
     zero: float,
     df: int,
     contour: tuple[float, float, float],
@@ -175,30 +186,38 @@ def _trapezoid(
     fine = coarse = mass = width / 2
     if width == 0:
         return math.pi, math.pi, 0.0  # no saddle to go through: Chernoff's bound stands
-    nodes, slopes = np.empty((2, _NODES)), np.empty(_NODES, np.complex128)
-    work = np.empty((4, _NODES))
+    # Real parts, then imaginary ones. Complex numbers would take longer to compile.
+    nodes, slopes, work = scratch(_PAIRS), scratch(_PAIRS), scratch(_QUADRUPLES)
     growth, power = math.exp(step), 1.0
     while power < 1e30:
         for k in range(_NODES):
             power *= growth
             cosh, sinh = (power + 1 / power) / 2, (power - 1 / power) / 2
-            inverse = 1 / complex(1 + width * bend * (cosh - 1), -width * sinh)
-            nodes[0, k], nodes[1, k] = w * inverse.real, w * inverse.imag
-            slopes[k] = complex(-width * bend * sinh, width * cosh) * inverse
-        _determinants(a, links, nodes, work)
+            x, y = 1 + width * bend * (cosh - 1), width * sinh
+            re, im = x / (x * x + y * y), y / (x * x + y * y)
+            nodes[k], nodes[_NODES + k] = w * re, w * im
+            x, y = -width * bend * sinh, width * cosh
+            slopes[k], slopes[_NODES + k] = x * re - y * im, x * im + y * re
+        _determinants(a, links, size, nodes, work)
         for k in range(_NODES):
-            x, y = nodes[0, k], nodes[1, k]
-            turns = work[2, k]
-            side = -1.0 if int(turns) & 1 else 1.0
-            log = _log(side * work[0, k], abs(work[1, k]))
-            log += complex(math.log(2) * work[3, k], math.pi * turns)
-            log -= df * _log(x, y)
-            if df != a.size:
-                log += (df - a.size) * _log(x - zero, y)
-            term = cmath.exp(-log / 2 - height) * slopes[k]
-            modulus = abs(term.real) + abs(term.imag)
-            fine += term.imag
-            coarse += term.imag * (k & 1)
+            x, y = nodes[k], nodes[_NODES + k]
+            turns = work[2 * _NODES + k]
+            side = -1.0 if np.int64(turns) & 1 else 1.0
+            log, angle = _log(side * work[k], abs(work[_NODES + k]))
+            log, angle = log + math.log(2) * work[3 * _NODES + k], angle + math.pi * turns
+            re, im = _log(x, y)
+            log, angle = log - df * re, angle - df * im
+            if df != size:
+                re, im = _log(x - zero, y)
+                log, angle = log + (df - size) * re, angle + (df - size) * im
+            # The term is exp(-log / 2 - height) times the contour's slope.
+            radius = math.exp(-log / 2 - height)
+            re, im = radius * math.cos(-angle / 2), radius * math.sin(-angle / 2)
+            x, y = slopes[k], slopes[_NODES + k]
+            re, im = re * x - im * y, re * y + im * x
+            modulus = abs(re) + abs(im)
+            fine += im
+            coarse += im * (k & 1)
             mass += modulus
             if not negligible * width < modulus < 1e6:
                 return step * fine, 2 * step * coarse, step * mass
@@ -206,13 +225,13 @@ def _trapezoid(
 
 
 @kernel
-def _log(x: float, y: float) -> complex:
-    """For y >= 0."""
-    return complex(math.log(x * x + y * y) / 2, math.pi / 2 - math.atan(x / y))
+def _log(x: float, y: float) -> tuple[float, float]:
+    """The real and imaginary part of log(x + iy), for y >= 0."""
+    return math.log(x * x + y * y) / 2, math.pi / 2 - math.atan(x / y)
 
 
 @kernel
-def _determinants(a: Floats, links: Floats, nodes: Floats, out: Floats) -> None:
+def _determinants(a: Numbers, links: Numbers, size: int, nodes: Numbers, out: Numbers) -> None:
     """det(w - A) for nodes w above the real axis, by the three-term recurrence.
 
     The rows of `out`: the value scaled to about 1 (0, 1), the half turns of its argument (2), which
@@ -224,14 +243,14 @@ def _determinants(a: Floats, links: Floats, nodes: Floats, out: Floats) -> None:
         x, y = load(nodes, k), load(nodes, _NODES + k)
         minus_y = multiply_add(spread(-1.0), y, zero)
         re, im, old_re, old_im, turns, exponent = spread(1.0), zero, zero, zero, zero, zero
-        for i in range(a.size):
+        for i in range(size):
             shifted, link = multiply_add(spread(1.0), x, spread(-a[i])), spread(-links[i])
             new_re = multiply_add(minus_y, im, multiply_add(link, old_re, zero))
             new_im = multiply_add(y, re, multiply_add(link, old_im, zero))
             old_re, old_im = re, im
             re, im = multiply_add(shifted, re, new_re), multiply_add(shifted, im, new_im)
             turns = multiply_add(spread(1.0), signs_differ(im, old_im), turns)
-            if i & 7 == 7 or i == a.size - 1:
+            if i & 7 == 7 or i == size - 1:
                 shrink, power = binary_scale(re, im)
                 re, im = multiply_add(shrink, re, zero), multiply_add(shrink, im, zero)
                 old_re = multiply_add(shrink, old_re, zero)

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from xcherry._kernels.jit import inline_kernel, kernel
-from xcherry._kernels.native import blocked_tridiagonal
+from xcherry._kernels.memory import Numbers, numbers
+from xcherry._kernels.native import LAPACK_WORK, blocked_tridiagonal
 from xcherry._kernels.simd import LANES, first, load, multiply_add, spread, store, total
 from xcherry._typing import Floats
 
@@ -18,9 +19,10 @@ _VECTORS = 5
 def workspace(size: int) -> Floats:
     """Room for a matrix and its vectors, each row starting on a cache line."""
     width = -(-size // LANES) * LANES
-    room = np.zeros((width + _VECTORS) * width + LANES)
+    height = width + (LAPACK_WORK if size > _SMALL else _VECTORS)
+    room = np.zeros(height * width + LANES)
     skip = -room.ctypes.data // 8 % LANES
-    return room[skip : skip + (width + _VECTORS) * width].reshape(width + _VECTORS, width)
+    return room[skip : skip + height * width].reshape(height, width)
 
 
 @kernel
@@ -31,15 +33,9 @@ def reduce(
 
     The diagonal goes to bands[0], and the numbers beside it to bands[1].
     """
-    lower, stride = matrix[corner:, corner:], matrix.shape[1]
-    if size > _SMALL:
-        for i in range(size):
-            for j in range(i + 1):
-                room[i, j] = scale * lower[i, j]
-        blocked_tridiagonal(room, size, bands[0], bands[1])
-        return
+    stride = matrix.shape[1]
+    lower, a = numbers(matrix, corner * stride + corner), numbers(room, 0)
     width = -(-size // LANES) * LANES
-    a = room.ravel()
     for j in range((width - LANES) * width, (width + _VECTORS) * width, LANES):
         store(a, j, spread(0.0))
     # Only the lower triangle is kept, with whole squares of LANES x LANES along the diagonal.
@@ -47,15 +43,17 @@ def reduce(
     for i in range(size):
         square = i // LANES * LANES
         for j in range(0, square, LANES):
-            entries = load(matrix, (corner + i) * stride + corner + j)
-            store(a, i * width + j, multiply_add(factor, entries, zero))
+            store(a, i * width + j, multiply_add(factor, load(lower, i * stride + j), zero))
         for j in range(square, i + 1):
-            a[np.uintp(i * width + j)] = a[np.uintp(j * width + i)] = scale * lower[i, j]
-    _householder(a, size, width, bands)
+            a[i * width + j] = a[j * width + i] = scale * lower[i * stride + j]
+    if size > _SMALL:
+        blocked_tridiagonal(a, size, width, bands, numbers(a, width * width))
+    else:
+        _householder(a, size, width, numbers(bands, 0), numbers(bands, bands.shape[1]))
 
 
 @kernel
-def _householder(a: Floats, size: int, width: int, bands: Floats) -> None:
+def _householder(a: Numbers, size: int, width: int, diagonal: Numbers, beside: Numbers) -> None:
     """Clear the rows from the last one up. One pass over the matrix applies the last reflection,
     as A += u w' + w u', and multiplies by the next one's vector v: Av = p + q."""
     u = width * width
@@ -64,7 +62,7 @@ def _householder(a: Floats, size: int, width: int, bands: Floats) -> None:
     for k in range(size - 1, 0, -1):
         row, end = k * width, (k // LANES + 1) * LANES
         uk, wk = a[u + k], a[w + k]
-        bands[0, k] = a[row + k] + 2 * uk * wk
+        diagonal[k] = a[row + k] + 2 * uk * wk
         corner = a[row + k - 1] + uk * a[w + k - 1] + wk * a[u + k - 1]
         sums = zero
         for j in range(0, end, LANES):
@@ -75,7 +73,7 @@ def _householder(a: Floats, size: int, width: int, bands: Floats) -> None:
             store(a, p + j, zero)
         square = total(sums) + corner * corner
         length = math.copysign(math.sqrt(square), corner)
-        bands[1, k - 1], a[v + k - 1] = length, corner + length
+        beside[k - 1], a[v + k - 1] = length, corner + length
         factor = 1 / (square + corner * length) if square > 1e-200 else 0.0
         for i in range(0, k, 4):
             _four_rows(a, i, width, u, w, v, p, q)
@@ -89,11 +87,11 @@ def _householder(a: Floats, size: int, width: int, bands: Floats) -> None:
             scaled = multiply_add(back, load(a, p + j), zero)
             store(a, w + j, multiply_add(along, load(a, v + j), scaled))
         u, v = v, u
-    bands[0, 0] = a[0] + 2 * a[u] * a[w]
+    diagonal[0] = a[0] + 2 * a[u] * a[w]
 
 
 @inline_kernel
-def _four_rows(a: Floats, i: int, width: int, u: int, w: int, v: int, p: int, q: int) -> None:
+def _four_rows(a: Numbers, i: int, width: int, u: int, w: int, v: int, p: int, q: int) -> None:
     """The rows add to p as columns, and to q as rows; their diagonal square counts in p alone."""
     (u0, u1, u2, u3), (w0, w1, w2, w3) = _four(a, u + i), _four(a, w + i)
     v0, v1, v2, v3 = _four(a, v + i)
@@ -116,15 +114,9 @@ def _four_rows(a: Floats, i: int, width: int, u: int, w: int, v: int, p: int, q:
             break
         q0, q1 = multiply_add(vs, r0, q0), multiply_add(vs, r1, q1)
         q2, q3 = multiply_add(vs, r2, q2), multiply_add(vs, r3, q3)
-    a[np.uintp(q + i)], a[np.uintp(q + i + 1)] = total(q0), total(q1)
-    a[np.uintp(q + i + 2)], a[np.uintp(q + i + 3)] = total(q2), total(q3)
+    a[q + i], a[q + i + 1], a[q + i + 2], a[q + i + 3] = total(q0), total(q1), total(q2), total(q3)
 
 
 @inline_kernel
-def _four(a: Floats, at: int) -> tuple[Any, Any, Any, Any]:
-    return (
-        spread(a[np.uintp(at)]),
-        spread(a[np.uintp(at + 1)]),
-        spread(a[np.uintp(at + 2)]),
-        spread(a[np.uintp(at + 3)]),
-    )
+def _four(a: Numbers, at: int) -> tuple[Any, Any, Any, Any]:
+    return spread(a[at]), spread(a[at + 1]), spread(a[at + 2]), spread(a[at + 3])

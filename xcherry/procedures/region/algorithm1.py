@@ -3,13 +3,13 @@
 import numpy as np
 
 from xcherry._kernels.jit import kernel
+from xcherry._kernels.sums import as_table
 from xcherry._typing import Floats, Ints, Mask
 from xcherry.localtests.interface import RegionBound, Windows, best_window, max_ratio
 from xcherry.procedures.region.staircase import (
     is_candidate,
     is_implication,
     least_weights,
-    nothing_rejected,
     spare_weight,
 )
 
@@ -18,26 +18,29 @@ from xcherry.procedures.region.staircase import (
 def algorithm1(
     bound: RegionBound,
     windows: Windows,
-    weights: Floats,
+    weights: Floats | None,
     sums: Floats,
     alpha_max: float,
+    reach: Ints,
     stop: Mask,
-) -> tuple[Ints, Ints, Floats]:
-    """Each region that is an implication at some alpha up to `alpha_max`, and the least such alpha.
+) -> Floats:
+    """Rows of (left, right, alpha): each region that is an implication at some alpha up to
+    `alpha_max`, and the least such alpha. The staircase starts as `reach`.
 
     That alpha is its adjusted p-value, and any other region's is the least among these inside it.
     """
-    m = weights.size
-    reach, settled = nothing_rejected(m), nothing_rejected(m)
-    before, after = np.empty(m + 1), np.empty(m + 1)
+    m = sums.size - 1
+    before, after, settled = np.empty(m + 1), np.empty(m + 1), np.empty(m, np.int64)
     # For each left end: the candidate last tested, its ratio p / weight, and its best window.
-    tested, ratios, best = np.full(m, -1), np.empty(m), np.full(m, -2)
-    lefts, rights, alphas = [0][:0], [0][:0], [0.0][:0]
+    tested, ratios, best = np.empty(m, np.int64), np.empty(m), np.empty(m, np.int64)
+    for left in range(m):
+        settled[left], tested[left], best[left] = reach[left], -1, -2
+    found = [(0.0, 0.0, 0.0)][:0]
     alpha, progress, start = 0.0, True, 0
     while not stop[0]:
         # Levels never fall, so these weights also serve the candidates that this pass opens up.
         if progress:
-            least_weights(reach, weights, before, after)
+            least_weights(reach, weights, sums, before, after)
             start = 0
         # After a rise of alpha, no candidate before the one that set it can fall.
         next_alpha, first, progress = np.inf, start, False
@@ -65,11 +68,9 @@ def algorithm1(
             continue
         for left in range(m):
             if reach[left] < settled[left] and is_implication(reach, left):
-                lefts.append(left)
-                rights.append(reach[left] + 1)
-                alphas.append(alpha)
+                found.append((left + 0.0, reach[left] + 1.0, alpha))
             settled[left] = reach[left]
         if next_alpha > alpha_max:
             break
         alpha = next_alpha
-    return np.array(lefts, np.int64), np.array(rights, np.int64), np.array(alphas)
+    return as_table(found)

@@ -3,13 +3,12 @@
 import numpy as np
 
 from xcherry._kernels.jit import kernel
-from xcherry._typing import Floats, Ints
+from xcherry._typing import Floats, Ints, Mask
 
 _WIDER = 8  # implications this many times wider than a locus belong to another finding
 _GAP = 4  # in units of the mean distance between a locus's implications
 
 
-@kernel
 def merge_implications(left: Ints, right: Ints, signs: Floats) -> tuple[Ints, Ints]:
     """The ends of the loci, sorted by the left one. A sharp locus may lie inside a broad one.
 
@@ -18,23 +17,30 @@ def merge_implications(left: Ints, right: Ints, signs: Floats) -> tuple[Ints, In
     """
     first, last, sign = left.copy(), right.copy(), signs.copy()
     count, width = np.ones(left.size), right - left + 1.0
-    while True:
-        alive = np.ones(first.size, np.bool_)
-        for a in range(first.size):
-            for b in range(a + 1, first.size if alive[a] else 0):
-                length, other = last[a] - first[a] + 1, last[b] - first[b] + 1
-                gap = first[b] - last[a] - 1
-                if gap > length:
-                    break
-                alike = (
-                    width[a] / count[a] <= _WIDER * other and width[b] / count[b] <= _WIDER * length
-                )
-                near = gap <= min(other, _GAP * max(length / count[a], other / count[b]))
-                if alive[b] and alike and (gap < 0 or (near and sign[a] * sign[b] >= 0)):
-                    last[a], alive[b] = max(last[a], last[b]), False
-                    count[a], width[a] = count[a] + count[b], width[a] + width[b]
-                    sign[a] += sign[b]
+    while first.size > 1:
+        alive = np.ones(first.size, bool)
+        _merge(first, last, sign, count, width, alive)
         if alive.all():
-            return first, last
+            break
         first, last, sign = first[alive], last[alive], sign[alive]
         count, width = count[alive], width[alive]
+    return first, last
+
+
+@kernel
+def _merge(
+    first: Ints, last: Ints, sign: Floats, count: Floats, width: Floats, alive: Mask
+) -> None:
+    """One pass. `width` sums the widths of a locus's `count` implications."""
+    for a in range(first.size):
+        for b in range(a + 1, first.size if alive[a] else 0):
+            length, other = last[a] - first[a] + 1.0, last[b] - first[b] + 1.0
+            gap = first[b] - last[a] - 1
+            if gap > length:
+                break
+            alike = width[a] / count[a] <= _WIDER * other and width[b] / count[b] <= _WIDER * length
+            near = gap <= min(other, _GAP * max(length / count[a], other / count[b]))
+            if alive[b] and alike and (gap < 0 or (near and sign[a] * sign[b] >= 0)):
+                last[a], alive[b] = max(last[a], last[b]), False
+                count[a], width[a] = count[a] + count[b], width[a] + width[b]
+                sign[a] += sign[b]

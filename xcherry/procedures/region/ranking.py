@@ -20,19 +20,22 @@ _SEEN, _PASSED, _TOLERATED, _CAP = range(4)
 @kernel
 def largest_ratios(
     bound: RegionBound, left: Ints, right: Ints, caps: Floats, m: int, budget: int, stop: Mask
-) -> Floats:
-    """For each region (sorted by `left`), a bound on the ratios around it, or its cap.
+) -> None:
+    """Lower the cap of each region (sorted by `left`) to a bound on the ratios around it.
 
     After `budget` blocks, the remaining ones count with their bounds as they stand.
     """
-    state, stack = np.zeros((left.size, 4)), np.empty((DEPTH, 4), np.int64)
-    whole = max_ratio(bound, (0, m - 1), (0, m - 1), 0.0, caps.max())
+    state, stack = np.empty((left.size, 4)), np.empty((DEPTH, 4), np.int64)
+    high = 0.0
     for j in range(left.size):
-        state[j, _CAP] = caps[j]
-        _see(state[j], whole)
+        state[j, _SEEN], state[j, _PASSED], state[j, _CAP] = 0.0, 0.0, caps[j]
+        high = max(high, caps[j])
+    whole = max_ratio(bound, (0, m - 1), (0, m - 1), 0.0, high)
+    for j in range(left.size):
+        _see(state, j, whole)
         if state[j, _TOLERATED] < caps[j]:
             region = (left[j], right[j])
-            _see(state[j], max_ratio(bound, region, region, whole, caps[j]))
+            _see(state, j, max_ratio(bound, region, region, whole, caps[j]))
     l0, l1, r0, r1 = 0, m - 1, 0, m - 1
     depth, known = 0, True
     while not stop[0]:
@@ -50,29 +53,28 @@ def largest_ratios(
             _update(left, right, state, l0, r1, ratio, 0.0)
             known = True
         elif not done:
-            l1, r0 = halve(l0, l1, r0, r1, stack[depth])
+            l1, r0 = halve(l0, l1, r0, r1, stack, depth)
             depth += 1
         elif depth:
             depth, known = depth - 1, False
             l0, l1, r0, r1 = stack[depth, 0], stack[depth, 1], stack[depth, 2], stack[depth, 3]
         else:
             break
-    bounds = np.empty(left.size)
     for j in range(left.size):
-        bounds[j] = max(state[j, _SEEN], state[j, _PASSED]) if _can_improve(state[j]) else caps[j]
-    return bounds
+        if _can_improve(state, j):
+            caps[j] = max(state[j, _SEEN], state[j, _PASSED])
 
 
 @kernel
-def _see(state: Floats, ratio: float) -> None:
+def _see(state: Floats, j: int, ratio: float) -> None:
     """The tolerance is a factor of 2, and a tenth of the way to the cap on the log scale."""
-    state[_SEEN] = max(state[_SEEN], ratio)
-    state[_TOLERATED] = 2 * max(state[_SEEN], 1e-300) ** 0.9 * state[_CAP] ** 0.1
+    state[j, _SEEN] = seen = max(state[j, _SEEN], ratio)
+    state[j, _TOLERATED] = 2 * max(seen, 1e-300) ** 0.9 * state[j, _CAP] ** 0.1
 
 
 @kernel
-def _can_improve(state: Floats) -> bool:
-    return max(state[_TOLERATED], state[_PASSED]) < state[_CAP]
+def _can_improve(state: Floats, j: int) -> bool:
+    return max(state[j, _TOLERATED], state[j, _PASSED]) < state[j, _CAP]
 
 
 @kernel
@@ -83,7 +85,7 @@ def _survey(
     the least ratio seen, the least tolerated and the largest cap."""
     last, first, least, enough, high = -1, r1, np.inf, np.inf, 0.0
     for j in range(count_below(left, l0), count_below(left, r1 + 1)):
-        if right[j] <= r1 and _can_improve(state[j]):
+        if right[j] <= r1 and _can_improve(state, j):
             last, first, high = left[j], min(first, right[j]), max(high, state[j, _CAP])
             least, enough = min(least, state[j, _SEEN]), min(enough, state[j, _TOLERATED])
     return last, first, least, enough, high
@@ -97,4 +99,4 @@ def _update(
         if right[j] <= r1:
             state[j, _PASSED] = max(state[j, _PASSED], passed)
             if seen > state[j, _SEEN]:
-                _see(state[j], seen)
+                _see(state, j, seen)

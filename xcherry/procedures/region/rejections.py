@@ -10,7 +10,7 @@ from xcherry._kernels.jit import kernel
 from xcherry._kernels.sums import count_below
 from xcherry._typing import Floats, Ints, Mask
 from xcherry.localtests.interface import Windows, window_ratios
-from xcherry.procedures.region.staircase import close_upward, forward_weights, nothing_rejected
+from xcherry.procedures.region.staircase import close_upward, forward_weights
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,19 +88,24 @@ class Rejections:
         return left[keep], right[keep], p[keep]
 
 
-@kernel
 def count_hits(left: Ints, right: Ints, first: Ints, last: Ints) -> Ints:
     """For each run first..last, the fewest positions that hit the implications inside it."""
     counts = np.zeros(first.size, np.int64)
+    _count_hits(left, right, np.searchsorted(left, first), last, counts)
+    return counts
+
+
+@kernel
+def _count_hits(left: Ints, right: Ints, first: Ints, last: Ints, counts: Ints) -> None:
+    """`first` numbers each run's first implication."""
     for run in range(first.size):
         hit = -1
-        for k in range(count_below(left, first[run]), left.size):
+        for k in range(first[run], left.size):
             if right[k] > last[run]:
                 break
             if left[k] > hit:
                 hit = right[k]
                 counts[run] += 1
-    return counts
 
 
 @kernel
@@ -110,7 +115,7 @@ def _weigh_hits(left: Ints, right: Ints, first: Ints, last: Ints, weights: Float
         lo, hi = count_below(left, first[run]), count_below(right, last[run] + 1)
         if lo < hi:
             spanned = weights[left[lo] : right[hi - 1] + 1].copy()
-            reach = nothing_rejected(spanned.size)
+            reach = np.full(spanned.size + 1, spanned.size - 1)
             for k in range(lo, hi):
                 reach[left[k] - left[lo]] = right[k] - left[lo] - 1
             close_upward(reach)

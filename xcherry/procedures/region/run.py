@@ -13,7 +13,7 @@ from xcherry.procedures.region.algorithm1 import algorithm1
 from xcherry.procedures.region.ranking import largest_ratios
 from xcherry.procedures.region.rejections import Rejections
 from xcherry.procedures.region.search import block_search
-from xcherry.procedures.region.staircase import implications
+from xcherry.procedures.region.staircase import implications, nothing_rejected
 
 # Algorithm 1 may test every region: 12.5 million at this length.
 LIMIT = 5_000
@@ -51,11 +51,14 @@ def region_weights(weights: ArrayLike | None, m: int) -> Floats:
 def reject(test: RegionTest, alpha: float, adjust: bool) -> Rejections:
     weights = test.weights
     sums = np.concatenate([[0], np.cumsum(weights)])
+    reach = nothing_rejected(weights.size)
+    given = test.windows, None if np.all(weights == weights[0]) else weights, sums, alpha, reach
     if adjust or not test.bounded:
         check_length(weights.size, "the sequence", adjust)
-        left, right, p = _run(test, algorithm1, test.windows, weights, sums, alpha)
-        return Rejections.of(left, right, p, alpha, exact=True)
-    left, right = implications(_run(test, block_search, test.windows, weights, sums, alpha))
+        left, right, p = _run(test, algorithm1, *given).T
+        return Rejections.of(left.astype(np.int64), right.astype(np.int64), p, alpha, exact=True)
+    _run(test, block_search, *given)
+    left, right = implications(reach)
     short = right - left < (_SHORT if left.size <= _FEW else 1)
     p = _upper_bounds(test, left, right, alpha, short)
     return Rejections.of(left, right, p, alpha, exact=False)
@@ -84,8 +87,9 @@ def _upper_bounds(test: RegionTest, left: Ints, right: Ints, alpha: float, searc
     search = search & (caps == alpha / total)  # a window's own bound ranks well enough
     if search.any() and not isinstance(test.bound, NoBound):
         budget = 2_000 + 50 * np.count_nonzero(search)
-        wanted = left[search], right[search], caps[search], m, budget
-        caps[search] = _run(test, largest_ratios, *wanted)
+        lowered = caps[search]
+        _run(test, largest_ratios, left[search], right[search], lowered, m, budget)
+        caps[search] = lowered
     return np.where(caps < alpha / total, caps * total, alpha)
 
 

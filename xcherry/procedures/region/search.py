@@ -17,31 +17,44 @@ from xcherry.procedures.region.staircase import (
     close_upward,
     is_candidate,
     least_weights,
-    nothing_rejected,
     spare_weight,
 )
 
 
 @kernel
 def block_search(
-    bound: RegionBound, windows: Windows, weights: Floats, sums: Floats, alpha: float, stop: Mask
-) -> Ints:
-    """The final staircase."""
-    m = weights.size
-    reach = nothing_rejected(m)
+    bound: RegionBound,
+    windows: Windows,
+    weights: Floats | None,
+    sums: Floats,
+    alpha: float,
+    reach: Ints,
+    stop: Mask,
+) -> None:
+    """Lower the staircase `reach` to the final one."""
+    m = sums.size - 1
     before, after = np.empty(m + 1), np.empty(m + 1)
+    lefts, rights, spares = np.empty(m, np.int64), np.empty(m, np.int64), np.empty(m)
+    passed, failures = np.empty(m, np.int64), np.empty(m, np.int64)
     # For each left end, the last region that failed, and a number that its ratio is at least.
-    failed, ratios = np.full(m, -1), np.empty(m)
-    stack, failures = np.empty((DEPTH, 6), np.int64), np.empty(m, np.int64)
-    _reject_windows(windows, reach, sums[-1], alpha)
+    failed, ratios = np.empty(m, np.int64), np.empty(m)
+    for left in range(m):
+        failed[left] = -1
+    stack = np.empty((DEPTH, 6), np.int64)
+    _reject_windows(windows, reach, sums[m], alpha)
     while not stop[0]:
-        common = sums[-1] - least_weights(reach, weights, before, after)
+        common = sums[m] - least_weights(reach, weights, sums, before, after)
         if _reject_windows(windows, reach, common, alpha):
             continue
-        lefts, rights, spares = _candidates(reach, sums, before, after)
-        passed = _hold_windows(windows, lefts, rights, spares, alpha)
+        candidates = 0
+        for left in range(m):
+            if is_candidate(reach, left):
+                lefts[candidates], rights[candidates], passed[candidates] = left, reach[left], False
+                spares[candidates] = spare_weight(sums, before, after, left, reach[left])
+                candidates += 1
+        _hold_windows(windows, candidates, lefts, rights, spares, alpha, passed)
         progress, blocked = False, -1
-        for k in range(lefts.size):
+        for k in range(candidates):
             left, right, goal = lefts[k], rights[k], alpha / spares[k]
             if not passed[k] and (failed[left] != right or ratios[left] <= goal):
                 ratio = max_ratio(bound, (left, right), (left, right), goal, goal)
@@ -51,15 +64,14 @@ def block_search(
                 blocked = right
                 continue
             # The candidate falls. The strip below it holds what no later candidate contains.
-            last = min(lefts[k + 1] - 1 if k + 1 < lefts.size else m - 1, right)
+            last = min(lefts[k + 1] - 1 if k + 1 < candidates else m - 1, right)
             strip = (left, last, blocked + 1, right)
             goal = alpha / max(common, spares[k])
             count = _explore(bound, strip, goal, stack, failures, failed, ratios, stop)
-            blocked = _lower(reach, left, last, blocked, failures[:count], failed)
+            blocked = _lower(reach, left, last, blocked, failures, count, failed)
             progress = True
         if not progress:
             break
-    return reach
 
 
 @shared_source
@@ -94,28 +106,31 @@ def _explore(
                 failures[count], failed[l0], ratios[l0] = l0, r1, ratio
                 count += 1
         if not done:
-            l1, r0 = halve(l0, l1, r0, r1, stack[depth])
+            l1, r0 = halve(l0, l1, r0, r1, stack, depth)
             stack[depth, 4], stack[depth, 5] = stack[depth, 0] > l0, count  # cut by its left ends?
             depth, known = depth + 1, True
         elif depth:
             depth, known = depth - 1, False
             l0, l1, r0, r1 = stack[depth, 0], stack[depth, 1], stack[depth, 2], stack[depth, 3]
-            for left in failures[stack[depth, 5] : count]:
+            for k in range(stack[depth, 5], count):
                 if stack[depth, 4]:
-                    r0 = max(r0, failed[left] + 1)
+                    r0 = max(r0, failed[failures[k]] + 1)
                 else:
-                    l1 = min(l1, left - 1)
+                    l1 = min(l1, failures[k] - 1)
         else:
             break
     return count
 
 
 @kernel
-def _lower(reach: Ints, first: int, last: int, blocked: int, failures: Ints, failed: Ints) -> int:
+def _lower(
+    reach: Ints, first: int, last: int, blocked: int, failures: Ints, count: int, failed: Ints
+) -> int:
     """Reject all regions of a strip but those inside a failed one; return how far these reach."""
-    reach[first : last + 1] = -1
-    for left in failures:
-        reach[left] = failed[left]
+    for left in range(first, last + 1):
+        reach[left] = -1
+    for k in range(count):
+        reach[failures[k]] = failed[failures[k]]
     for left in range(first, last + 1):
         blocked = max(blocked, reach[left])
         reach[left] = max(blocked, left - 1)
@@ -123,27 +138,12 @@ def _lower(reach: Ints, first: int, last: int, blocked: int, failures: Ints, fai
 
 
 @kernel
-def _candidates(
-    reach: Ints, sums: Floats, before: Floats, after: Floats
-) -> tuple[Ints, Ints, Floats]:
-    m, count = reach.size - 1, 0
-    lefts, rights, spares = np.empty(m, np.int64), np.empty(m, np.int64), np.empty(m)
-    for left in range(m):
-        if is_candidate(reach, left):
-            lefts[count], rights[count] = left, reach[left]
-            spares[count] = spare_weight(sums, before, after, left, rights[count])
-            count += 1
-    return lefts[:count], rights[:count], spares[:count]
-
-
-@kernel
 def _reject_windows(windows: Windows, reach: Ints, spare: float, alpha: float) -> bool:
     """Reject the windows that pass at the common level; all regions around them do too."""
-    progress = False
-    for i in range(windows.left.size):
-        left, right = windows.left[i], windows.right[i]
-        if right <= reach[left] and windows.ratio[i] * spare <= alpha:
-            reach[left], progress = right - 1, True
+    (left, right, ratio), progress = windows, False
+    for i in range(left.size):
+        if right[i] <= reach[left[i]] and ratio[i] * spare <= alpha:
+            reach[left[i]], progress = right[i] - 1, True
     if progress:
         close_upward(reach)
     return progress
@@ -151,15 +151,21 @@ def _reject_windows(windows: Windows, reach: Ints, spare: float, alpha: float) -
 
 @kernel
 def _hold_windows(
-    windows: Windows, lefts: Ints, rights: Ints, spares: Floats, alpha: float
-) -> Mask:
-    """Which candidates hold a window that passes at their own level."""
-    passed = np.zeros(lefts.size, np.bool_)
-    least = spares.min() if spares.size else np.inf
-    for i in range(windows.left.size):
-        if windows.ratio[i] * least <= alpha:
-            for k in range(count_below(rights, windows.right[i]), lefts.size):
-                if lefts[k] > windows.left[i]:
-                    break
-                passed[k] |= windows.ratio[i] * spares[k] <= alpha
-    return passed
+    windows: Windows,
+    candidates: int,
+    lefts: Ints,
+    rights: Ints,
+    spares: Floats,
+    alpha: float,
+    passed: Ints,
+) -> None:
+    """Mark the candidates that hold a window that passes at their own level."""
+    (left, right, ratio), least = windows, np.inf
+    for k in range(candidates):
+        least = min(least, spares[k])
+    for i in range(left.size):
+        if ratio[i] * least <= alpha:
+            k = count_below(rights[:candidates], right[i])
+            while k < candidates and lefts[k] <= left[i]:
+                passed[k] |= ratio[i] * spares[k] <= alpha
+                k += 1

@@ -10,7 +10,6 @@ from xcherry._kernels.jit import inline_kernel, kernel
 from xcherry._typing import Floats, Ints
 
 
-@kernel
 def nothing_rejected(m: int) -> Ints:
     """It has an entry for the empty region after the last position too."""
     return np.full(m + 1, m - 1)
@@ -36,17 +35,18 @@ def close_upward(reach: Ints) -> None:
 
 
 @kernel
-def least_weights(reach: Ints, weights: Floats, before: Floats, after: Floats) -> float:
+def least_weights(
+    reach: Ints, weights: Floats | None, sums: Floats, before: Floats, after: Floats
+) -> float:
     """The least weight that hits all implications; section 3.3.1 of the paper.
 
     It also fills in, for a candidate (left, right), the least weight that hits them without it:
-    `before[left] + after[right + 1]`. Such a set must hold both its neighbours.
+    `before[left] + after[right + 1]`. Such a set must hold both its neighbours. `weights` is None
+    if they are equal, and the code for unequal ones is then not compiled.
     """
-    m, unequal = weights.size, False
-    for h in range(m):
-        unequal |= weights[h] != weights[0]
-    if not unequal:
-        return _least_of_equal(reach, weights[0], before, after)
+    if weights is None:
+        return _least_of_equal(reach, sums[1], before, after)
+    m = weights.size
     least = forward_weights(reach, weights, before)
     queue = np.empty(m + 1, np.int64)
     queue[0], head, tail = m, 0, 1

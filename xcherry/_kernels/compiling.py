@@ -1,0 +1,48 @@
+"""What happens while a kernel compiles: a notice, and no full garbage collections."""
+
+import gc
+from time import monotonic
+from typing import Any
+
+from numba.core import event
+
+NOTICE = "xcherry is compiling its code for this machine. Later runs will start faster."
+_QUIET_SECONDS = 1.0
+
+
+class Watcher(event.Listener):
+    """numba compiles under one lock, so only one thread at a time gets here."""
+
+    def __init__(self) -> None:
+        self.depth, self.seconds, self.since = 0, 0.0, 0.0
+        self.thresholds, self.told = gc.get_threshold(), False
+
+    def on_start(self, started: Any) -> None:
+        if not _is_ours(started):
+            return
+        if not self.depth:
+            # Compiling makes millions of objects, which would set off many visits to all others.
+            self.since, self.thresholds = monotonic(), gc.get_threshold()
+            gc.set_threshold(*self.thresholds[:2], 1 << 30)
+        self.depth += 1
+
+    def on_end(self, ended: Any) -> None:
+        if not _is_ours(ended):
+            return
+        now = monotonic()
+        self.depth, self.seconds, self.since = self.depth - 1, self.seconds + now - self.since, now
+        if not self.depth:
+            gc.set_threshold(*self.thresholds)
+        if self.seconds >= _QUIET_SECONDS and not self.told:
+            from xcherry._progress import notify
+
+            self.told = True
+            notify(NOTICE)
+
+
+def _is_ours(happened: Any) -> bool:
+    return str(happened.data["dispatcher"].py_func.__module__).startswith("xcherry.")
+
+
+WATCHER = Watcher()
+event.register("numba:compile", WATCHER)

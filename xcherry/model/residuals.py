@@ -1,0 +1,244 @@
+"""The kernels of `prepare`. Those for rows with gaps are compiled only when there is one."""
+
+import numpy as np
+
+from xcherry._kernels.jit import vector_kernel
+from xcherry._kernels.memory import Numbers, numbers
+from xcherry._typing import Floats, Ints, Mask
+from xcherry.model.design import Design
+
+CORRELATION, _DF, SLOPE, _BASELINE = range(4)  # the columns of `facts`
+_GLANCE = 16  # values; a row without a tie among its first ones is hardly discrete
+_OBSERVED_ZERO = 1e-37  # not 0 even in float32, so that it differs from a gap
+
+# Whether there is an intercept; whether rows get length 1; the share of a row's sum of squares that
+# may be rounding; the phenotype's product with its direction; and its mean.
+_Settings = tuple[bool, bool, float, float, float]
+
+
+def residualise(
+    batch: Floats, design: Design, unit: bool, gap: float, rounding: float, facts: Floats
+) -> int:
+    """Project the covariates out of each row in place, with `gap` where a value is missing.
+
+    Returns the first row with an infinite value, or -1.
+    """
+    basis, direction = np.ascontiguousarray(design.basis), np.ascontiguousarray(design.direction)
+    phenotype = design.phenotype
+    length, centre = float(direction @ phenotype), phenotype.sum() / design.n
+    settings = design.intercept, unit, rounding, length, centre
+    others = np.empty(len(batch), np.int64)
+    count = _complete_rows(batch, basis, direction, settings, facts, others)
+    if not count:
+        return -1
+    q, n = basis.shape
+    room = np.empty(2 * n + q + q * q)
+    return _other_rows(
+        batch, others[:count], basis, direction, phenotype, settings, gap, facts, room
+    )
+
+
+@vector_kernel
+def find_discrete(batch: Floats, discrete: Mask) -> None:
+    """Count the values that equal one of the two before them, among the first few observed."""
+    n = batch.shape[1]
+    triples = (n if n < _GLANCE else _GLANCE) - 2
+    for row in range(len(batch)):
+        x = numbers(batch, row * n)
+        # Without a branch, since most rows have neither a tie nor a gap.
+        plain = 0
+        for i in range(triples):
+            plain += (abs(x[i + 2] - x[i + 1]) > 0) & (abs(x[i + 2] - x[i]) > 0)
+        discrete[row] = False
+        if plain == triples and x[0] != x[1]:
+            continue
+        last = before = tried = np.nan
+        seen = misses = 0
+        for k in range(n):
+            value = x[k]
+            if value != value:
+                continue
+            if (value == last) | (value == before) and value != tried:
+                equal = observed = 0
+                for i in range(n):
+                    equal += x[i] == value
+                    observed += x[i] == x[i]
+                if 3 * equal >= observed:
+                    discrete[row] = True
+                    break
+                tried, misses = value, misses + 1
+            last, before, seen = value, last, seen + 1
+            if seen == _GLANCE or misses == 8:
+                break
+
+
+@vector_kernel
+def _complete_rows(
+    batch: Floats,
+    basis: Floats,
+    direction: Floats,
+    settings: _Settings,
+    facts: Floats,
+    others: Ints,
+) -> int:
+    """List in `others` the rows that have a missing or infinite value; return their number."""
+    (q, n), intercept, count = basis.shape, settings[0], 0
+    for row in range(len(batch)):
+        x = numbers(batch, row * n)
+        # Measured from one of its seen values, a constant row has a residual of exactly zero.
+        origin = x[0] if intercept else 0.0
+        total = raw = 0.0
+        for i in range(n):
+            total += x[i] - origin
+            raw += (x[i] - origin) ** 2
+        if not raw < np.inf:
+            others[count], count = row, count + 1
+            continue
+        mean = origin + (total / n if intercept else 0.0)
+        for i in range(n):
+            x[i] -= mean
+        for k in range(intercept, q):
+            vector, along = numbers(basis, k * n), 0.0
+            for i in range(n):
+                along += x[i] * vector[i]
+            for i in range(n):
+                x[i] -= along * vector[i]
+        fit = mean, raw, settings[4], 1.0
+        _test(x, numbers(direction, 0), n, n - q, fit, settings, numbers(facts, 4 * row))
+    return count
+
+
+@vector_kernel
+def _test(
+    x: Numbers,
+    direction: Numbers,
+    n: int,
+    df: int,
+    fit: tuple[float, float, float, float],
+    settings: _Settings,
+    facts: Numbers,
+) -> bool:
+    """Fill in a residual's facts and scale it; return whether it varies.
+
+    `fit` has, over the observed samples: the row's mean and its raw sum of squares, the phenotype's
+    mean, and the squared length that is left of its direction.
+    """
+    (mean, raw, middle, left), (intercept, unit, rounding, length, _) = fit, settings
+    square = cross = 0.0
+    for i in range(n):
+        square += x[i] ** 2
+        cross += x[i] * direction[i]
+    varies = square > 1e-18 * raw + rounding * (raw + intercept * n * mean**2)
+    testable = varies and df >= 2 and left > 1e-12
+    slope = (cross if varies else 0.0) / (left * length) if left > 1e-12 else np.nan
+    facts[CORRELATION] = cross / np.sqrt(square * left) if testable else np.nan
+    facts[_DF] = df - 1 if df > 2 else 1
+    facts[SLOPE] = slope
+    facts[_BASELINE] = mean - slope * middle if intercept else 0.0
+    if unit or not varies:
+        scale = 1 / np.sqrt(square) if varies else 0.0
+        for i in range(n):
+            x[i] *= scale
+    return varies
+
+
+@vector_kernel
+def _other_rows(
+    batch: Floats,
+    rows: Ints,
+    basis: Floats,
+    direction: Floats,
+    phenotype: Floats,
+    settings: _Settings,
+    gap: float,
+    facts: Floats,
+    room: Floats,
+) -> int:
+    q, n = basis.shape
+    observed, seen = numbers(room, 0), numbers(room, n)
+    work, factor = numbers(room, 2 * n), numbers(room, 2 * n + q)
+    for row in rows:
+        x = numbers(batch, row * n)
+        count, mean, raw = _centre_observed(x, n, settings[0], observed)
+        if not raw < np.inf:
+            return row
+        df = count - _factor_observed(basis, observed, factor)
+        middle = left = 0.0
+        for i in range(n):
+            middle += phenotype[i] * observed[i]
+            seen[i] = direction[i] * observed[i]
+        _project_observed(x, basis, observed, factor, work)
+        _project_observed(seen, basis, observed, factor, work)
+        for i in range(n):
+            left += seen[i] * seen[i]
+        fit = mean, raw, middle / count, left
+        varies = _test(x, numbers(direction, 0), n, df, fit, settings, numbers(facts, 4 * row))
+        zero = _OBSERVED_ZERO if varies else 0.0
+        for i in range(n):
+            value = x[i] if x[i] != 0 else zero
+            x[i] = value if observed[i] else gap
+    return -1
+
+
+@vector_kernel
+def _centre_observed(
+    x: Numbers, n: int, intercept: bool, observed: Numbers
+) -> tuple[int, float, float]:
+    """Mark what is observed and zero the rest; return the count, the mean and a sum of squares."""
+    origin = 0.0
+    for i in range(n if intercept else 0):
+        if abs(x[i]) < np.inf:
+            origin = x[i]
+            break
+    count = total = raw = 0.0
+    for i in range(n):
+        observed[i] = x[i] == x[i]
+        x[i] = x[i] - origin if x[i] == x[i] else 0.0
+        count += observed[i]
+        total += x[i]
+        raw += x[i] ** 2
+    return int(count), origin + total / count, raw
+
+
+@vector_kernel
+def _factor_observed(basis: Floats, observed: Numbers, factor: Numbers) -> int:
+    """The Cholesky factor of the basis on the observed samples, and its rank.
+
+    The diagonal is stored inverted, and is 0 for a covariate that has become redundant.
+    """
+    (q, n), rank = basis.shape, 0
+    for a in range(q):
+        for b in range(a + 1):
+            value = 0.0
+            for i in range(n):
+                value += basis[a, i] * basis[b, i] * observed[i]
+            for k in range(b):
+                value -= factor[a * q + k] * factor[b * q + k]
+            if b < a:
+                factor[a * q + b] = value * factor[b * q + b]
+            else:
+                factor[a * q + a] = 1 / np.sqrt(value) if value > 1e-11 else 0.0
+                rank += value > 1e-11
+    return rank
+
+
+@vector_kernel
+def _project_observed(
+    x: Numbers, basis: Floats, observed: Numbers, factor: Numbers, work: Numbers
+) -> None:
+    q, n = basis.shape
+    for _ in range(2 if q > 1 else 1):  # a second pass removes what the normal equations left
+        for a in range(q):
+            vector, value = numbers(basis, a * n), 0.0
+            for i in range(n):
+                value += vector[i] * x[i]
+            for k in range(a):
+                value -= factor[a * q + k] * work[k]
+            work[a] = value * factor[a * q + a]
+        for a in range(q - 1, -1, -1):
+            vector, value = numbers(basis, a * n), work[a]
+            for k in range(a + 1, q):
+                value -= factor[k * q + a] * work[k]
+            work[a] = value = value * factor[a * q + a]
+            for i in range(n):
+                x[i] -= value * vector[i] * observed[i]
