@@ -22,9 +22,9 @@ def as_lines(path: Path, *, quiet: bool) -> Iterator[list[str]] | None:
         start = file.read(4)
     if start == b"PAR1" and path.suffix.lower() not in (".txt", ".tsv", ".csv", ".gmt"):
         return _parquet(path)
-    if start == b"PK\x03\x04" and zipfile.is_zipfile(path):
-        with zipfile.ZipFile(path) as archive:
-            if "xl/workbook.xml" in archive.namelist():
+    if start == b"PK\x03\x04":
+        with path.open("rb") as file:
+            if zipfile.is_zipfile(file) and "xl/workbook.xml" in zipfile.ZipFile(file).namelist():
                 return _workbook(path, quiet)
     return None
 
@@ -66,7 +66,7 @@ def _parquet(path: Path) -> Iterator[list[str]]:
         return pa.array(list(map(_cell, cells.to_pylist())), pa.string())
 
     try:
-        with pq.ParquetFile(path) as file:
+        with path.open("rb") as source, pq.ParquetFile(source) as file:
             schema = file.schema_arrow
             # pandas stores the row names last, and invents a heading where they have none.
             index = (schema.pandas_metadata or {}).get("index_columns", [])
@@ -77,5 +77,7 @@ def _parquet(path: Path) -> Iterator[list[str]]:
                 columns = [text(batch.column(i)) for i in order]
                 yield pc.binary_join_element_wise(*columns, "\t").to_pylist()
     except (pa.ArrowException, OSError) as error:
+        if getattr(error, "errno", None):  # from the system, and not from Arrow
+            raise
         cause = f"cannot read this Parquet file ({error}); write it again, with plain columns"
         raise fault(path, None, cause) from None

@@ -115,8 +115,11 @@ def _open_text(path: Path, file: IO[bytes]) -> IO[str]:
     opener: Any = next(
         (m.open for magic, m in _COMPRESSED.items() if start.startswith(magic)), open
     )
-    with opener(path, "rb") as unpacked:
-        start = unpacked.read(8)
+    if opener is not open:
+        with opener(file, "rb") as unpacked:  # leaves `file` open
+            start = unpacked.read(8)
+        file.seek(0)
+    start = start[:8]
     for magic, what in _BINARY.items():
         if start.startswith(magic):
             raise fault(path, None, f"this file is {what}")
