@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 _ROWS = 10
+NO_PROOF = "This does not show that there is none."
 
 
 @dataclass(frozen=True)
@@ -23,18 +24,14 @@ class Report:
     def text(self) -> str:
         lines = [self.title, *(f"  {name}: {fact}" for name, fact in self.facts.items())]
         if self.table is not None and len(self.table):
-            lines.append(self.table.head(_ROWS).to_string(index=False, float_format=_number))
+            lines.append(as_text(self.table.head(_ROWS)))
         return "\n".join([*lines, *self._rest(), self.conclusion])
 
     def html(self) -> str:
         facts = "; ".join(f"{name}: {fact}" for name, fact in self.facts.items())
-        parts = [f"<p><strong>{escape(self.title)}</strong><br>{escape(facts)}</p>"]
-        if self.table is not None and len(self.table):
-            head = self.table.head(_ROWS)
-            parts.append(head.to_html(index=False, float_format=_number, escape=True, border=0))
-        parts += [f"<p>{escape(line)}</p>" for line in [*self._rest(), self.conclusion]]
-        # Without these classes a notebook typesets whatever stands between two dollar signs.
-        return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+        top = f"<p><strong>{escape(self.title)}</strong><br>{escape(facts)}</p>"
+        head = None if self.table is None else self.table.head(_ROWS)
+        return as_html(head, [*self._rest(), self.conclusion], top=top)
 
     def _rest(self) -> list[str]:
         hidden = 0 if self.table is None else len(self.table) - _ROWS
@@ -54,15 +51,38 @@ class Reported(ABC):
         return self._report().html()
 
 
+def as_text(table: pd.DataFrame, index: bool = False) -> str:
+    return table.to_string(index=index, float_format=number)
+
+
+def as_html(
+    table: pd.DataFrame | None, lines: list[str], *, top: str = "", index: bool = False
+) -> str:
+    """For a notebook: the HTML `top`, the table, and lines of text."""
+    parts = [top]
+    if table is not None and len(table):
+        parts.append(table.to_html(index=index, float_format=number, escape=True, border=0))
+    parts += [f"<p>{escape(line)}</p>" for line in lines]
+    # Without these classes a notebook typesets whatever stands between two dollar signs.
+    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
 def confidence(alpha: float) -> str:
     return f"{100 * (1 - alpha):.10g}% confidence"
 
 
-def conclusion(found: int, total: int, alpha: float, things: str, claim: str) -> str:
-    """'With 95% confidence, at least 3 of 20 `things` are `claim`.', or that nothing was found."""
+def conclusion(
+    found: int, total: int, alpha: float, things: str, claim: str, unit: str | None = None
+) -> str:
+    """'With 95% confidence, at least 3 of 20 `things` are `claim`.', or that no `unit` is
+    significant."""
     sure, some = confidence(alpha), f"of {total:,} {things}"
     if not found:
-        return f"Nothing found: with {sure}, none {some} is shown to be {claim}."
+        one = "hypothesis" if things == "hypotheses" else things.removesuffix("s")
+        return (
+            f"No {unit or one} is significant at a familywise error rate of {alpha:g} "
+            f"({total:,} {one if total == 1 else things} tested). {NO_PROOF}"
+        )
     return f"With {sure}, at least {found:,} {some} {'is' if found == 1 else 'are'} {claim}."
 
 
@@ -77,12 +97,17 @@ def stated(facts: Mapping[str, Any]) -> dict[str, str]:
     return {name: text(fact) for name, fact in facts.items() if fact}
 
 
+def doubts(options: Mapping[str, Any]) -> list[str]:
+    """The texts of the CalibrationWarnings that a result raised."""
+    texts = options.get("warnings") or ()
+    return [texts] if isinstance(texts, str) else list(map(str, texts))
+
+
 def caveat(options: Mapping[str, Any]) -> str:
     """What follows the conclusion of a result that raised a CalibrationWarning."""
-    doubts = options.get("warnings")
-    text = doubts if isinstance(doubts, str) else ". Also, ".join(map(str, doubts or ()))
+    text = ". Also, ".join(doubts(options))
     return f" That confidence is in doubt: {text}." if text else ""
 
 
-def _number(value: float) -> str:
+def number(value: float) -> str:
     return f"{value:.3g}"

@@ -254,7 +254,7 @@ def test_the_smallest_inputs():
     levels = small().cherry.inheritance("value", "status", []).nodes["level"]
     assert set(levels) == {"genome", "chromosome", "position"}
     nothing = small(signal=0).cherry.dag("value", "status", LABELLED)
-    assert "Nothing found" in repr(nothing)
+    assert "This does not show that there is none" in repr(nothing)
     assert nothing.discoveries() == len(nothing.implications) == 0
 
 

@@ -147,7 +147,7 @@ def test_tables_of_pvalues(run):
     assert [len(pd.read_csv(f"out/{name}.tsv")) for name in ("loci", "positions")] == [8, 90]
     status, out, _ = run("hommel p.tsv --pvalues p --robust --alpha 0.001 --out out --overwrite")
     assert (status, len(pd.read_csv("out/loci.tsv"))) == (0, 0)
-    assert "Nothing found: with 99.9% confidence" in out
+    assert "is significant at a familywise error rate of 0.001" in out
     assert run("region p.tsv --pvalues --out out --overwrite")[0] == 0
     assert set(os.listdir("out")) == FILES
     assert xcherry.load("out/result.zarr").discoveries() == 8

@@ -41,13 +41,13 @@ def test_every_result_reports_and_plots(name, p):
     result = PROCEDURES[name](p)
     lines = repr(result).splitlines()
     assert len(lines) < 20
-    assert lines[-1].startswith("Nothing found" if p[0] == 0.9 else "With 95% confidence, at least")
+    assert lines[-1].startswith("No" if p[0] == 0.9 else "With 95% confidence, at least")
     assert result._repr_html_().endswith(f"<p>{escape(lines[-1])}</p></div>")
     for draw in (getattr(result, method) for method in dir(result) if method.startswith("plot")):
         assert_legible(draw())
         ax = Figure().subplots()
         assert draw(ax=ax) is ax
-        assert title(ax).startswith("Nothing found") == (p[0] == 0.9)
+        assert title(ax).startswith("No") == (p[0] == 0.9)
 
 
 @pytest.mark.parametrize("alpha", [0.05, 0.02])

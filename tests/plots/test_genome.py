@@ -147,7 +147,7 @@ def test_next_to_nothing(p, chrom):
     p = pvalues(p, list(chrom))
     region, hommel = p.cherry.region(), p.cherry.hommel()
     for ax in (region.plot(), region.plot_triangle("1"), hommel.plot(), hommel.plot_curve()):
-        assert title(ax).startswith("Nothing found") == (p[0] != 0)
+        assert title(ax).startswith("No") == (p[0] != 0)
         assert_legible(ax)
 
 

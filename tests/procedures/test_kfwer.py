@@ -115,7 +115,7 @@ def test_the_result_says_what_it_guarantees():
     assert "independent tests" in repr(result)
     assert "any dependence" in repr(kfwer(p, 2, dependent=True))
     assert "independent tests" in repr(kfwer(p, 1, method="guo-romano"))
-    assert "Nothing found" in repr(kfwer([0.5], 1))
+    assert "This does not show that there is none" in repr(kfwer([0.5], 1))
 
 
 def test_an_order_made_from_the_pvalues_warns():

@@ -66,7 +66,7 @@ def test_result(procedure):
     assert result.discoveries(alpha=0.0001) == 0
     assert "at least 1 of 3 sets is non-null" in repr(result)
     assert "<td>both</td>" in result._repr_html_()
-    assert "Nothing found" in repr(result.at(0.0001))
+    assert "This does not show that there is none" in repr(result.at(0.0001))
     assert repr(pickle.loads(pickle.dumps(result))) == repr(result)
     with pytest.raises(KeyError, match="unknown labels third"):
         result.pvalue("third")

@@ -14,7 +14,6 @@ from matplotlib.figure import Figure
 import xcherry
 from xcherry import simulate
 from xcherry.results import store
-from xcherry.results.base import GenomeResult
 
 STORED = Path(__file__).parent / "format_1"
 SELECTIONS = [None, "chr2", "1:1-100,000,000", [3, 4, 5, 60], ["cg7", "cg8"], np.arange(120) < 70]
@@ -109,10 +108,9 @@ def test_every_field_of_a_result_is_saved(results):
         kind: [f.name for f in dataclasses.fields(result)] for kind, result in results.items()
     }
     assert fields == {
-        "region": ["layout", "_options", "_loci", "_tracks", "_rejections", "_weights"],
-        "hommel": ["layout", "_options", "_hommel", "_coords"],
+        "region": ["layout", "_options", "_version", "_loci", "_tracks", "_rejections", "_weights"],
+        "hommel": ["layout", "_options", "_version", "_hommel", "_coords"],
     }
-    assert not hasattr(GenomeResult, "save")
 
 
 def test_a_permuted_scan_keeps_its_seed(tmp_path):

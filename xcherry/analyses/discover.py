@@ -80,6 +80,7 @@ def discover(
         "strata": names,
         "weighted": study.weighted,
         "max_gap": gap,
+        "position_share": float(np.exp(family.log_shares[0])),
         "alpha": alpha,
     }
     samples = sheet.values[sheet.values.dims[1]].values

@@ -11,6 +11,7 @@ from xcherry.model.prepare import Prepared, correlation_pvalues
 from xcherry.procedures.region.loci import merge_implications
 from xcherry.procedures.region.rejections import Rejections
 from xcherry.procedures.region.run import refine_pvalues
+from xcherry.results.base import evidence
 from xcherry.results.loci import region_means
 
 
@@ -22,8 +23,8 @@ class Findings(NamedTuple):
     loci
         Rows of (left, right, peak).
     tracks
-        One float32 a position, for tables and plots: "effect" and "baseline" where values were
-        tested, "log_p" (-log10 p) where p-values were given.
+        One float32 a position, for tables and plots: "log_p" (-log10 p) and, where values were
+        tested, "effect" and "baseline".
     untestable
         The number of positions that are constant or missing.
     tally
@@ -49,7 +50,8 @@ def data_findings(rejections: Rejections, whole: Prepared, test: RegionTest | No
         peaks[k] = locus.start + np.lexsort((-size, correlation_pvalues(size, whole.df[locus])))[0]
     if test is not None:
         rejections = refine_pvalues(rejections, test, left, right)
-    tracks = {"effect": whole.effect, "baseline": whole.baseline}
+    log_p = evidence(whole.pvalues())
+    tracks = {"effect": whole.effect, "baseline": whole.baseline, "log_p": log_p}
     untestable = np.count_nonzero(np.isnan(whole.correlation))
     return Findings(rejections, np.column_stack([left, right, peaks]), tracks, int(untestable))
 
@@ -58,10 +60,9 @@ def pvalue_findings(rejections: Rejections, p: Floats, test: RegionTest) -> Find
     left, right, _ = rejections.implications()
     left, right = merge_implications(left, right, np.zeros(left.size))
     peaks = [lo + np.nanargmin(p[lo : hi + 1]) for lo, hi in zip(left, right, strict=True)]
-    log_p = -np.log10(np.maximum(p, np.finfo(float).tiny)).astype(np.float32)
     return Findings(
         refine_pvalues(rejections, test, left, right),
         np.column_stack([left, right, np.array(peaks, np.int64)]),
-        {"log_p": log_p},
+        {"log_p": evidence(p)},
         int(np.count_nonzero(np.isnan(p))),
     )

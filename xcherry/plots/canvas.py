@@ -12,6 +12,7 @@ from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 VERMILION, BLUE, ORANGE = "#D55E00", "#0072B2", "#E69F00"
+GROUPS = (BLUE, VERMILION, "#009E73", "#CC79A7", ORANGE, "#56B4E9", "#222222", "#999933")
 INK, GREY, LIGHT_GREY, PALE, TINT = "#222222", "#737373", "#B0B0B0", "#EBEBEB", "#FBF0D5"
 
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
@@ -40,8 +41,8 @@ def size_in_points(ax: Axes) -> tuple[float, float]:
 
 def label_axes(ax: Axes, x: str, y: str) -> None:
     width, height = size_in_points(ax)
-    ax.set_xlabel(_wrapped(x, width, 10), fontsize=10, **LITERAL)
-    ax.set_ylabel(_wrapped(y, 0.85 * height, 10), fontsize=10, **LITERAL)
+    ax.set_xlabel(wrapped(x, width, 10), fontsize=10, **LITERAL)
+    ax.set_ylabel(wrapped(y, 0.85 * height, 10), fontsize=10, **LITERAL)
 
 
 def heading(ax: Axes, title: str, key: Mapping[str, Artist] | None = None) -> None:
@@ -66,7 +67,7 @@ def heading(ax: Axes, title: str, key: Mapping[str, Artist] | None = None) -> No
         )
         for text, name in zip(legend.get_texts(), key, strict=True):
             text.set(text=name, **LITERAL)
-    title = _wrapped(title, 1.15 * width, 10)
+    title = wrapped(title, 1.15 * width, 10)
     ax.set_title(title, loc="left", fontsize=10, pad=6 + 14 * rows, **LITERAL)
 
 
@@ -95,6 +96,6 @@ def _legend_columns(lengths: list[int], points: float) -> int:
     return 1
 
 
-def _wrapped(text: str, points: float, size: float) -> str:
+def wrapped(text: str, points: float, size: float) -> str:
     most = max(20, int(points / (_PROSE * size)))
     return "\n".join(part for line in text.split("\n") for part in wrap(line, most))

@@ -1,7 +1,9 @@
-"""Lower bounds on the number of discoveries, against the size of a selection or against alpha."""
+"""Counts against a cut-off: the size of a selection, alpha, or the score of a window."""
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.patches import Patch
 
 from xcherry._report import conclusion, confidence
 from xcherry._typing import Floats, Ints
@@ -39,7 +41,7 @@ def plot_curve(
         "Number selected": c.symbol(c.GREY, "", ls="--", lw=0.8),
     }
     title = f"At least {found:,} true {'discovery' if found == 1 else 'discoveries'}"
-    c.heading(ax, f"{title if found else 'Nothing found'} among {total:,}", key)
+    c.heading(ax, f"{title if found else 'Nothing is significant'} among {total:,}", key)
     return ax
 
 
@@ -67,4 +69,38 @@ def plot_levels(
     }
     found = int(np.count_nonzero(levels <= usual))
     c.heading(ax, conclusion(found, size, usual, "hypotheses", "false"), key)
+    return ax
+
+
+def plot_envelope(
+    evidence: Floats,
+    observed: Ints,
+    allowed: Ints,
+    typical: Floats,
+    *,
+    alpha: float,
+    title: str,
+    ax: Axes | None = None,
+) -> Axes:
+    """Counts of disjoint windows with at least each `evidence`, which ascends. `typical` has rows
+    of (evidence, the median permutation's count)."""
+    ax = c.canvas(ax, 6.5, 4.4)
+    ax.fill_between(evidence, allowed, step="post", color=c.PALE, lw=0)
+    ax.fill_between(
+        evidence, allowed, np.maximum(observed, allowed), step="post", color=c.TINT, lw=0
+    )
+    ax.step(evidence, allowed, where="post", color=c.INK, lw=1, gid="envelope")
+    ax.plot(*typical.T, color=c.GREY, lw=1, ls="--", gid="typical")
+    ax.step(evidence, observed, where="post", color=c.VERMILION, lw=1.8, gid="observed")
+    ax.set_yscale("symlog", linthresh=1, linscale=0.4)
+    ax.set(xlim=evidence[[0, -1]], ylim=(-0.1, 1.5 * max(observed.max(), allowed.max(), 2)))
+    ax.yaxis.set_major_formatter("{x:,.0f}")
+    xlabel = "\N{MINUS SIGN}log₁₀ p of a position, or its equivalent for a window"
+    c.label_axes(ax, xlabel, "Disjoint windows that reach it")
+    key: dict[str, Artist] = {
+        "Observed": c.symbol(c.VERMILION, "", ls="-", lw=1.8),
+        "Median permutation": c.symbol(c.GREY, "", ls="--", lw=1),
+        f"Chance, at most ({100 * (1 - alpha):.10g}%)": Patch(facecolor=c.PALE, edgecolor=c.INK),
+    }
+    c.heading(ax, title, key)
     return ax

@@ -71,11 +71,20 @@ class Places:
         places = None if self.ranked is None else replace(self, ranked=None).middles(self.ranked)
         return Ruler(name, self.unit, places)
 
+    def name(self, inside: Ints) -> str:
+        """The stretch that these positions span, in words."""
+        chrom, start, end = self.layout.spans(inside[0], inside[-1] + 1).iloc[0]
+        if self.times is not None:
+            return f"Ranks {start + 1:,}\N{EN DASH}{end:,} in time"
+        place = f"{start + 1:,}" + (f"\N{EN DASH}{end:,}" if end > start + 1 else "")
+        return f"{f'Chromosome {short_name(chrom)}:' if chrom else 'Positions'} {place}"
+
     def view(self, where: Any) -> "View":
         """Of one chromosome, range or table row; for None, of the only chromosome."""
         layout = self.layout
         if where is None:
-            return View(self, np.arange(layout.size), np.arange(layout.size))
+            every = np.arange(layout.size)
+            return View(self, every, every)
         if isinstance(where, tuple) and hasattr(where, "_asdict"):
             where = where._asdict()
         elif isinstance(where, pd.Series):
@@ -94,12 +103,13 @@ class Places:
             raise ValueError(f"no position lies in {what}; widen it, or plot the whole chromosome")
         if not is_row:
             return View(self, inside, inside)
-        c = layout.chromosome_of(inside[0])
-        shown = self._surroundings(inside, *layout.offsets[c : c + 2])
+        shown = self.surroundings(inside)
         return View(self.legible(shown), inside, shown)
 
-    def _surroundings(self, inside: Ints, first: int, stop: int) -> Ints:
+    def surroundings(self, inside: Ints) -> Ints:
         """Some neighbours, but none so far away that the region would shrink to a line."""
+        c = self.layout.chromosome_of(inside[0])
+        first, stop = self.layout.offsets[c : c + 2]
         count = max(_CONTEXT, inside.size // 2)
         near = np.arange(max(first, inside[0] - count), min(stop, inside[-1] + 1 + count))
         x, asked = self.middles(near), self.middles(inside)
@@ -115,6 +125,12 @@ class View(NamedTuple):
     places: Places
     inside: Ints
     shown: Ints
+
+    def limits(self) -> Floats:
+        return self.places.spans(self.shown[:1], self.shown[-1:])[0]
+
+    def ruler(self) -> Ruler:
+        return self.places.ruler(int(self.places.layout.chromosome_of(self.shown[0])))
 
 
 def short_name(name: str) -> str:

@@ -6,9 +6,11 @@ Both follow Meijer, Krebs & Goeman (2015): a region stands above its middle, at 
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 
 from xcherry._typing import Ints
@@ -19,6 +21,8 @@ from xcherry.plots.ruler import Ruler
 
 _INDEX = Ruler("Middle of the region (index)", "whole")
 _MOST_IN_GRAPH = 40
+# A triangle of so many hypotheses, with this share of its regions rejected, is one flat colour.
+_LONG, _SOLID = 100, 0.9
 
 
 def plot_triangle(
@@ -33,6 +37,50 @@ def plot_triangle(
 ) -> Axes:
     """The regions that contain an implication left..right."""
     ax = c.canvas(ax, 6.5, 4.4)
+    if m >= _LONG and np.diff(left, prepend=-1) @ (m - right) > _SOLID * m * (m + 1) / 2:
+        key = _shaded(ax, m, left, right, things)
+    else:
+        key = _outlined(ax, m, left, right)
+    c.label_axes(ax, ruler.apply(ax), f"Length of the region ({things})")
+    c.heading(ax, title, key)
+    return ax
+
+
+def _shaded(ax: Axes, m: int, left: Ints, right: Ints, things: str) -> dict[str, Artist]:
+    """Lengths on a log scale, and each rejected region in the colour of its bound."""
+    lengths = np.unique(np.geomspace(1, m, 150).round().astype(np.int64))[:, None]
+    middles = np.linspace(0, m - 1, min(2 * m - 1, 900))
+    first = np.ceil(middles - lengths / 2).astype(np.int64)
+    last = first + lengths - 1
+    # Those of one chain of disjoint implications that lie inside: at most one under the best bound.
+    chain, following = [0], np.searchsorted(left, right, "right").tolist()
+    while following[chain[-1]] < left.size:
+        chain.append(following[chain[-1]])
+    count = np.searchsorted(right[chain], last, "right") - np.searchsorted(left[chain], first)
+    rejected = np.append(right, np.iinfo(np.int64).max)[np.searchsorted(left, first)] <= last
+    share = np.where(rejected, 100 * np.maximum(count, 1) / lengths, -1)
+    share = np.ma.masked_where((first < 0) | (last >= m), share)
+    colors = colormaps["YlOrBr"](np.linspace(0.2, 1, 64))
+    heights = np.concatenate([[0.7], np.sqrt(lengths[1:, 0] * lengths[:-1, 0]), [m]])
+    mesh = ax.pcolormesh(
+        np.linspace(-0.5, m - 0.5, middles.size + 1),
+        heights,
+        share,
+        cmap=ListedColormap(colors).with_extremes(under=c.PALE),
+        vmin=0,
+        vmax=100,
+        rasterized=True,
+        gid="shares",
+    )
+    ax.set(xlim=(-1, m), yscale="log", ylim=(0.7, m))
+    ax.yaxis.set_major_formatter("{x:,.0f}")
+    bar = ax.figure.colorbar(mesh, cax=ax.inset_axes((1.02, 0, 0.025, 1)), format="{x:.0f}%")
+    bar.set_label(f"True discoveries among its {things}, at least", fontsize=c.SMALL)
+    bar.ax.tick_params(labelsize=c.SMALL)
+    return {"Not rejected": Patch(color=c.PALE), "Rejected": Patch(color=colors[25])}
+
+
+def _outlined(ax: Axes, m: int, left: Ints, right: Ints) -> dict[str, Artist]:
     ax.fill([-1, m, (m - 1) / 2], [0, 0, m + 1], color=c.PALE, lw=0, gid="regions")
     key: dict[str, Artist] = {"Not rejected": Patch(color=c.PALE)}
     if left.size > COLUMNS:
@@ -56,9 +104,7 @@ def plot_triangle(
         key |= {"Rejected": Patch(color=c.ORANGE), "Implication": c.symbol(c.INK)}
     ax.set(xlim=(-1, m), ylim=(-0.015 * m, m + 1))
     c.whole_ticks(ax.yaxis)
-    c.label_axes(ax, ruler.apply(ax), f"Length of the region ({things})")
-    c.heading(ax, title, key)
-    return ax
+    return key
 
 
 def plot_graph(m: int, left: Ints, right: Ints, *, title: str, ax: Axes | None = None) -> Axes:

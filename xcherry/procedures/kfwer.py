@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.special import betainc
 
 from xcherry._checks import as_vector, check_alpha, check_choice, check_count
-from xcherry._report import Report, confidence
+from xcherry._report import NO_PROOF, Report, confidence
 from xcherry._selection import Selection, labels_of
 from xcherry._typing import Floats, Ints, KfwerMethod, Mask
 from xcherry._warnings import warn
@@ -56,7 +56,7 @@ class KfwerResult(HypothesesResult):
         }
         return Report(
             f"k-FWER control ({self.method})",
-            verdict if rows.size else "Nothing found: no hypothesis is rejected.",
+            verdict if rows.size else f"No hypothesis is significant. {NO_PROOF}",
             facts,
             self._table(rows),
         )

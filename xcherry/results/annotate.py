@@ -1,5 +1,6 @@
 """The names in a user's annotation that overlap each finding, or else lie nearest to it."""
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -12,20 +13,15 @@ from xcherry.genome.intervals import Intervals, interval_columns, interval_table
 from xcherry.genome.layout import Layout
 
 _NAMES = ("name", "gene", "gene_name", "gene_symbol", "symbol", "band")
+_BAND = re.compile(r"(\d+|[XY])?[pq]\d[\d.]*")
 
 
 def annotate(
     findings: pd.DataFrame, annotation: Intervals, name: str | None, layout: Layout
 ) -> pd.DataFrame:
-    """`findings` with the columns names and distance."""
-    if not is_table(annotation):
-        raise TypeError(
-            f"the annotation is a {type(annotation).__name__}; pass a table with chrom, start, "
-            "end and name, such as xcherry.io.read_bed returns"
-        )
-    table = interval_table(annotation, layout)
-    given = name_column(table, name)
-    labels = np.array(["." if pd.isna(x) else spelling(x) or "." for x in given], object)
+    """`findings` with the columns names and distance, and bands if the names are cytobands."""
+    table = _table(annotation, layout)
+    labels = _labels(name_column(table, name))
     chrom, start, end = interval_columns(table, layout)
     at_chrom, at_start, at_end = interval_columns(findings, layout)
     names = np.full(len(findings), None, object)
@@ -38,7 +34,52 @@ def annotate(
         closest = _closest(start[rows], end[rows], at_start[here], at_end[here])
         for k, (found, gap) in zip(here, closest, strict=True):
             names[k], distance[k] = ",".join(dict.fromkeys(labels[rows[found]])), gap
-    return findings.assign(names=names, distance=pd.array(distance, "Int64"))
+    named = findings.assign(names=names, distance=pd.array(distance, "Int64"))
+    if {"."} >= set(labels) or not all(x == "." or _BAND.fullmatch(x) for x in labels):
+        return named
+    return named.assign(bands=np.array(list(map(_band_range, findings["chrom"], names)), object))
+
+
+def overlapping(
+    place: pd.DataFrame, annotation: Intervals, name: str | None, layout: Layout
+) -> pd.DataFrame:
+    """The start, end, name and strand of what overlaps the one row of `place`."""
+    table = _table(annotation, layout)
+    chrom, start, end = interval_columns(table, layout)
+    at_chrom, low, high = interval_columns(place, layout)
+    rows = (chrom == at_chrom) & (start < high) & (low < end)
+    strand = table["strand"].to_numpy()[rows] if "strand" in table else ""
+    names = _labels(name_column(table, name)[rows])
+    found = pd.DataFrame({"start": start[rows], "end": end[rows], "name": names, "strand": strand})
+    # A gene's transcripts share its name.
+    ends = found.groupby("name").agg({"start": "min", "end": "max", "strand": "first"})
+    apart = found["name"].isin(
+        found["name"][found["start"] > found.groupby("name")["end"].transform("min")]
+    )
+    return pd.concat(
+        [ends.drop(found["name"][apart]).reset_index(), found[apart]], ignore_index=True
+    )
+
+
+def _table(annotation: Intervals, layout: Layout) -> pd.DataFrame:
+    if not is_table(annotation):
+        raise TypeError(
+            f"the annotation is a {type(annotation).__name__}; pass a table with chrom, start, "
+            "end and name, such as xcherry.io.read_bed returns"
+        )
+    return interval_table(annotation, layout)
+
+
+def _labels(given: pd.Series) -> np.ndarray:
+    return np.array(["." if pd.isna(x) else spelling(x) or "." for x in given], object)
+
+
+def _band_range(chrom: str, names: str | None) -> str | None:
+    """From the first band to the last, as cytogeneticists write it: 12q13.11-q24.32."""
+    if names is None or names == ".":
+        return None
+    bands = [band.lstrip("0123456789XY") for band in names.split(",")]
+    return re.sub("(?i)^chr", "", chrom) + "-".join(dict.fromkeys([bands[0], bands[-1]]))
 
 
 def name_column(table: pd.DataFrame, name: str | None) -> pd.Series:

@@ -1,22 +1,29 @@
 """What every result that bounds discoveries on a genome can answer."""
 
 import json
-import math
 from abc import abstractmethod
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from importlib.metadata import version
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
-from xcherry._report import conclusion
-from xcherry._typing import Ints
+from xcherry._checks import check_alpha
+from xcherry._report import caveat, conclusion, doubts
+from xcherry._typing import Floats, Ints
 from xcherry.genome.intervals import Intervals, interval_table, members
 from xcherry.genome.layout import Layout
 from xcherry.genome.selection import Selection, select
 from xcherry.procedures.hommel import REPORT_ALPHA
 from xcherry.procedures.result import CurveFigure, Result, one_row, share_of
+from xcherry.results.report.methods import write_methods
+from xcherry.results.report.page import Page, Picture, Table
+from xcherry.results.store import Contents, PathLike, write_store
+from xcherry.results.store_columns import jsonable, pack_layout
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -28,17 +35,138 @@ class GenomeResult(Result):
     with chrom, start and end (0-based, half-open). Several regions count as their union.
     """
 
+    _KIND: ClassVar[str]  # to be opened again, the class also needs a place in `load.Saved`
+
     layout: Layout
     _options: str  # from `to_json`
+    _version: str = field(default_factory=partial(version, "xcherry"), kw_only=True)
 
     @abstractmethod
     def _bounds(self, indptr: Ints, indices: Ints) -> np.ndarray:
         """One bound for each CSR row of ascending genome-order indices."""
 
+    @abstractmethod
+    def _pack(self) -> Contents:
+        """All but the layout and the options. docs/results.md specifies what each kind stores."""
+
+    @classmethod
+    @abstractmethod
+    def _unpack(cls, layout: Layout, options: str, contents: Contents) -> Self: ...
+
+    @abstractmethod
+    def _variables(self) -> dict[str, np.ndarray]:
+        """Those of `to_dataset`, in genome order."""
+
+    @abstractmethod
+    def _tables(self, alpha: float, annotation: Intervals, name: str | None) -> list[Table]:
+        """The findings for `report`, best first."""
+
     @property
     def options(self) -> dict[str, Any]:
         """What was tested and how, as JSON types. "transform" is the one that was used."""
         return json.loads(self._options)
+
+    def save(self, path: PathLike, overwrite: bool = False) -> None:
+        """Write a zarr store for `xcherry.load`. It appears whole or not at all."""
+        record, arrays = self._pack()
+        record |= {"kind": self._KIND, "options": self.options, "computed_by": self._version}
+        record |= pack_layout(self.layout, arrays)
+        write_store(path, Contents(record, arrays), overwrite=overwrite)
+
+    def to_dataset(self) -> xr.Dataset:
+        """What the result knows of each position, along the input's dimension and in its order.
+
+        `evidence` is -log10 of the unadjusted p-value. A result with loci adds `effect`, `locus`
+        (the row of `loci`, or -1; the innermost where they nest) and each group's `mean_<level>`.
+        Others add `p_adjusted` or `rejected` where they have it. The options are the attributes.
+        """
+        layout = self.layout
+        variables = {
+            name: (layout.dim, np.array(layout.to_input_order(values)))
+            for name, values in self._variables().items()
+        }
+        options = {name: _attribute(x) for name, x in self.options.items() if x not in (None, [])}
+        coords = xr.Dataset(coords=coordinates(layout)).coords
+        return xr.Dataset(variables, coords, options)
+
+    def methods(self, *, alpha: float | None = None) -> str:
+        """A paragraph for a paper, with the options, the seed, the version and the references.
+
+        `alpha` is for a result that has none of its own; by default 0.05.
+        """
+        facts = {**self.options, **self._settings(), "alpha": self._level(alpha)}
+        return write_methods(self._KIND, facts, self.layout.size, self._version)
+
+    def report(
+        self,
+        path: PathLike,
+        cohort: xr.Dataset | None = None,
+        *,
+        annotation: Intervals = None,
+        name: str | None = None,
+        title: str | None = None,
+        warnings: Iterable[str] = (),
+        alpha: float | None = None,
+        overwrite: bool = False,
+    ) -> None:
+        """Write one HTML file with the summary, warnings, tables, figures and methods.
+
+        It needs no network to be read, and appears whole or not at all.
+
+        Parameters
+        ----------
+        cohort
+            The Dataset that was analysed. With it, the figures of the best loci show the samples'
+            values, without their names.
+        annotation, name
+            A table of genes or bands and its column of names, as for `annotate`.
+        warnings
+            Texts to show beside the result's own warnings, such as those from reading the files.
+        alpha
+            For a result that has none of its own; by default 0.05.
+        """
+        level, summary, options = self._level(alpha), self._report(), self.options
+        given = [warnings] if isinstance(warnings, str) else map(str, warnings)
+        subject = f": {options['phenotype']}" if options.get("phenotype") else ""
+        Page(
+            summary.title + subject if title is None else str(title),
+            self._verdict(level),
+            {"positions": f"{self.layout.size:,}", "alpha": f"{level:g}", **summary.facts},
+            list(dict.fromkeys([*doubts(options), *given])),
+            self._tables(level, annotation, name),
+            self._pictures(level, cohort, annotation, name),
+            self.methods(alpha=level),
+            self.layout,
+        ).write(path, overwrite)
+
+    def _level(self, alpha: float | None) -> float:
+        own = getattr(self, "alpha", None)
+        if own is not None and alpha not in (None, own):
+            raise ValueError(f"this result is for alpha={own:g}; leave alpha out")
+        return own or (REPORT_ALPHA if alpha is None else check_alpha(alpha))
+
+    def _settings(self) -> dict[str, Any]:
+        """What `methods` needs beyond the options."""
+        return {}
+
+    def _verdict(self, alpha: float) -> str:
+        """The conclusion, without the warnings."""
+        return self._report().conclusion.removesuffix(caveat(self.options))
+
+    def _pictures(
+        self, alpha: float, cohort: xr.Dataset | None, annotation: Intervals, name: str | None
+    ) -> list[Picture]:
+        from xcherry.plots.genome import LOG_P, plot_genome
+        from xcherry.plots.tracks import Marks
+
+        variables = self._variables()
+        y, rejected = variables["evidence"], variables.get("rejected")
+        if "p_adjusted" in variables:
+            rejected = variables["p_adjusted"] <= alpha
+        marks = Marks("Rejected", np.zeros(y.size, bool) if rejected is None else rejected)
+        draw = partial(plot_genome, self.layout, y, marks=marks, ylabel=LOG_P, title="")
+        picture = Picture.on_axes("Evidence", "Each dot is a position.", lambda ax: draw(ax=ax))
+        return [] if np.isnan(y).all() else [picture]
 
     def _summarize(self, intervals: Intervals, **options: Any) -> pd.DataFrame:
         table = interval_table(intervals, self.layout)
@@ -56,8 +184,15 @@ class GenomeResult(Result):
         table = self.layout.spans(left, right + 1)
         return table.assign(left=left - first, right=right - first, n_positions=right - left + 1)
 
-    def _conclusion(self, found: float, total: int, alpha: float, things: str = "positions") -> str:
-        return conclusion(int(found), total, alpha, things, claim(self.options))
+    def _conclusion(
+        self,
+        found: float,
+        total: int,
+        alpha: float,
+        things: str = "positions",
+        unit: str | None = None,
+    ) -> str:
+        return conclusion(int(found), total, alpha, things, claim(self.options), unit)
 
     def _doubt(self) -> str:
         """For a title, since a figure travels without the warning that its result raised."""
@@ -95,6 +230,27 @@ class AnyAlphaResult(CurveFigure, GenomeResult):
         """The rows of an interval table, each with its n_positions, discoveries and tdp."""
         return self._summarize(intervals, alpha=alpha)
 
+    def _verdict(self, alpha: float) -> str:
+        tested = self.layout.size - getattr(self, "n_missing", 0)
+        return self._conclusion(self.discoveries(alpha=alpha), tested, alpha)
+
+    def _tables(self, alpha: float, annotation: Intervals, name: str | None) -> list[Table]:
+        offsets = self.layout.offsets
+        found = self._bounds(offsets, np.arange(self.layout.size), alpha)
+        table = self.layout.spans(offsets[:-1], offsets[1:])
+        table = table.assign(n_positions=np.diff(offsets), discoveries=found)
+        table = table[found > 0].sort_values("discoveries", ascending=False, kind="stable")
+        return [Table("Chromosomes", "These bounds hold together.", table)]
+
+    def _pictures(
+        self, alpha: float, cohort: xr.Dataset | None, annotation: Intervals, name: str | None
+    ) -> list[Picture]:
+        caption = "Among the positions with the smallest p-values, at least so many are associated."
+        curve = Picture.on_axes(
+            "Discoveries", caption, lambda ax: self.plot_curve(alpha=alpha, ax=ax)
+        )
+        return [*super()._pictures(alpha, cohort, annotation, name), curve._replace(size=(6, 4))]
+
 
 def claim(options: Mapping[str, Any]) -> str:
     """What a discovery is, to end the sentence "at least 3 positions are ..."."""
@@ -104,24 +260,34 @@ def claim(options: Mapping[str, Any]) -> str:
     return "nonzero on average" if phenotype is None else f"associated with {phenotype}"
 
 
+def evidence(p: Floats) -> Floats:
+    """-log10 p as float32; about 308 for a p-value of 0."""
+    return -np.log10(np.maximum(p, np.finfo(float).tiny, dtype=np.float64)).astype(np.float32)
+
+
 def labels_at(layout: Layout, indices: Ints) -> pd.Index | None:
     """The labels of these genome-order indices, if there are any."""
     rows = indices if layout.order is None else layout.order[indices]
     return None if layout.labels is None else layout.labels[rows]
 
 
+def coordinates(layout: Layout) -> dict[str, Any]:
+    """The coordinates that the layout remembers, in input order."""
+    places = {"pos": layout.start + 1}
+    if layout.end is not None:
+        places = {"start": layout.start, "end": layout.end}
+    if layout.names != ("",):
+        places["chrom"] = np.repeat(np.array(layout.names, object), np.diff(layout.offsets))
+    coords = {name: (layout.dim, layout.to_input_order(array)) for name, array in places.items()}
+    return coords if layout.labels is None else {**coords, layout.dim: layout.labels}
+
+
+def _attribute(option: Any) -> Any:
+    """netCDF has no booleans, and no integers beyond 64 bits, which a seed may be."""
+    plain = isinstance(option, str | float) or (type(option) is int and abs(option) < 2**63)
+    return option if plain else json.dumps(option)
+
+
 def to_json(options: Mapping[str, Any]) -> str:
     """Options as text, which no caller can change and a store can keep."""
     return json.dumps(jsonable(options))
-
-
-def jsonable(value: Any) -> Any:
-    """What strict JSON cannot hold, NaN and infinity included, becomes text."""
-    if isinstance(value, np.generic | np.ndarray):
-        value = value.tolist()
-    if isinstance(value, Mapping):
-        return {str(name): jsonable(item) for name, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [jsonable(item) for item in value]
-    finite = isinstance(value, float) and math.isfinite(value)
-    return value if finite or isinstance(value, str | int | None) else str(value)

@@ -2,13 +2,17 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
+import xarray as xr
+from scipy.special import log_ndtr
 
 from xcherry._report import Report
+from xcherry._thresholds import LARGEST_P
 from xcherry._typing import Floats, Ints
+from xcherry.genome.intervals import Intervals
 from xcherry.genome.layout import Layout
 from xcherry.genome.selection import Selection
 from xcherry.procedures.discover.envelope import Envelope
@@ -17,7 +21,14 @@ from xcherry.procedures.discover.scan import Observed
 from xcherry.procedures.hommel import check_tdp
 from xcherry.results.base import OneAlphaResult, to_json
 from xcherry.results.loci import LociResult, region_means
+from xcherry.results.report.page import Picture, Table
 from xcherry.results.store import Contents
+from xcherry.results.tables import LociTable
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_TEN = np.log(10)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -25,7 +36,7 @@ class DiscoverResult(OneAlphaResult, LociResult):
     """Loci, a ranked list, and bounds for any selection. With probability 1 - alpha, all that they
     say is true together."""
 
-    _KIND = "discover"
+    _KIND, _SHOWN = "discover", "evidence"
 
     _envelope: Envelope
     _ranked: Loci  # the sure loci are its first
@@ -69,7 +80,7 @@ class DiscoverResult(OneAlphaResult, LociResult):
         groups, the largest mean less the smallest; for survival, the log hazard ratio for one unit
         of the values. Effects are estimated after selection, so they tend to be too large.
         """
-        return self._table(np.argsort(self._ranked.left[: len(self._loci)]))
+        return LociTable(self._table(self._sure()))
 
     def loci_at(self, tdp: float = 0.9) -> pd.DataFrame:
         """The longest list of the best loci of which at least the share `tdp` is real.
@@ -83,7 +94,8 @@ class DiscoverResult(OneAlphaResult, LociResult):
         # One more locus adds at most one false one.
         true = np.maximum.accumulate(np.maximum(length - self._envelope.false_at_most(scores), 0))
         count = length[true >= check_tdp(tdp) * length - 1e-9].max(initial=0)
-        return self._table(np.arange(count)).assign(false_at_most=(length - true)[:count])
+        table = self._table(np.arange(count)).assign(false_at_most=(length - true)[:count])
+        return LociTable(table)
 
     @property
     def implications(self) -> pd.DataFrame:
@@ -101,6 +113,80 @@ class DiscoverResult(OneAlphaResult, LociResult):
             ends = np.array([0, self.layout.size])
             return self._envelope.run_bounds(np.arange(2), ends[:1], ends[1:]).item()
         return super().discoveries(selection)
+
+    def plot_envelope(self, *, ax: "Axes | None" = None) -> "Axes":
+        """Draw how many disjoint windows reach each strength of evidence, and how many by chance.
+
+        The largest excess over the envelope is `discoveries()`. Without signal, the observed curve
+        stays near the median permutation's. An excess among the weak windows alone means many faint
+        associations, or a confounder such as a batch.
+        """
+        from xcherry.plots.curves import plot_envelope
+
+        envelope = self._envelope
+        weakest, sure = envelope.typical[-1, 0], envelope.threshold
+        best = np.clip(envelope.windows.score.min(initial=sure) - 0.5, sure - 4 * _TEN, sure - _TEN)
+        steps = sure + envelope.steps[1:31]
+        scores = np.union1d(np.linspace(best, weakest, 200), steps[steps < weakest])[::-1]
+        return plot_envelope(
+            self._as_evidence(scores),
+            np.array([envelope.count(score) for score in scores]),
+            envelope.false_at_most(np.nextafter(scores, -np.inf)),
+            np.column_stack([self._as_evidence(envelope.typical[:, 0]), envelope.typical[:, 1]]),
+            alpha=self.alpha,
+            title=self._title(None),
+            ax=ax,
+        )
+
+    def _sure(self) -> Ints:
+        """The ranks of `loci`."""
+        return np.argsort(self._ranked.left[: len(self._loci)])
+
+    def _evidence(self, span: slice) -> Floats:
+        log_p = log_ndtr(-np.abs(self._tracks["z"][span]))
+        log_p += np.log(2)
+        log_p /= -_TEN
+        return np.abs(log_p, out=log_p)
+
+    def _as_evidence(self, scores: Floats) -> Floats:
+        """-log10 p of a single position that scores the same."""
+        return -(scores + np.log(self.options["position_share"])) / _TEN
+
+    def _threshold(self) -> tuple[str, float]:
+        height = self._as_evidence(np.array(self._envelope.threshold))
+        name = "a position of mean weight" if self.options["weighted"] else "one position"
+        return f"Threshold for {name}", max(float(height), -float(np.log10(LARGEST_P)))
+
+    def _best_windows(self) -> tuple[str, Ints, Ints, Floats]:
+        windows, best = self._envelope.windows, self._ranked.window[self._sure()]
+        name, height = "Significant as a window, at its own threshold", -windows.log_p[best] / _TEN
+        return name, windows.start[best], windows.stop[best] - 1, height
+
+    def _tables(self, alpha: float, annotation: Intervals, name: str | None) -> list[Table]:
+        tables, ranked = super()._tables(alpha, annotation, name), self.loci_at(0.9)
+        if len(ranked) > len(self._loci):
+            note = (
+                f"Of the best {len(ranked):,} loci, which are the {len(self._loci):,} above and "
+                f"these, at most {ranked['false_at_most'].iloc[-1]:,} hold no associated position. "
+                "None of these is significant on its own."
+            )
+            further = ranked[len(self._loci) :]
+            tables.append(self._page_table("Further candidates", note, further, annotation, name))
+        return tables
+
+    def _pictures(
+        self, alpha: float, cohort: xr.Dataset | None, annotation: Intervals, name: str | None
+    ) -> list[Picture]:
+        pictures = super()._pictures(alpha, cohort, annotation, name)
+        caption = (
+            "The largest excess of the observed curve over the grey envelope is the bound on the "
+            "number of associated positions. An excess among the weak windows alone (on the left) "
+            "means many faint associations, or a confounder such as a batch."
+        )
+        envelope = Picture.on_axes(
+            "Observed against chance", caption, lambda ax: self.plot_envelope(ax=ax)
+        )
+        return [*pictures[:2], envelope._replace(size=(6.5, 4.4)), *pictures[2:]]
 
     def _bounds(self, indptr: Ints, indices: Ints) -> Ints:
         return self._envelope.bounds(indptr, indices)

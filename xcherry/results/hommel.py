@@ -17,9 +17,9 @@ from xcherry.procedures.clusters import largest_clusters
 from xcherry.procedures.hommel import REPORT_ALPHA, HommelResult, check_tdp, hommel
 from xcherry.procedures.result import one_row
 from xcherry.results.annotate import annotate
-from xcherry.results.base import AnyAlphaResult, claim, labels_at
+from xcherry.results.base import AnyAlphaResult, claim, coordinates, evidence, labels_at
 from xcherry.results.export import write_bed, write_tsv
-from xcherry.results.saved import SavedResult
+from xcherry.results.report.page import Table
 from xcherry.results.store import Contents, PathLike
 from xcherry.results.store_columns import pack_coords, unpack_coords
 
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class GenomeHommelResult(AnyAlphaResult, SavedResult):
+class GenomeHommelResult(AnyAlphaResult):
     """Hommel's procedure on a genome. At one alpha, its bounds hold for all selections at once.
 
     A selected position whose p-value is missing is never a discovery, but counts in the
@@ -131,7 +131,7 @@ class GenomeHommelResult(AnyAlphaResult, SavedResult):
         from xcherry.plots.tracks import Marks
 
         alpha, layout = check_alpha(alpha), self.layout
-        y = -np.log10(np.maximum(self._hommel.p, np.finfo(float).tiny))
+        y = evidence(self._hommel.p)
         name, rejected = f"Adjusted p ≤ {alpha:g}", self._hommel._adjusted <= alpha
         view = genome.view_of(layout, where)
         whole = where is None and len(layout.names) > 1
@@ -139,9 +139,19 @@ class GenomeHommelResult(AnyAlphaResult, SavedResult):
         title = self._conclusion(self._bounds(*one_row(view.inside), alpha)[0], total, alpha)
         rest: dict[str, Any] = {"ylabel": genome.LOG_P, "title": title + self._doubt(), "ax": ax}
         if whole:
-            return genome.plot_genome(layout, y, Marks(name, rejected), **rest)
+            return genome.plot_genome(layout, y, marks=Marks(name, rejected), **rest)
         marks = Marks(name, rejected[view.shown])
         return genome.plot_view(view, {"": y[view.shown]}, {}, marks=marks, **rest)
+
+    def _variables(self) -> dict[str, np.ndarray]:
+        return {"evidence": evidence(self._hommel.p), "p_adjusted": self._hommel._adjusted}
+
+    def _tables(self, alpha: float, annotation: Intervals, name: str | None) -> list[Table]:
+        table = self._positions(alpha).sort_values("p", kind="stable")
+        if annotation is not None:
+            table = annotate(table, annotation, name, self.layout)
+        positions = Table("Positions", "Each is significant alone.", table)
+        return [positions, *super()._tables(alpha, annotation, name)]
 
     def _pack(self) -> Contents:
         contents = Contents({}, {"p": self._hommel.p})
@@ -170,7 +180,7 @@ class GenomeHommelResult(AnyAlphaResult, SavedResult):
     def _labelled(self, values: Floats, name: str) -> xr.DataArray:
         values = self.layout.to_input_order(values)
         values.flags.writeable = False
-        coords = _coordinates(self.layout) if self._coords is None else self._coords
+        coords = coordinates(self.layout) if self._coords is None else self._coords
         attrs = {key: value for key, value in self.options.items() if key != "simes"}
         # The constructor would copy every coordinate.
         bare = xr.DataArray(values, dims=self.layout.dim, name=name, attrs=attrs)
@@ -192,14 +202,3 @@ class GenomeHommelResult(AnyAlphaResult, SavedResult):
             {"chrom": self.layout.names, "n_positions": np.diff(offsets), "discoveries": found}
         )
         return table[found > 0].sort_values("discoveries", ascending=False, kind="stable")
-
-
-def _coordinates(layout: Layout) -> dict[str, Any]:
-    """The coordinates that the layout remembers, in input order."""
-    places = {"pos": layout.start + 1}
-    if layout.end is not None:
-        places = {"start": layout.start, "end": layout.end}
-    if layout.names != ("",):
-        places["chrom"] = np.repeat(np.array(layout.names, object), np.diff(layout.offsets))
-    coords = {name: (layout.dim, layout.to_input_order(array)) for name, array in places.items()}
-    return coords if layout.labels is None else {**coords, layout.dim: layout.labels}

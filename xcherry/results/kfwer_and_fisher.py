@@ -4,7 +4,7 @@ A position whose p-value is missing leaves the family, but counts in a selection
 """
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -13,14 +13,22 @@ from scipy.special import gammaincc
 
 from xcherry._checks import check_alpha
 from xcherry._report import Report, stated
-from xcherry._typing import Ints, Mask
+from xcherry._typing import Floats, Ints, Mask
+from xcherry.genome.intervals import Intervals
+from xcherry.genome.layout import Layout
 from xcherry.genome.selection import Selection, ordering
 from xcherry.procedures.fisher import FisherResult
 from xcherry.procedures.hommel import REPORT_ALPHA
 from xcherry.procedures.kfwer import KfwerResult
 from xcherry.procedures.result import row_sums
-from xcherry.results.base import AnyAlphaResult, GenomeResult, OneAlphaResult
+from xcherry.results.annotate import annotate
+from xcherry.results.base import AnyAlphaResult, GenomeResult, OneAlphaResult, evidence
+from xcherry.results.report.page import Table
 from xcherry.results.sets import position_names
+from xcherry.results.store import Contents
+from xcherry.results.store_columns import pack_coords, unpack_coords
+
+_KFWER_SETTINGS = ("k", "alpha", "method", "dependent")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -42,6 +50,26 @@ class _ObservedResult(GenomeResult):
         """The family's values in genome order."""
         return np.append(values, missing)[self._rank]
 
+    def _variables(self) -> dict[str, np.ndarray]:
+        return {"evidence": evidence(self.layout.to_genome_order(self._p.to_numpy()))}
+
+    def _pack_family(self, record: dict[str, Any], **arrays: np.ndarray) -> Contents:
+        arrays |= {"p": self.layout.to_genome_order(self._p.to_numpy()), "rank": self._rank}
+        name = None if self._p.name is None else str(self._p.name)
+        coords = pack_coords(self._p.coords, self.layout, arrays)
+        return Contents({**record, "name": name, "coords": coords}, arrays)
+
+    @staticmethod
+    def _unpack_family(layout: Layout, contents: Contents) -> tuple[xr.DataArray, Ints, Floats]:
+        """The fields `_p` and `_rank`, and the family's p-values in its own order."""
+        record, arrays = contents
+        p, rank = arrays["p"], arrays["rank"]
+        given = xr.DataArray(layout.to_input_order(p), dims=layout.dim, name=record["name"])
+        given = given.assign_coords(unpack_coords(record["coords"], layout, arrays))
+        family = np.empty(np.count_nonzero(rank >= 0))
+        family[rank[rank >= 0]] = p[rank >= 0]
+        return given.assign_attrs(record["options"]), rank, family
+
     def _on_positions(self, report: Report, **changes: Any) -> Report:
         """The report of the procedure on arrays, with positions in place of its hypotheses."""
         counts = stated({"positions": self.layout.size, "missing p-values": self.n_missing})
@@ -55,6 +83,8 @@ class GenomeKfwerResult(_ObservedResult, OneAlphaResult):
 
     The bound for a selection is the number of its rejected positions, less k - 1.
     """
+
+    _KIND = "kfwer"
 
     _tested: KfwerResult
 
@@ -85,6 +115,28 @@ class GenomeKfwerResult(_ObservedResult, OneAlphaResult):
     def _bounds(self, indptr: Ints, indices: Ints) -> Ints:
         return np.maximum(row_sums(self._rejected()[indices], indptr) - (self.k - 1), 0)
 
+    def _variables(self) -> dict[str, np.ndarray]:
+        return {**super()._variables(), "rejected": self._rejected()}
+
+    def _settings(self) -> dict[str, Any]:
+        return {name: getattr(self._tested, name) for name in _KFWER_SETTINGS}
+
+    def _tables(self, alpha: float, annotation: Intervals, name: str | None) -> list[Table]:
+        table = self.rejections.sort_values("p", kind="stable")
+        if annotation is not None:
+            table = annotate(table, annotation, name, self.layout)
+        return [Table("Rejected positions", f"Fewer than {self.k:,} of them are wrong.", table)]
+
+    def _pack(self) -> Contents:
+        return self._pack_family(self._settings(), rejected=self._tested.rejected)
+
+    @classmethod
+    def _unpack(cls, layout: Layout, options: str, contents: Contents) -> Self:
+        p, rank, family = cls._unpack_family(layout, contents)
+        settings = {name: contents.record[name] for name in _KFWER_SETTINGS}
+        tested = KfwerResult(family, contents.arrays["rejected"], labels=None, **settings)
+        return cls(layout, options, p, rank, tested)
+
     def _report(self) -> Report:
         table = self.rejections.sort_values("p", kind="stable")
         return self._on_positions(self._tested._report(), table=table)
@@ -93,6 +145,8 @@ class GenomeKfwerResult(_ObservedResult, OneAlphaResult):
 @dataclass(frozen=True, eq=False, repr=False)
 class GenomeFisherResult(_ObservedResult, AnyAlphaResult):
     """Closed testing with Fisher combinations. At one alpha, its bounds hold for all selections."""
+
+    _KIND = "fisher"
 
     _tested: FisherResult
 
@@ -115,6 +169,15 @@ class GenomeFisherResult(_ObservedResult, AnyAlphaResult):
             picked = ranks[indptr[row] : indptr[row + 1]]
             found[row] = self._tested.discoveries(picked[picked >= 0], alpha)
         return found
+
+    def _pack(self) -> Contents:
+        return self._pack_family({"discoveries": self._tested._found})
+
+    @classmethod
+    def _unpack(cls, layout: Layout, options: str, contents: Contents) -> Self:
+        p, rank, family = cls._unpack_family(layout, contents)
+        tested = FisherResult(family, None, contents.record["discoveries"])
+        return cls(layout, options, p, rank, tested)
 
     def _report(self) -> Report:
         found = self._conclusion(self._tested._found, self.layout.size, REPORT_ALPHA)

@@ -1,15 +1,27 @@
 """Saved results, opened again."""
 
+from dataclasses import replace
 from typing import get_args
 
 from xcherry.results.base import to_json
 from xcherry.results.discover import DiscoverResult
 from xcherry.results.hommel import GenomeHommelResult
+from xcherry.results.kfwer_and_fisher import GenomeFisherResult, GenomeKfwerResult
+from xcherry.results.permutation_bounds import PermutationBoundsResult
 from xcherry.results.region import GenomeRegionResult
+from xcherry.results.sets import GenomeSetResult
 from xcherry.results.store import PathLike, read_store
 from xcherry.results.store_columns import unpack_layout
 
-Saved = DiscoverResult | GenomeRegionResult | GenomeHommelResult
+Saved = (
+    DiscoverResult
+    | GenomeRegionResult
+    | GenomeHommelResult
+    | GenomeFisherResult
+    | GenomeKfwerResult
+    | PermutationBoundsResult
+    | GenomeSetResult
+)
 KINDS: dict[str, type[Saved]] = {kind._KIND: kind for kind in get_args(Saved)}
 
 
@@ -24,4 +36,5 @@ def load(path: PathLike) -> Saved:
     if kind not in KINDS:
         raise ValueError(f"{path} holds a result of the unknown kind {kind!r}; upgrade xcherry")
     options = to_json(contents.record["options"])
-    return KINDS[kind]._unpack(unpack_layout(*contents), options, contents)
+    result = KINDS[kind]._unpack(unpack_layout(*contents), options, contents)
+    return replace(result, _version=contents.record.get("computed_by", contents.record["version"]))

@@ -3,37 +3,46 @@
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
+from xcherry._checks import check_choice
 from xcherry._kernels.jit import kernel
-from xcherry._report import Report, caveat, stated
+from xcherry._report import Report, caveat, confidence, stated
 from xcherry._typing import Floats, Ints
 from xcherry.genome.intervals import Intervals
 from xcherry.procedures.result import one_row
 from xcherry.results.annotate import annotate
-from xcherry.results.base import labels_at
+from xcherry.results.base import GenomeResult, claim, labels_at
 from xcherry.results.export import write_bed, write_tsv
-from xcherry.results.saved import SavedResult
+from xcherry.results.report.page import Picture, Table
 from xcherry.results.store import PathLike
+from xcherry.results.tables import best_first, readable, with_notes
+from xcherry.results.words import effect_fact
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from xcherry.results.figures import LociFigures
 
 _LOCI = ("loci_left", "loci_right", "loci_peak")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class LociResult(SavedResult):
+class LociResult(GenomeResult):
     """Loci at one alpha. All positions in its fields are indices in genome order.
 
     A kind of it sets `_KIND`, and takes its queries from a base such as `OneAlphaResult`.
     """
 
+    _SHOWN: ClassVar[str]  # what `plot` shows by default
+
     _loci: Ints  # rows of (left, right, peak)
-    _tracks: Mapping[str, Floats]  # one number a position: "effect" and "baseline", or "log_p"
+    _tracks: Mapping[str, Floats]  # one number a position, such as "effect"; see docs/results.md
 
     @property
     @abstractmethod
@@ -48,6 +57,28 @@ class LociResult(SavedResult):
     def _implications(self) -> tuple[Ints, Ints]:
         """The first and last positions of the smallest rejected regions. Both ascend."""
 
+    @abstractmethod
+    def _evidence(self, span: slice) -> Floats:
+        """-log10 p of single positions, if `_has_evidence`."""
+
+    @abstractmethod
+    def _threshold(self) -> tuple[str, float]:
+        """The name and the height of the line across the evidence."""
+
+    @abstractmethod
+    def _best_windows(self) -> tuple[str, Ints, Ints, Floats]:
+        """The mark for a locus in which no position is significant alone: its name, and for each
+        locus its first and last position and its height."""
+
+    @property
+    def _has_evidence(self) -> bool:
+        return True
+
+    @property
+    def _exact(self) -> bool:
+        """Whether p_adjusted is more than an upper bound."""
+        return True
+
     @property
     def transform(self) -> str | None:
         """The transform that was used; None if that is unknown, as for p-values from a file."""
@@ -58,9 +89,11 @@ class LociResult(SavedResult):
 
         `annotation` is a table with chrom, start and end (0-based, half-open). `name` is its column
         of names, if that is not called name, gene, symbol or band. The distance is 0 for an overlap
-        and 1 for a neighbour that touches the locus.
+        and 1 for a neighbour that touches the locus. Cytobands also give `bands`, such as
+        "12q13.11-q24.32".
         """
-        return annotate(self.loci, annotation, name, self.layout)
+        loci = self.loci
+        return type(loci)(annotate(loci, annotation, name, self.layout))
 
     def to_tsv(
         self,
@@ -83,41 +116,133 @@ class LociResult(SavedResult):
         """Write `loci` as BED6, with -10 log10(p_adjusted) as the score."""
         write_bed(self.loci, path, overwrite=overwrite)
 
-    def plot(self, where: Any = None, *, ax: "Axes | None" = None) -> "Axes":
-        """Draw the effect along the genome with the loci marked, or one part of it in detail.
-
-        A result from p-values shows -log10 p in place of effects.
+    def plot(
+        self,
+        where: Any = None,
+        *,
+        show: Literal["evidence", "effect"] | None = None,
+        annotation: Intervals = None,
+        name: str | None = None,
+        ax: "Axes | None" = None,
+    ) -> "Axes":
+        """Draw the genome with the loci marked, or one part of it in detail.
 
         Parameters
         ----------
         where
             ``"chr12"``, ``"chr12:1,000-2,000"``, or one row of a table such as `loci`, which is
-            shown with its surroundings. The detail has the means of two groups (else the effect),
-            the loci and the implications.
+            shown with its surroundings.
+        show
+            "evidence" is -log10 p with a threshold and the best loci labelled; the default of
+            `discover`. "effect" is the effect or, in a detail, the means of two groups; the default
+            of `region`. A result from p-values has -log10 p in place of effects.
+        annotation, name
+            As for `annotate`, to label the best loci by gene.
         ax
             The matplotlib Axes to draw on and return; by default those of a new figure.
         """
-        from xcherry.plots import genome
+        figures = self._figures(annotation, name)
+        if check_choice("show", show or self._SHOWN, ("evidence", "effect")) == "evidence":
+            return figures.plot_evidence(where, ax)
+        return figures.plot_effect(where, ax)
 
-        layout, options, tracks = self.layout, self.options, self._tracks
-        y = tracks["effect" if "effect" in tracks else "log_p"]
-        ylabel = _effect_label(options) if "effect" in tracks else genome.LOG_P
-        loci = self._loci[:, :2]
-        if where is None and len(layout.names) > 1:
-            title = self._headline("\n") + self._doubt()
-            return genome.plot_loci(layout, y, loci, ylabel=ylabel, title=title, ax=ax)
-        view = genome.view_of(layout, where)
-        series = {"": y[view.shown]}
-        if where is not None and options.get("groups") and "baseline" in tracks:
-            baseline = tracks["baseline"][view.shown]
-            names = [f"{options['phenotype']} = {group}" for group in options["groups"]]
-            series = dict(zip(names, [baseline, baseline + y[view.shown]], strict=True))
-            mean = "Adjusted mean" if options.get("covariates") else "Mean"
-            ylabel = f"{mean} {options['values']}"
-        found = self._bounds(*one_row(view.inside))[0]
-        title = self._conclusion(found, view.inside.size, self.alpha) + self._doubt()
-        regions = {"loci": (loci[:, 0], loci[:, 1]), "implications": self._implications()}
-        return genome.plot_view(view, series, regions, ylabel=ylabel, title=title, ax=ax)
+    def plot_locus(
+        self,
+        locus: Any,
+        cohort: xr.Dataset | None = None,
+        *,
+        annotation: Intervals = None,
+        name: str | None = None,
+        flank: int | None = None,
+        figure: "Figure | None" = None,
+    ) -> "Figure":
+        """Draw one locus: its evidence, the samples' values, and the genes beneath.
+
+        Beside them stands each sample's mean over the locus, against the phenotype; for survival,
+        Kaplan-Meier curves of the samples under and over the median. The locus was chosen for its
+        association, so these panels illustrate it and are no test.
+
+        Parameters
+        ----------
+        locus
+            A row of a table such as `loci`, or ``"chr12:1,000-2,000"``.
+        cohort
+            The Dataset that was analysed, of which only these positions are read. Without it, the
+            groups' means or the effect stand in for the samples.
+        annotation, name
+            As for `annotate`. A column `strand` gives the genes their direction.
+        flank
+            Base pairs to show on either side; by default, enough for some neighbours.
+        figure
+            An empty matplotlib Figure to draw in and return; by default a new one.
+        """
+        return self._figures(annotation, name).plot_locus(locus, cohort, flank, figure)
+
+    def _figures(self, annotation: Intervals, name: str | None) -> "LociFigures":
+        from xcherry.results.figures import LociFigures
+
+        return LociFigures(
+            self.layout,
+            self.options,
+            self._tracks,
+            self.loci,
+            self._loci,
+            self._implications(),
+            self._group_means,
+            self._evidence if self._has_evidence else None,
+            self._threshold(),
+            self._best_windows(),
+            self._title,
+            annotation,
+            name,
+        )
+
+    def _title(self, inside: Ints | None) -> str:
+        if inside is None or inside.size == self.layout.size:
+            return self._headline("\n") + self._doubt()
+        found = self._bounds(*one_row(inside))[0]
+        if found == inside.size == 1:
+            sure = f"With {confidence(self.alpha)}, this position is {claim(self.options)}."
+            return sure + self._doubt()
+        return self._conclusion(found, inside.size, self.alpha, unit="locus") + self._doubt()
+
+    def _group_means(self, indices: Ints | slice) -> dict[str, Floats]:
+        """Those of two groups are adjusted for the covariates."""
+        groups, tracks = self.options.get("groups") or (), self._tracks
+        if "mean_0" in tracks:
+            return {group: tracks[f"mean_{k}"][indices] for k, group in enumerate(groups)}
+        if not groups or "baseline" not in tracks:
+            return {}
+        baseline = tracks["baseline"][indices]
+        return {groups[0]: baseline, groups[1]: baseline + tracks["effect"][indices]}
+
+    def _variables(self) -> dict[str, np.ndarray]:
+        locus = np.full(self.layout.size, -1, np.int32)
+        left, right, _ = self._loci.T
+        for row in np.argsort(left - right, kind="stable"):  # a locus inside another comes later
+            locus[left[row] : right[row] + 1] = row
+        variables = {"evidence": self._evidence(slice(None))} if self._has_evidence else {}
+        variables |= {"effect": self._tracks["effect"]} if "effect" in self._tracks else {}
+        means = {f"mean_{group}": mean for group, mean in self._group_means(slice(None)).items()}
+        return {**variables, "locus": locus, **means}
+
+    def _tables(self, alpha: float, annotation: Intervals, name: str | None) -> list[Table]:
+        note = "Each holds at least one associated position."
+        return [self._page_table("Loci", note, self.loci, annotation, name)]
+
+    def _page_table(
+        self, heading: str, note: str, loci: pd.DataFrame, annotation: Intervals, name: str | None
+    ) -> Table:
+        if annotation is not None:
+            loci = annotate(loci, annotation, name, self.layout)
+        if "effect" in loci:
+            note += " Effects are estimated after selection, so they tend to be too large."
+        return Table(heading, note, best_first(with_notes(loci)), self._exact)
+
+    def _pictures(
+        self, alpha: float, cohort: xr.Dataset | None, annotation: Intervals, name: str | None
+    ) -> list[Picture]:
+        return self._figures(annotation, name).pictures(cohort)
 
     def _locus_table(self, loci: Ints, **columns: np.ndarray) -> pd.DataFrame:
         """For rows of (left, right, peak): their places, the `columns`, peaks and effects."""
@@ -143,7 +268,7 @@ class LociResult(SavedResult):
         return np.column_stack([arrays[name] for name in _LOCI]), tracks
 
     def _headline(self, separator: str = " ") -> str:
-        found = self._conclusion(self.discoveries(), self.layout.size, self.alpha)
+        found = self._conclusion(self.discoveries(), self.layout.size, self.alpha, unit="locus")
         if self.options.get("family") == "chromosome" and len(self.layout.names) > 1:
             found += (
                 f"{separator}The confidence holds for each chromosome apart, not for this total."
@@ -159,36 +284,12 @@ class LociResult(SavedResult):
             "permutations": options.get("permutations"),
             "samples": options.get("n_samples"),
             "covariates": options.get("covariates"),
-            "effect": _effect_fact(options),
+            "effect": effect_fact(options),
             "constant or missing positions": options.get("n_untestable"),
             "loci": f"{len(self._loci):,}",
         }
-        shown = self.loci.sort_values("p_adjusted", kind="stable").drop(
-            columns=["left", "right", "peak_id", "peak_effect"], errors="ignore"
-        )
+        shown = readable(self.loci, self._exact)
         return Report(title, self._headline() + caveat(options), stated({**facts, **more}), shown)
-
-
-def _effect_fact(options: dict[str, Any]) -> str | None:
-    groups = options.get("groups") or ()
-    if len(groups) > 2:
-        return f"the largest minus the smallest mean of {', '.join(groups)}"
-    if groups:
-        return f"{options['phenotype']} {groups[1]} minus {groups[0]}"
-    return "log hazard ratio" if options.get("event") else None
-
-
-def _effect_label(options: dict[str, Any]) -> str:
-    values, phenotype, groups = options["values"], options["phenotype"], options.get("groups")
-    if phenotype is None:
-        return f"Mean {values}"
-    if options.get("event"):
-        return f"Log hazard ratio\nper unit of {values}"
-    if groups and len(groups) > 2:
-        return f"Range of the means of {values}\nover {phenotype}"
-    if groups:
-        return f"Difference in {values}\n({phenotype}: {groups[1]} \N{MINUS SIGN} {groups[0]})"
-    return f"Change in {values}\nper unit of {phenotype}"
 
 
 def region_means(track: Floats, left: Ints, right: Ints) -> Floats:

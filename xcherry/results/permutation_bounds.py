@@ -1,24 +1,29 @@
 """Bounds on the discoveries, calibrated by permutations."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
 from xcherry._checks import check_alpha
 from xcherry._report import Report, stated
 from xcherry._typing import Ints
+from xcherry.genome.layout import Layout
 from xcherry.genome.selection import Selection, ordering
 from xcherry.permutations.options import warn_if_too_few
 from xcherry.procedures import simes_bounds
 from xcherry.procedures.calibrated_simes import Calibration
 from xcherry.procedures.hommel import REPORT_ALPHA
 from xcherry.procedures.result import one_row
-from xcherry.results.base import AnyAlphaResult
+from xcherry.results.base import AnyAlphaResult, evidence
+from xcherry.results.store import Contents
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PermutationBoundsResult(AnyAlphaResult):
     """Bounds calibrated by permutations. At one alpha, they hold for all selections at once."""
+
+    _KIND = "permutation_bounds"
 
     _calibration: Calibration  # in input order
 
@@ -44,6 +49,28 @@ class PermutationBoundsResult(AnyAlphaResult):
         fitted = self._calibration
         warn_if_too_few(fitted.tied, fitted.total, self.options["enumerated"], check_alpha(alpha))
         return fitted.thresholds(alpha)
+
+    def _variables(self) -> dict[str, np.ndarray]:
+        return {"evidence": evidence(self.layout.to_genome_order(self._calibration.p))}
+
+    def _pack(self) -> Contents:
+        fitted = self._calibration
+        record = {
+            "tied": int(fitted.tied),
+            "total": int(fitted.total),
+            "kept": fitted.owners.shape[1],
+        }
+        arrays = {"smallest": fitted.smallest.ravel(), "owners": fitted.owners.ravel()}
+        return Contents(record, {"p": self.layout.to_genome_order(fitted.p), **arrays})
+
+    @classmethod
+    def _unpack(cls, layout: Layout, options: str, contents: Contents) -> Self:
+        record, arrays = contents
+        smallest, owners = (arrays[x].reshape(-1, record["kept"]) for x in ("smallest", "owners"))
+        p = layout.to_input_order(arrays["p"])
+        return cls(
+            layout, options, Calibration(p, smallest, owners, record["tied"], record["total"])
+        )
 
     def _report(self) -> Report:
         options, m = self.options, self.layout.size

@@ -27,7 +27,7 @@ class GenomeRegionResult(RegionQueries, LociResult):
     After ``adjust=True``, methods also take an `alpha` below the run's.
     """
 
-    _KIND = "region"
+    _KIND, _SHOWN = "region", "effect"
 
     _rejections: Rejections
     _weights: Floats | None
@@ -72,7 +72,8 @@ class GenomeRegionResult(RegionQueries, LociResult):
         self, chrom: Any = None, *, alpha: float | None = None, ax: "Axes | None" = None
     ) -> "Axes":
         """Draw all regions of one chromosome, each above its middle and at the height of its
-        length, with the rejected ones in colour."""
+        length, with the rejected ones in colour. If nearly all are, the lengths are on a log scale,
+        and the colour tells the least share of associated positions."""
         from xcherry.plots.places import Places
         from xcherry.plots.regions import plot_triangle
 
@@ -96,6 +97,29 @@ class GenomeRegionResult(RegionQueries, LociResult):
 
     def _implications(self) -> tuple[Ints, Ints]:
         return self._rejections.implications()[:2]
+
+    @property
+    def _exact(self) -> bool:
+        return bool(self._rejections.exact)
+
+    @property
+    def _has_evidence(self) -> bool:
+        return "log_p" in self._tracks
+
+    def _evidence(self, span: slice) -> Floats:
+        return self._tracks["log_p"][span]
+
+    def _threshold(self) -> tuple[str, float]:
+        """The procedure has no single one: a position's level depends on its neighbours."""
+        return "Bonferroni, for comparison", float(np.log10(self.layout.size / self.alpha))
+
+    def _best_windows(self) -> tuple[str, Ints, Ints, Floats]:
+        peak = self._loci[:, 2]
+        height = self._tracks["log_p"][peak] if self._has_evidence else np.zeros(peak.size)
+        return "Peak of a region significant as a whole", peak, peak, height
+
+    def _settings(self) -> dict[str, Any]:
+        return {"weighted": self._weights is not None}
 
     def _pack(self) -> Contents:
         kept = self._rejections

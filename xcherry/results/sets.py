@@ -1,11 +1,12 @@
 """The result of a tree or DAG procedure on a genome."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from scipy import sparse
 
 from xcherry._report import Report, stated
@@ -14,12 +15,15 @@ from xcherry.genome.intervals import Intervals
 from xcherry.genome.layout import Layout
 from xcherry.genome.selection import Selection
 from xcherry.procedures.dag.program import LeastFalse
-from xcherry.procedures.dag.result import check_time_limit, proven_bound
+from xcherry.procedures.dag.result import DagResult, check_time_limit, proven_bound
 from xcherry.procedures.result import one_row, share_of
 from xcherry.procedures.sets.result import SetResult
 from xcherry.procedures.sets.subset_relations import Graph
 from xcherry.procedures.tree.result import TreeResult
-from xcherry.results.base import GenomeResult, labels_at
+from xcherry.results.base import GenomeResult, evidence, labels_at
+from xcherry.results.report.page import Picture, Table
+from xcherry.results.store import Contents
+from xcherry.results.store_columns import pack_table, unpack_table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -68,6 +72,8 @@ def position_names(layout: Layout, positions: Ints) -> list[str]:
 @dataclass(frozen=True, eq=False, repr=False)
 class GenomeSetResult(GenomeResult):
     """Tested sets of positions. The bounds count positions, and hold for all selections at once."""
+
+    _KIND = "sets"
 
     _nodes: Nodes
     _p: Floats  # of each set
@@ -162,6 +168,50 @@ class GenomeSetResult(GenomeResult):
             p=np.where(sets < 0, np.nan, self._p[sets]),
             p_adjusted=np.where(sets < 0, np.nan, np.asarray(self._sets.adjusted)[sets]),
         )
+
+    def _variables(self) -> dict[str, np.ndarray]:
+        """NaN for a position that is no set of its own."""
+        nodes = self._nodes
+        single = np.flatnonzero(nodes.hi - nodes.lo == 1)
+        p, adjusted = np.full((2, self.layout.size), np.nan)
+        p[nodes.pool[nodes.lo[single]]] = self._p[single]
+        np.fmin.at(adjusted, nodes.pool[nodes.lo[single]], self._sets._adjusted[single])
+        return {"evidence": evidence(p), "p_adjusted": adjusted}
+
+    def _settings(self) -> dict[str, Any]:
+        named = np.count_nonzero(self._nodes.set_of[: len(self._nodes.named)] >= 0)
+        return {"tree": isinstance(self._sets, TreeResult), "n_sets": int(named)}
+
+    def _tables(self, alpha: float, annotation: Intervals, name: str | None) -> list[Table]:
+        table = self.implications.sort_values("p_adjusted", kind="stable")
+        return [Table("Smallest significant sets", "Each holds an associated position.", table)]
+
+    def _pictures(
+        self, alpha: float, cohort: xr.Dataset | None, annotation: Intervals, name: str | None
+    ) -> list[Picture]:
+        graph = Picture.on_axes(
+            "Sets", "Each stands left of its subsets.", lambda ax: self.plot(ax=ax)
+        )
+        return [*super()._pictures(alpha, cohort, annotation, name), graph._replace(size=(10, 7))]
+
+    def _pack(self) -> Contents:
+        sets = self._sets
+        arrays = {"set_p": self._p, "set_adjusted": sets._adjusted, "set_node": sets._node}
+        arrays |= {f"nodes_{x.name}": getattr(self._nodes, x.name) for x in fields(Nodes)[1:]}
+        arrays |= {f"graph_{x.name}": getattr(sets._graph, x.name) for x in fields(Graph)}
+        record = {"alpha": sets.alpha, "title": sets._title, "tree": isinstance(sets, TreeResult)}
+        return Contents({**record, "named": pack_table(self._nodes.named, "named", arrays)}, arrays)
+
+    @classmethod
+    def _unpack(cls, layout: Layout, options: str, contents: Contents) -> Self:
+        record, arrays = contents
+        named = unpack_table(record["named"], arrays)
+        nodes = Nodes(named, *(arrays[f"nodes_{x.name}"] for x in fields(Nodes)[1:]))
+        graph = Graph(*(arrays[f"graph_{x.name}"] for x in fields(Graph)))
+        p, adjusted, node = (arrays[f"set_{name}"] for name in ("p", "adjusted", "node"))
+        kind = TreeResult if record["tree"] else DagResult
+        sets = kind(adjusted, record["alpha"], None, p, graph, node, record["title"])
+        return cls(layout, options, nodes, p, sets)
 
     def _report(self) -> Report:
         options, implications = self.options, self.implications

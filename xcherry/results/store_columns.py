@@ -5,6 +5,8 @@ Each `pack` function adds to `arrays`, and returns the JSON from which `unpack` 
 """
 
 import json
+import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -13,10 +15,21 @@ import xarray as xr
 
 from xcherry._warnings import warn
 from xcherry.genome.layout import Layout
-from xcherry.results.base import jsonable
 
 Arrays = dict[str, np.ndarray]
 Entry = dict[str, Any]
+
+
+def jsonable(value: Any) -> Any:
+    """What strict JSON cannot hold, NaN and infinity included, becomes text."""
+    if isinstance(value, np.generic | np.ndarray):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(name): jsonable(item) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [jsonable(item) for item in value]
+    finite = isinstance(value, float) and math.isfinite(value)
+    return value if finite or isinstance(value, str | int | None) else str(value)
 
 
 def pack_layout(layout: Layout, arrays: Arrays) -> Entry:
@@ -75,6 +88,27 @@ def unpack_coords(entries: list[Entry], layout: Layout, arrays: Arrays) -> xr.Co
             holder.coords[name] = ((), np.reshape(values, ())) if scalar else (layout.dim, values)
         holder.variables[name].attrs = entry["attrs"]
     return holder.coords
+
+
+def pack_table(table: pd.DataFrame, key: str, arrays: Arrays) -> list[Entry]:
+    """Without its index. Whole numbers that may be missing are stored as floats."""
+    entries = []
+    for i, (name, column) in enumerate(table.items()):
+        nullable = isinstance(column.dtype, pd.Int64Dtype)
+        values = (
+            column.to_numpy(float, na_value=np.nan) if nullable else pd.Index(column, column.dtype)
+        )
+        entries.append(_pack(values, f"{key}_{i}", name, arrays) | {"nullable": nullable})
+    return entries
+
+
+def unpack_table(entries: list[Entry], arrays: Arrays) -> pd.DataFrame:
+    columns = {}
+    for entry in entries:
+        values = _unpack(entry, arrays)
+        dtype = "Int64" if entry["nullable"] else _index_type(values)
+        columns[entry["name"]] = pd.Series(values, dtype=dtype)
+    return pd.DataFrame(columns)
 
 
 def _index_type(values: Any) -> Any:

@@ -117,7 +117,7 @@ def test_nothing_found():
     assert result.implications.empty
     assert (result.n_rejected, result.discoveries(), result.tdp([0])) == (0, 0, 0)
     assert np.isnan(result.pvalue(0, 2))
-    assert "Nothing found" in repr(result)
+    assert "This does not show that there is none" in repr(result)
 
 
 def test_other_levels_need_exact_values():

@@ -1,0 +1,194 @@
+"""One HTML file that holds its own figures, style and script."""
+
+import base64
+import hashlib
+import io
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from html import escape
+from importlib.resources import files
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from xcherry._files import atomic_path
+from xcherry._report import number
+from xcherry.genome.layout import Layout
+from xcherry.results.store import PathLike
+from xcherry.results.tables import few_names, places
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_MOST_ROWS, _DPI = 2000, 150
+# The columns that are shown, in this order, with their headings and meanings.
+_COLUMNS = {
+    "name": ("Name", ""),
+    "level": ("Level", ""),
+    "place": ("Place", "1-based and inclusive"),
+    "id": ("Label", ""),
+    "bands": ("Bands", ""),
+    "names": ("Names", "what overlaps it, or else lies nearest"),
+    "distance": ("Distance", "to those names, in base pairs"),
+    "n_positions": ("Positions", ""),
+    "discoveries": ("Associated", "at least so many of its positions are"),
+    "p_adjusted": ("Adjusted p", "for the familywise error rate"),
+    "p": ("p", "unadjusted"),
+    "false_at_most": ("False at most", "among this locus and all better ones"),
+    "effect": ("Effect", "averaged over the locus"),
+    "peak_id": ("Peak", "the position with the most evidence"),
+    "peak_pos": ("Peak", "the position with the most evidence"),
+    "note": ("Note", "a broad locus only says that an associated position lies somewhere in it"),
+}
+
+
+class Table(NamedTuple):
+    """`rows` come best first. Unless `exact`, p_adjusted is an upper bound."""
+
+    heading: str
+    note: str
+    rows: pd.DataFrame
+    exact: bool = True
+
+
+class Picture(NamedTuple):
+    """`draw` fills a figure of this `size` in inches."""
+
+    heading: str
+    caption: str
+    size: tuple[float, float]
+    draw: Callable[["Figure"], object]
+
+    @classmethod
+    def on_axes(cls, heading: str, caption: str, draw: Callable[["Axes"], object]) -> "Picture":
+        return cls(heading, caption, (10, 4), lambda figure: draw(figure.subplots()))
+
+
+@dataclass(frozen=True, eq=False)
+class Page:
+    """All text is plain, and is escaped here."""
+
+    title: str
+    conclusion: str
+    facts: dict[str, str]
+    warnings: list[str]
+    tables: list[Table]
+    pictures: list[Picture]
+    methods: str
+    layout: Layout
+
+    def write(self, path: PathLike, overwrite: bool) -> None:
+        if Path(path).expanduser().is_dir():
+            raise IsADirectoryError(f"{path} is a folder; pass the path of a file")
+        if Path(path).suffix.lower() not in (".html", ".htm"):
+            raise ValueError(f"{path} would hold a web page; end its name in .html")
+        with atomic_path(path, overwrite=overwrite) as draft:
+            draft.write_bytes("\n".join(self._lines()).encode(errors="replace"))
+
+    def _lines(self) -> Iterator[str]:
+        style, script = (
+            files(__package__).joinpath(x).read_text("utf-8") for x in ("style.css", "sort.js")
+        )
+        digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+        # The browser itself then refuses any request, and any script but this one.
+        policy = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; "
+        policy += f"script-src 'sha256-{digest}'"
+        yield '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">'
+        yield f'<meta http-equiv="Content-Security-Policy" content="{policy}">'
+        yield '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        yield f"{_tag('title', self.title)}\n<style>{style}</style>\n</head>\n<body>"
+        yield _tag("h1", self.title)
+        yield _tag("p", self.conclusion, id="conclusion")
+        if self.warnings:
+            items = "".join(_tag("li", text) for text in self.warnings)
+            yield f'<section id="warnings"><h2>Warnings</h2><ul>{items}</ul></section>'
+        facts = (f"<div>{_tag('dt', k)}{_tag('dd', fact)}</div>" for k, fact in self.facts.items())
+        yield f"<dl>{''.join(facts)}</dl>"
+        yield from map(_figure, self.pictures[:1])
+        for table in self.tables:
+            if len(table.rows):
+                yield from self._table(table)
+        yield from map(_figure, self.pictures[1:])
+        paragraph, _, references = self.methods.rpartition("\n\n")
+        yield f'<section id="methods"><h2>Methods</h2>{_tag("p", paragraph)}'
+        yield from (_tag("p", line, **{"class": "small"}) for line in references.split("\n"))
+        yield f"</section>\n<script>{script}</script>\n</body>\n</html>\n"
+
+    def _table(self, table: Table) -> Iterator[str]:
+        """Each cell carries its rank within its column, by which the script sorts."""
+        rows, note = table.rows.head(_MOST_ROWS), table.note
+        if len(rows) < len(table.rows):
+            note += f" Only the best {len(rows):,} of {len(table.rows):,} are listed."
+        hidden = ["names", "distance"] if "bands" in rows else []
+        hidden += ["peak_pos"] if "peak_id" in rows else []
+        rows = rows.drop(columns=hidden).assign(place=places(rows))
+        columns = {"rank": ("#", "")} | {k: v for k, v in _COLUMNS.items() if k in rows}
+        columns |= {x: (f"Mean, {x[5:]}", "") for x in rows if x.startswith("mean_")}
+        if not table.exact:
+            columns["p_adjusted"] = ("Adjusted p", "an upper bound; the exact one may be far less")
+        if "note" in rows and not rows["note"].eq("broad").any():
+            columns["note"] = ("Note", "the outer locus's count includes the inner one's")
+        rows["rank"] = np.arange(1, len(rows) + 1)
+        heads, cells = [], []
+        for name, (heading, _) in columns.items():
+            numeric = rows[name].dtype.kind in "iuf"
+            kind = {"class": "number"} if numeric else {}
+            sign = "≤ " if name == "p_adjusted" and not table.exact else ""
+            values = rows[name].map(_names, na_action="ignore") if name == "names" else rows[name]
+            pairs = zip(values.astype(object), self._ranks(rows, name), strict=True)
+            cells.append(
+                [_tag("td", sign + _cell(x), **kind, **{"data-rank": k}) for x, k in pairs]
+            )
+            heads.append(f'<th scope="col"{_attributes(kind)}>{_tag("button", heading)}</th>')
+        yield _tag("h2", f"{table.heading} ({len(table.rows):,})")
+        yield _tag("p", f"{note} Click a heading to sort.")
+        yield f'<div class="table"><table><thead><tr>{"".join(heads)}</tr></thead><tbody>'
+        yield from (f"<tr>{''.join(row)}</tr>" for row in zip(*cells, strict=True))
+        yield "</tbody></table></div>"
+        meanings = (f"{heading}: {meaning}." for heading, meaning in columns.values() if meaning)
+        yield _tag("p", " ".join(meanings), **{"class": "small"})
+
+    def _ranks(self, rows: pd.DataFrame, name: str) -> list[str]:
+        """Empty for what is missing."""
+        keys = rows[name]
+        if name == "place":
+            numbers = rows["chrom"].map(self.layout.find, na_action="ignore").astype(float)
+            keys = numbers * 2.0**36 + rows["start"].astype(float)
+        elif keys.dtype.kind not in "iuf":
+            keys = keys.astype(object).map(lambda x: str(x).casefold() or None, na_action="ignore")
+        return ["" if pd.isna(rank) else f"{rank:.0f}" for rank in keys.rank(method="dense")]
+
+
+def _names(names: str) -> str:
+    return few_names(names, 6).replace(",", ", ")
+
+
+def _cell(value: Any) -> str:
+    if pd.isna(value) is True:
+        return ""
+    if isinstance(value, float):
+        return number(value)
+    return f"{value:,}" if isinstance(value, int) else str(value)
+
+
+def _figure(picture: Picture) -> str:
+    from matplotlib.figure import Figure  # not pyplot, which would look for a display
+
+    figure, png = Figure(picture.size, layout="constrained"), io.BytesIO()
+    picture.draw(figure)
+    figure.savefig(png, format="png", dpi=_DPI)
+    source = "data:image/png;base64," + base64.b64encode(png.getvalue()).decode()
+    image = {"alt": picture.heading, "width": f"{104 * picture.size[0]:.0f}", "src": source}
+    caption = _tag("figcaption", picture.caption) if picture.caption else ""
+    return f"{_tag('h2', picture.heading)}<figure><img{_attributes(image)}>{caption}</figure>"
+
+
+def _tag(name: str, text: str, **attributes: str) -> str:
+    return f"<{name}{_attributes(attributes)}>{escape(text)}</{name}>"
+
+
+def _attributes(attributes: dict[str, str]) -> str:
+    return "".join(f' {key}="{escape(value)}"' for key, value in attributes.items())

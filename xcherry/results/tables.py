@@ -1,0 +1,90 @@
+"""Tables of loci as a reader wants them: the columns that matter, best first."""
+
+import numpy as np
+import pandas as pd
+
+from xcherry._report import as_html, as_text
+from xcherry._typing import Mask
+
+_PLACE = ["chrom", "start", "end"]
+_NEEDED = {*_PLACE, "left", "right", "discoveries", "p_adjusted"}
+_HIDDEN = ["left", "right", "peak_effect", "broad"]
+_ROWS, _NAMES = 20, 3
+
+
+class LociTable(pd.DataFrame):
+    """A DataFrame that prints its best rows first. Whatever is made from it is a plain one.
+
+    `region` keeps to plain ones, which programs may compare with `assert_frame_equal`.
+    """
+
+    def __repr__(self) -> str:
+        if self.empty or not set(self.columns) >= _NEEDED:
+            return repr(pd.DataFrame(self))
+        head, footer = self._head()
+        return f"{as_text(head, index=True)}\n{footer}"
+
+    def _repr_html_(self) -> str | None:
+        if self.empty or not set(self.columns) >= _NEEDED:
+            return None
+        head, footer = self._head()
+        return as_html(head, [footer], index=True)
+
+    def _head(self) -> tuple[pd.DataFrame, str]:
+        most = pd.get_option("display.max_rows") or len(self)
+        head = readable(self, exact=True).head(most if len(self) <= most else min(_ROWS, most))
+        some = f"The best {len(head):,} of {len(self):,}" if len(head) < len(self) else "Best first"
+        rest = ", ".join(str(name) for name in self.columns if name not in head)
+        return head, f"[{some}; the index gives the table's own order. Not shown: {rest}]"
+
+
+def best_first(loci: pd.DataFrame) -> pd.DataFrame:
+    """Permutations and upper bounds leave many ties in p_adjusted. A ranked list stays as it is."""
+    if "false_at_most" in loci:
+        return loci
+    second = loci["p"] if "p" in loci else -loci["discoveries"]
+    return loci.iloc[np.lexsort((second, loci["p_adjusted"]))]
+
+
+def readable(loci: pd.DataFrame, exact: bool) -> pd.DataFrame:
+    """For printing: flags become a note, and a p_adjusted that is a bound says so."""
+    table = best_first(with_notes(loci))
+    hidden = [*_HIDDEN, *(name for name in table if str(name).startswith("mean_"))]
+    hidden += ["peak_pos"] if "peak_id" in table else []
+    if "bands" in table:
+        hidden += ["names", "distance"]
+    elif "names" in table:
+        table = table.assign(names=table["names"].map(few_names, na_action="ignore"))
+    if not exact:
+        table = table.assign(p_adjusted=table["p_adjusted"].map("<={:.3g}".format))
+    return table.drop(columns=hidden, errors="ignore")
+
+
+def with_notes(loci: pd.DataFrame) -> pd.DataFrame:
+    """With a column `note`, if any locus is broad or lies inside another."""
+    broad = loci.get("broad", False)
+    note = np.where(_nested(loci), "inside another", np.where(broad, "broad", ""))
+    return loci.assign(note=note) if np.any(note != "") else loci
+
+
+def few_names(names: str, most: int = _NAMES) -> str:
+    parts = str(names).split(",")
+    return ",".join(parts[:most]) + (f" +{len(parts) - most:,}" if len(parts) > most else "")
+
+
+def places(table: pd.DataFrame) -> list[str]:
+    """As a genome browser writes them: 1-based and inclusive. Empty for a row without a place."""
+
+    def place(chrom: str, start: float, end: float) -> str:
+        span = f"{start + 1:,.0f}" + (f"-{end:,.0f}" if end > start + 1 else "")
+        return f"{chrom}:{span}" if chrom else span
+
+    rows = table[_PLACE].itertuples(index=False)
+    return ["" if pd.isna(row.start) else place(*row) for row in rows]
+
+
+def _nested(loci: pd.DataFrame) -> Mask:
+    ends = loci[["chrom", "left", "right"]].reset_index(drop=True)
+    ends = ends.sort_values(["left", "right"], ascending=[True, False])
+    reach = ends.groupby("chrom")["right"].cummax().groupby(ends["chrom"]).shift()
+    return (ends["right"] <= reach).sort_index().to_numpy()
