@@ -69,7 +69,7 @@ def test_rare_genotypes_warn_once_at_the_callers_line(call, chunks):
     ds = rare() if chunks is None else rare().chunk(positions=chunks)
     (found,) = caught(lambda: call(ds))
     assert found.filename == __file__
-    for words in ("discrete or rare", "10 against 90", "permutations=1000"):
+    for words in ("discrete or rare", "10 against 90", ".cherry.discover"):
         assert words in str(found.message)
 
 

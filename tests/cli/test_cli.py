@@ -1,5 +1,6 @@
 import inspect
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -179,7 +180,7 @@ def test_convert_then_scan(run):
         (f"{SCAN} --seed 0", 1, "--seed needs --permutations"),
         (f"{SCAN} --samples absent.csv", 1, "absent.csv does not exist"),
         (f"{SCAN} --phenotype Status", 1, "no column 'Status'; choose from status, age"),
-        (f"{SCAN} --phenotype stage", 1, "3 levels (I, II, III)"),
+        (f"{SCAN} --phenotype stage", 1, "use 'xcherry discover'"),
         (f"{SCAN} --phenotype stage --groups I IV", 1, "levels of 'stage': I, II, III"),
         (f"{SCAN} --min-coverage 5", 1, "--min-coverage does not apply"),
         (f"{SCAN} --annotation mouse.bed", 1, "no chromosome of the interval table"),
@@ -303,3 +304,28 @@ def test_real_studies_go_to_a_result_without_a_warning(run, source, phenotype, f
     result = xcherry.load("out/result.zarr")
     assert len(pd.read_csv("out/ranked.tsv", sep="\t")) >= len(result.loci) >= finds
     assert bool(result.options["coverage"]) == ("rrbs" in source)
+
+
+@pytest.mark.parametrize(
+    ("case", "line", "advice", "found"),
+    [
+        ("three_groups", "--phenotype subtype", "", 8),
+        ("three_groups", "--phenotype code", "--groups 1 2 3", 8),
+        ("repeated_measures", "--phenotype group", "--subject subject", 0),
+        ("survival", "--phenotype os_months", "--event os_event", 0),
+        ("bisulfite_3v3", "--phenotype group", "--alpha 0.1", 10),
+        ("numeric_pair_id", "--phenotype group --covariates patient", "--factors patient", 8),
+    ],
+)
+def test_advice_is_in_options_and_can_be_followed(run, case, line, advice, found):
+    folder = shared(f"cases/{case}")
+    files = [*sorted(folder.glob("*.cov") if "bisulfite" in case else folder.glob("values.tsv"))]
+    files += ["--samples", folder / "sheet.csv"]
+    _, out, [said] = run(f"region {line} --out first", *files)
+    assert advice in said
+    assert "'xcherry discover'" in said or "--factors" in said
+    assert not re.search(r"\w=|\.cherry", said + out)
+    status, _, err = run(f"discover {line} {advice} --out out", *files)
+    assert (status, err) == (0, [])
+    bound = xcherry.load("out/result.zarr").discoveries()
+    assert bound >= found if found else bound == 0

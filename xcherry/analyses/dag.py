@@ -49,9 +49,9 @@ def genome_dag(
         )
     nodes = _nodes(named, list(tested.values()), positions, layout)
     work = _divide(list(tested.values()), layout.size, batch_size(model))
-    p, of_positions = set_pvalues(model, layout, work, len(tested), overlap=True)
+    p, of_positions, facts = set_pvalues(model, layout, work, len(tested), overlap=True)
     p = np.where(nodes.hi - nodes.lo == 1, of_positions[nodes.pool[nodes.lo]], p)
-    facts = {**model.facts, **options, "singles": singles, "n_untested": layout.size - used.size}
+    facts = {**facts, **options, "singles": singles, "n_untested": layout.size - used.size}
     return GenomeSetResult(layout, to_json(facts), nodes, p, dag(tested, p, **options))
 
 

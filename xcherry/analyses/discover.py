@@ -9,14 +9,13 @@ import numpy as np
 import pandas as pd
 from dask.delayed import Delayed
 
-from xcherry._checks import listing
 from xcherry._typing import Floats, Ints, Mask, Seed
-from xcherry._warnings import announce
 from xcherry.engine.execute import Job
 from xcherry.engine.pieces import compact, constant, lazy_layout, task
 from xcherry.engine.stretches import stretches
 from xcherry.genome.clusters import choose_gap, cluster_opens, clusters_of
 from xcherry.genome.layout import Layout
+from xcherry.model.doubts import with_empty_samples
 from xcherry.model.prepare import RowError
 from xcherry.model.rows import make_rows
 from xcherry.model.study_sheet import StudySheet
@@ -162,15 +161,7 @@ def _result(layout: Layout, whole: Stretch, found: list[_Found], run: _Run) -> D
         key: np.concatenate([part.tracks[key] for part in pieces]) for key in pieces[0].tracks
     }
     loci = find_loci(envelope, tracks["z"], cluster_opens(layout, facts["max_gap"]), run.signed)
-    empty = run.samples[~np.any([part.present for part in pieces], axis=0)]
-    if empty.size:
-        message = (
-            f"{empty.size:,} of {run.samples.size:,} samples have no value of {facts['values']!r} "
-            f"at any position ({listing(empty)}), and add nothing to the test; check their files"
-        )
-        announce([message], UserWarning)
-    counts = {
-        "n_samples": run.samples.size - empty.size,
-        "n_untestable": int(np.count_nonzero(np.isnan(tracks["z"]))),
-    }
+    present = np.any([part.present for part in pieces], axis=0)
+    facts = with_empty_samples(facts, run.samples, present)
+    counts = {"n_untestable": int(np.count_nonzero(np.isnan(tracks["z"])))}
     return DiscoverResult.of(layout, facts | counts, envelope, loci, tracks)

@@ -40,8 +40,8 @@ def warn_if_unplaced(p: xr.DataArray, chrom: str | None, pos: str | None) -> Non
 
 
 def computed(p: xr.DataArray) -> xr.DataArray:
-    values = plain_pvalues(read_pvalues(p)[0])
-    copy = p.copy(data=values.copy())
+    values, doubts = read_pvalues(p)
+    copy = p.copy(data=plain_pvalues(values).copy()).assign_attrs(doubts)
     copy.encoding = {}
     return copy
 

@@ -36,9 +36,10 @@ def genome_inheritance(
     nodes, parent = _nest(named, layout.size)
     n_inner = parent.size - layout.size
     work = _divide(nodes.lo[:n_inner], nodes.hi[:n_inner], layout.size, batch_size(model))
-    p = np.concatenate(set_pvalues(model, layout, work, n_inner, overlap=False))
+    inner, leaves, facts = set_pvalues(model, layout, work, n_inner, overlap=False)
+    p = np.concatenate([inner, leaves])
     result = inheritance_from_parents(parent, p, weights=weights, shaffer=shaffer).at(alpha)
-    options = {**model.facts, "shaffer": shaffer, "n_outside": n_outside}
+    options = {**facts, "shaffer": shaffer, "n_outside": n_outside}
     return GenomeSetResult(layout, to_json(options), nodes, p, result)
 
 

@@ -8,7 +8,6 @@ import xarray as xr
 
 from xcherry._checks import check_alpha, check_count, listing
 from xcherry._typing import Floats
-from xcherry._warnings import announce
 from xcherry.analyses.given_pvalues import computed, observed, pvalue_layout, warn_if_dependent
 from xcherry.analyses.pvalues import attributes
 from xcherry.calibration.check import Check, Tally, sum_tallies
@@ -56,12 +55,12 @@ def data_kfwer(
         )
     _check(layout, **options)
     plain = Preparer(replace(model.design, transform="none"), model.samples, "")
-    check = Check.of(model.design, model.covariates, layout.size, "t", options["alpha"])
+    check = Check.of_model(model, layout.size, "t", options["alpha"])
     found = chunk_tasks(model, _of_chunk, plain, check)
     pieces, moments, tallies = zip(*Job(model.facts["values"]).compute(found), strict=True)
-    announce(check.doubts(sum_tallies(tallies)))
+    facts = check.review(sum_tallies(tallies), model.facts)
     values, score = np.concatenate(pieces), np.concatenate(moments)
-    p = xr.DataArray(values, dims=model.dim, name="p", attrs=attributes(model.facts))
+    p = xr.DataArray(values, dims=model.dim, name="p", attrs=attributes(facts))
     p = p.assign_coords(coords)
     return _kfwer(p.copy(), layout, score, options)
 

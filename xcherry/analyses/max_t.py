@@ -1,5 +1,7 @@
 """Max-T adjusted p-values, from one pass over the chunks."""
 
+from operator import getitem
+
 import dask.array as da
 import numpy as np
 import xarray as xr
@@ -19,12 +21,15 @@ def max_t(
 ) -> xr.DataArray:
     model, drawn = permuted.model, permuted.permutations
     job = Job(model.facts["values"])
-    scores, exceedances = over_chunks(permuted, position_exceedances, join_exceedances, job)
+    scores, exceedances, reviewed = over_chunks(
+        permuted, position_exceedances, join_exceedances, job
+    )
     lazy = task(step_down, scores, exceedances, drawn.tied, drawn.total)
     if model.values.chunks is None:
-        p = job.compute([lazy])[0]
+        p, facts = job.compute([lazy, reviewed])
     else:
+        lazy, facts = task(getitem, [lazy, reviewed], 0), permuted.facts  # so that it warns
         p = da.from_delayed(lazy, model.values.shape[:1], np.float64)
-    attrs = dict(attributes(permuted.facts), enumerated=int(drawn.enumerated), adjustment="max-T")
+    attrs = dict(attributes(facts), enumerated=int(drawn.enumerated), adjustment="max-T")
     labelled = xr.DataArray(p, dims=model.dim, name="p_adjusted", attrs=attrs)
     return labelled.assign_coords(position_coords(dataset, model, chrom, pos))

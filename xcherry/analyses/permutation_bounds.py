@@ -6,7 +6,7 @@ from dask.delayed import Delayed
 
 from xcherry.engine.execute import Job
 from xcherry.engine.over_chunks import over_chunks
-from xcherry.engine.pieces import constant, lazy_layout, task
+from xcherry.engine.pieces import lazy_layout, task
 from xcherry.genome.layout import Layout
 from xcherry.permutations.options import Permuted
 from xcherry.permutations.positions import extreme_positions, join_extremes
@@ -19,10 +19,11 @@ def permutation_bounds(
     permuted: Permuted, layout: Layout, compute: bool
 ) -> PermutationBoundsResult | Delayed:
     model, drawn = permuted.model, permuted.permutations
-    job, options = Job(model.facts["values"]), to_json(permuted.facts)
+    job = Job(model.facts["values"])
     work, join = partial(extreme_positions, count=KEPT), partial(join_extremes, count=KEPT)
-    sizes, extremes = over_chunks(permuted, work, join, job)
+    sizes, extremes, facts = over_chunks(permuted, work, join, job)
     lazy = task(Calibration.of, sizes, extremes, model.design.df - 1, drawn.tied, drawn.total)
+    options = task(to_json, facts)
     if compute:
-        return PermutationBoundsResult(layout, options, job.compute([lazy])[0])
-    return task(PermutationBoundsResult, lazy_layout(layout), constant(options), lazy)
+        return PermutationBoundsResult(layout, *job.compute([options, lazy]))
+    return task(PermutationBoundsResult, lazy_layout(layout), options, lazy)

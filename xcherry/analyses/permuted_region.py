@@ -10,14 +10,17 @@ from dask.delayed import Delayed
 
 from xcherry._checks import listing
 from xcherry._registry import TESTS, traits_of
+from xcherry._typing import Mask
 from xcherry.analyses.region import AlphaSplit, finish
-from xcherry.analyses.region_findings import data_findings
+from xcherry.analyses.region_findings import Findings, data_findings
 from xcherry.engine.execute import Job
 from xcherry.engine.pieces import chromosome_pieces, constant, task
 from xcherry.localtests.on_data import join_prepared
+from xcherry.model.doubts import present_samples
 from xcherry.model.prepare import Prepared
 from xcherry.permutations.options import Permuted
 from xcherry.permutations.windows import PermutedPiece, PermutedScan, Scanned
+from xcherry.procedures.region.rejections import Rejections
 from xcherry.procedures.westfall_young import reject_windows
 from xcherry.results.region import GenomeRegionResult
 
@@ -52,11 +55,14 @@ def permuted_genome_region(
     for group in [joined] if split.family == "genome" else [[part] for part in joined]:
         scanned = [task(getitem, part, 0) for part in group]
         rejected = task(reject_windows, scanned, drawn.tied, drawn.total, split.alpha)
-        found += [
-            task(data_findings, task(getitem, rejected, k), task(getitem, part, 1), None)
-            for k, part in enumerate(group)
-        ]
-    return finish(found, replace(split, joint=True), {**permuted.facts, "test": test}, job, compute)
+        found += [task(_findings, task(getitem, rejected, k), part) for k, part in enumerate(group)]
+    options, joint = {**permuted.facts, "test": test}, replace(split, joint=True)
+    return finish(found, joint, options, job, compute, samples=model.sample_names)
+
+
+def _findings(rejections: Rejections, joined: tuple[Scanned, Prepared, Mask]) -> Findings:
+    _, whole, present = joined
+    return data_findings(rejections, whole, None)._replace(present=present)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,11 +70,16 @@ class _Scan:
     scan: PermutedScan
     job: Job
 
-    def __call__(self, prepared: Prepared, start: int) -> tuple[PermutedPiece, Prepared]:
+    def __call__(self, prepared: Prepared, start: int) -> tuple[PermutedPiece, Prepared, Mask]:
         with self.job.working():
-            return self.scan.piece(prepared, start), prepared._replace(rows=np.empty((0, 0)))
+            piece = self.scan.piece(prepared, start)
+        present = present_samples(prepared, self.scan.design)
+        return piece, prepared._replace(rows=np.empty((0, 0))), present
 
-    def join(self, pieces: list[tuple[PermutedPiece, Prepared]]) -> tuple[Scanned, Prepared]:
+    def join(
+        self, pieces: list[tuple[PermutedPiece, Prepared, Mask]]
+    ) -> tuple[Scanned, Prepared, Mask]:
+        parts, prepared, present = map(list, zip(*pieces, strict=True))
         with self.job.working():
-            scanned = self.scan.join([piece for piece, _ in pieces])
-        return scanned, join_prepared([prepared for _, prepared in pieces])
+            scanned = self.scan.join(parts)
+        return scanned, join_prepared(prepared), np.any(present, axis=0)

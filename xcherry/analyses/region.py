@@ -12,7 +12,6 @@ from dask.delayed import Delayed
 from xcherry._checks import check_alpha, check_choice, listing
 from xcherry._registry import TESTS, traits_of
 from xcherry._typing import Family, Floats
-from xcherry._warnings import announce
 from xcherry.analyses.given_pvalues import pvalue_layout, warn_if_unplaced
 from xcherry.analyses.region_findings import Findings, data_findings, pvalue_findings
 from xcherry.calibration.check import Check, Tally, sum_tallies
@@ -22,6 +21,7 @@ from xcherry.engine.pieces import chromosome_pieces, constant, lazy_layout, task
 from xcherry.genome.layout import Layout
 from xcherry.localtests.on_data import DataTest, Evidence, check_f_test, suited
 from xcherry.localtests.pooled import pooled_test
+from xcherry.model.doubts import with_empty_samples
 from xcherry.model.prepare import Prepared
 from xcherry.model.variables import Model
 from xcherry.procedures.hommel import plain_pvalues
@@ -59,12 +59,18 @@ class AlphaSplit:
         return None if self.weights is None else self.weights[first:stop]
 
     def result(
-        self, found: Sequence[Findings], options: dict[str, Any], check: Check | None = None
+        self,
+        found: Sequence[Findings],
+        options: dict[str, Any],
+        check: Check | None = None,
+        samples: np.ndarray | None = None,
     ) -> GenomeRegionResult:
         """Join the chromosomes, each of which was tested at its share of alpha."""
-        if check and (doubts := check.doubts(sum_tallies(f.tally for f in found if f.tally))):
-            announce(doubts)
-            options = {**options, "warnings": doubts}
+        if check:
+            options = check.review(sum_tallies(f.tally for f in found if f.tally), options)
+        elif samples is not None:
+            present = np.any([f.present for f in found if f.present is not None], axis=0)
+            options = with_empty_samples(options, samples, present)
         placed = list(zip(found, self.layout.offsets[:-1], self.shares, strict=True))
         exact = all(part.rejections.exact for part in found)
         rejections = Rejections.of(
@@ -111,7 +117,7 @@ def genome_region(
     _check_lengths(split, model, test, adjust)
     job = Job(model.facts["values"])
     name = test if isinstance(test, str) else getattr(test, "__name__", type(test).__name__)
-    check = Check.of(model.design, model.covariates, split.layout.size, name, split.alpha)
+    check = Check.of_model(model, split.layout.size, name, split.alpha)
     pieces = chromosome_pieces(model, split.layout, [partial(_piece, t, check) for t in tests])
     found = [
         task(_chromosome, pieces[c], constant(local), split.weights_of(c), adjust, job)
@@ -153,13 +159,16 @@ def finish(
     job: Job,
     compute: bool,
     check: Check | None = None,
+    samples: np.ndarray | None = None,
 ) -> GenomeRegionResult | Delayed:
     """The result of one lazy `Findings` a chromosome."""
     if compute:  # assembled here, so that the coordinates stay out of the graph
-        return split.result(job.compute(found), options, check)
+        return split.result(job.compute(found), options, check, samples)
     rest = constant(split.weights), split.alpha, split.family, split.joint
     lazy = task(AlphaSplit, lazy_layout(split.layout), *rest)
-    return task(AlphaSplit.result, lazy, found, constant(options), constant(check))
+    return task(
+        AlphaSplit.result, lazy, found, constant(options), constant(check), constant(samples)
+    )
 
 
 def _check_lengths(split: AlphaSplit, model: Model | None, test: Any, adjust: bool) -> None:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xcherry._typing import Floats, Ints
+from xcherry._typing import Floats, Ints, Mask
 from xcherry.calibration.check import Tally
 from xcherry.localtests.interface import RegionTest
 from xcherry.model.prepare import Prepared, correlation_pvalues
@@ -29,6 +29,8 @@ class Findings(NamedTuple):
         The number of positions that are constant or missing.
     tally
         What the values show of the test's calibration, if it was checked.
+    present
+        Otherwise, whether each sample has any value.
     """
 
     rejections: Rejections
@@ -36,6 +38,7 @@ class Findings(NamedTuple):
     tracks: dict[str, Floats]
     untestable: int
     tally: Tally | None = None
+    present: Mask | None = None
 
 
 def data_findings(rejections: Rejections, whole: Prepared, test: RegionTest | None) -> Findings:

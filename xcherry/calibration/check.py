@@ -6,10 +6,10 @@ rejection estimates the error rate. Each piece of the values is judged in the ta
 it, and the small tallies are added where the result is put together.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -21,24 +21,27 @@ from xcherry._thresholds import Limits
 from xcherry._typing import Floats, Ints, Mask
 from xcherry.calibration.shuffled_tests import PositionTests, any_passes, has_gaps
 from xcherry.model.design import Design, has_long_tail
+from xcherry.model.doubts import present_samples, with_doubts, with_empty_samples
 from xcherry.model.prepare import Prepared
 from xcherry.model.spread import excess_noise, fitted_spread, is_uneven
+from xcherry.model.variables import Model
 from xcherry.permutations.draw import draw_permutations
-from xcherry.permutations.options import default_strata
+from xcherry.permutations.options import default_strata, discover_advice
 
 _WORK = 1e9  # multiplications that each kind of position may take, or else 4 a value
 _OVERHEAD = 24  # what comparing one correlation costs, in multiplications
 _PROBES = 256  # rows of a piece that stand for it in an average
-_PERMUTE = "pass permutations=1000 to .cherry.region, or use .cherry.max_t"
 
 
 class Tally(NamedTuple):
-    """What pieces of the values show. All but `passed` are sums over the positions.
+    """What pieces of the values show. All but the first two are sums over the positions.
 
     Attributes
     ----------
     passed
         For each shuffle, whether a position in doubt was rejected. Empty if none was in doubt.
+    present
+        For each sample, whether it has any value.
     testable, discrete, few, missing
         The positions with a p-value; those of them that are discrete, and that have few observed
         samples; and their missing values.
@@ -49,6 +52,7 @@ class Tally(NamedTuple):
     """
 
     passed: Mask
+    present: Mask
     testable: int
     discrete: int
     few: int
@@ -59,8 +63,8 @@ class Tally(NamedTuple):
 
 
 def sum_tallies(tallies: Iterable[Tally]) -> Tally:
-    shuffles, *sums = zip(*tallies, strict=True)
-    return Tally._make([_either(shuffles), *map(sum, sums)])
+    shuffles, present, *sums = zip(*tallies, strict=True)
+    return Tally._make([_either(shuffles), _either(present), *map(sum, sums)])
 
 
 def _either(passed: Iterable[Mask]) -> Mask:
@@ -72,18 +76,33 @@ class Check:
     """The check of `m` positions. `test` is the local test's name, or "t" for single positions."""
 
     design: Design
+    covariates: pd.DataFrame
     strata: Ints | None
     m: int
     test: str
-    alpha: float
+    wanted_alpha: float
 
     @classmethod
     def of(
         cls, design: Design, covariates: pd.DataFrame, m: int, test: str, alpha: float = 0.05
     ) -> "Check":
+        """`covariates` has a row a sample, which `review` names by the index."""
         _, strata = default_strata(design, covariates, thirds=True)
-        # A smaller alpha would take more shuffles, and a tail that is too heavy stays so beyond.
-        return cls(design, strata, m, test, max(alpha, 0.05))
+        return cls(design, covariates, strata, m, test, alpha)
+
+    @classmethod
+    def of_model(cls, model: Model, m: int, test: str, alpha: float = 0.05) -> "Check":
+        return cls.of(model.design, model.covariates.set_axis(model.sample_names), m, test, alpha)
+
+    @property
+    def alpha(self) -> float:
+        """A smaller one would take more shuffles, and a tail that is too heavy stays so beyond."""
+        return max(self.wanted_alpha, 0.05)
+
+    def review(self, tally: Tally, facts: Mapping[str, Any]) -> dict[str, Any]:
+        """Warn of all that the tally shows, and add it to a result's facts."""
+        facts = with_empty_samples(facts, self.covariates.index.to_numpy(), tally.present)
+        return with_doubts(facts, self.doubts(tally))
 
     def tally(self, prepared: Prepared) -> Tally:
         design = self.design
@@ -98,6 +117,7 @@ class Check:
         traits = traits_of(self.test)
         return Tally(
             _either(passed),
+            present_samples(prepared, design),
             int(np.count_nonzero(testable)),
             int(np.count_nonzero(discrete & testable)),
             int(np.count_nonzero(few & testable)),
@@ -124,13 +144,13 @@ class Check:
         elif not traits.pooled and gaps > Limits.SPARSE and has_long_tail(design):
             found.append(
                 f"the values are mostly missing ({gaps:.0%}) and {self._imbalance}, so the "
-                f"p-values of regions can be too small; {_PERMUTE}, or leave out the positions "
-                "with few observed samples"
+                f"p-values of regions can be too small; {self._permute}, or leave out the "
+                "positions with few observed samples"
             )
         elif not traits.pooled and 0 < self._groups[0] <= Limits.ALONE:
             found.append(
                 f"{self._imbalance}, so a region is rejected wherever its samples are peculiar, "
-                f"and the p-values of regions can be too small; {_PERMUTE}, or add samples"
+                f"and the p-values of regions can be too small; {self._permute}"
             )
         if _exceeds(tally.lopsided, Limits.LOPSIDED):
             found.append(
@@ -154,9 +174,14 @@ class Check:
             found.append(
                 "the spread of the phenotype and the values depends on the covariates, as where "
                 "a batch differs in its noise and its share of cases, so the p-values are too "
-                f"small; {_PERMUTE}"
+                f"small; {self._permute}"
             )
         return found
+
+    @cached_property
+    def _permute(self) -> str:
+        _, strata = default_strata(self.design, self.covariates)
+        return discover_advice(self.design, strata, self.wanted_alpha)
 
     @cached_property
     def _carriers(self) -> Floats | None:
@@ -243,7 +268,7 @@ class Check:
         return excess_noise(prepared.rows[probes].astype(np.float64), self.design, self._carriers)
 
     def _cause(self, tally: Tally, gaps: float) -> tuple[str, str]:
-        design, causes, remedy = self.design, [], _PERMUTE
+        design, causes, remedy = self.design, [], self._permute
         skewed = has_long_tail(design)
         if design.df <= Limits.FEW_DF:
             causes.append(f"there are few samples ({design.n})")
@@ -258,7 +283,7 @@ class Check:
             )
         if skewed and design.transform != "rank" and not causes:
             causes.append(f"transform={design.transform!r} keeps the values' outliers")
-            remedy = f"pass transform='rank', or {_PERMUTE}"
+            remedy = f"pass transform='rank', or {self._permute}"
         if not causes:
             causes.append("the spread of the phenotype and the values depends on the covariates")
         if skewed:

@@ -18,7 +18,6 @@ from dask.delayed import Delayed
 from dask.optimization import cull
 
 from xcherry._typing import Floats
-from xcherry._warnings import announce
 from xcherry.calibration.check import Check, Tally, sum_tallies
 from xcherry.engine.execute import Job
 from xcherry.engine.pieces import Preparer, numbered_chunks, preparer, task
@@ -30,7 +29,7 @@ _lock = threading.Lock()
 def checked_pvalues(model: Model) -> tuple[Any, dict[str, Any]]:
     """One p-value a position in input order, lazy if the values are, and as for `read_pvalues`."""
     chunks, key = numbered_chunks(model.values), f"calibration-{uuid.uuid4().hex}"
-    check = Check.of(model.design, model.covariates, len(model.values), "t")
+    check = Check.of_model(model, len(model.values), "t")
     # Not `constant`, which leaves it to dask whether the graph holds the object or a wrapper.
     shared = preparer(model), Delayed(key, {key: _Ledger(check, len(chunks))})
     blocks = []
@@ -40,13 +39,13 @@ def checked_pvalues(model: Model) -> tuple[Any, dict[str, Any]]:
     p = da.concatenate(blocks)
     if model.values.chunks is not None:
         return p, {}
-    return read_pvalues(xr.DataArray(p, name=model.facts["values"]))
+    return read_pvalues(xr.DataArray(p, attrs=model.facts))
 
 
 def read_pvalues(p: xr.DataArray) -> tuple[Any, dict[str, Any]]:
     """Compute a vector of p-values, reading each chunk once, and warn if they are in doubt.
 
-    Also returns the warnings as attributes, for a result to keep.
+    Also returns the attributes that the warnings change, for a result to keep.
     """
     job = Job(p.attrs.get("values", p.name))
     if not isinstance(p.data, da.Array):
@@ -57,15 +56,16 @@ def read_pvalues(p: xr.DataArray) -> tuple[Any, dict[str, Any]]:
     ledgers = {key: value for key, value in graph.items() if isinstance(value, _Ledger)}
     if not ledgers:
         return job.compute([p.data])[0], {}
-    name, doubts = f"read_pvalues-{job.token}", []
+    name, totals = f"read_pvalues-{job.token}", []
     for key, ledger in ledgers.items():
         graph[key] = _Ledger(ledger.check)  # a silent one, since this call warns
-        doubts.append((_doubts, key, [(getitem, k, 1) for k in graph if key in needs[k]]))
-    graph[name] = (tuple, [(np.concatenate, blocks), doubts])
+        totals.append((sum_tallies, [(getitem, k, 1) for k in graph if key in needs[k]]))
+    graph[name] = (tuple, [(np.concatenate, blocks), totals])
     values, found = job.compute([Delayed(name, graph)])[0]
-    messages = [message for of_call in found for message in of_call]
-    announce(messages)
-    return values, {"warnings": messages} if messages else {}
+    facts = {"warnings": p.attrs["warnings"]} if "warnings" in p.attrs else {}
+    for ledger, tally in zip(ledgers.values(), found, strict=True):
+        facts = ledger.check.review(tally, facts)
+    return values, facts
 
 
 class _Ledger:
@@ -89,7 +89,7 @@ class _Ledger:
             if len(self.tallies) < self.size:
                 return
             tallies, self.tallies = self.tallies, {}
-        announce(self.check.doubts(sum_tallies(tallies.values())))
+        self.check.review(sum_tallies(tallies.values()), {})
 
 
 def _of_chunk(chunk: Any, first: int, shared: Preparer, ledger: _Ledger) -> tuple[Floats, Tally]:
@@ -97,7 +97,3 @@ def _of_chunk(chunk: Any, first: int, shared: Preparer, ledger: _Ledger) -> tupl
     tally = ledger.check.tally(prepared)
     ledger.note(first, tally)
     return prepared.pvalues(), tally
-
-
-def _doubts(ledger: _Ledger, tallies: list[Tally]) -> list[str]:
-    return ledger.check.doubts(sum_tallies(tallies))

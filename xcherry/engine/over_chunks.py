@@ -9,6 +9,7 @@ from dask.delayed import Delayed
 
 from xcherry.engine.execute import Job
 from xcherry.engine.pieces import Preparer, constant, numbered_chunks, preparer, task
+from xcherry.model.doubts import present_samples, with_empty_samples
 from xcherry.model.variables import Model
 from xcherry.permutations.options import Permuted
 
@@ -24,18 +25,23 @@ def chunk_tasks(model: Model, work: Callable[..., Any], *shared: Any) -> list[De
 
 def over_chunks(
     permuted: Permuted, work: Callable[..., Any], join: Callable[..., Any], job: Job
-) -> tuple[Delayed, Delayed]:
+) -> tuple[Delayed, Delayed, Delayed]:
     """`work(prepared, first, design, permutations)` gives one number a row and a summary. The
-    summaries are joined a few at a time."""
+    summaries are joined a few at a time. Last come the facts, with any samples that are empty."""
     done = chunk_tasks(permuted.model, _permuted, work, permuted.permutations, job)
     if not done:
         raise ValueError(f"{job.variable!r} has no positions; select at least one")
-    parts = [task(getitem, pair, 1) for pair in done]
+    parts = [task(getitem, output, 1) for output in done]
     while len(parts) > 1:
         parts = [task(join, parts[k : k + _FAN_IN]) for k in range(0, len(parts), _FAN_IN)]
-    return task(np.concatenate, [task(getitem, pair, 0) for pair in done]), parts[0]
+    present = task(np.any, [task(getitem, output, 2) for output in done], 0)
+    names = constant(permuted.model.sample_names)
+    facts = task(with_empty_samples, constant(permuted.facts), names, present)
+    return task(np.concatenate, [task(getitem, output, 0) for output in done]), parts[0], facts
 
 
 def _permuted(chunk: Any, first: int, shared: Preparer, work: Any, drawn: Any, job: Job) -> Any:
     with job.working():
-        return work(shared(chunk, first), first, shared.design, drawn)
+        prepared = shared(chunk, first)
+        present = present_samples(prepared, shared.design)
+        return *work(prepared, first, shared.design, drawn), present

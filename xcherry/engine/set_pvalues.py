@@ -13,7 +13,6 @@ import numpy as np
 from dask.delayed import Delayed
 
 from xcherry._typing import Floats, Ints
-from xcherry._warnings import announce
 from xcherry.calibration.check import Check, Tally, sum_tallies
 from xcherry.engine.execute import Job
 from xcherry.engine.pieces import Preparer, compact, constant, numbered_chunks, preparer, task
@@ -52,19 +51,20 @@ def batch_size(model: Model) -> int:
 
 def set_pvalues(
     model: Model, layout: Layout, work: Sequence[Batch | Sum], n_sets: int, *, overlap: bool
-) -> tuple[Floats, Floats]:
-    """The p-value of each set, and of each position in genome order; NaN if `work` lacks it."""
+) -> tuple[Floats, Floats, dict[str, Any]]:
+    """The p-value of each set, and of each position in genome order; NaN if `work` lacks it. Also
+    the model's facts, with any warnings."""
     graph = _Graph(model, layout, work, overlap)
     for item in work:
         graph.add(item)
     found = graph.job.compute([*graph.singles, *graph.tested])
     of_positions, of_sets = np.full(layout.size, np.nan), np.full(n_sets, np.nan)
     singles, tallies = zip(*found[: len(graph.singles)], strict=True)
-    announce(graph.check.doubts(sum_tallies(tallies)))
+    facts = graph.check.review(sum_tallies(tallies), model.facts)
     of_positions[layout.genome_indices(graph.rows)] = np.concatenate(singles)
     for tested in found[len(graph.singles) :]:
         of_sets[list(tested)] = list(tested.values())
-    return of_sets, of_positions
+    return of_sets, of_positions, facts
 
 
 class _Graph:
@@ -83,7 +83,7 @@ class _Graph:
             wanted = self.rows[self.cuts[k] : self.cuts[k + 1]] - rows.start
             if wanted.size:
                 self.prepared[k] = task(_prepare, chunk, rows.start, compact(wanted), shared)
-        self.check = Check.of(model.design, model.covariates, self.rows.size, "global")
+        self.check = Check.of_model(model, self.rows.size, "global")
         check = constant(self.check)
         self.singles = [task(_test_singles, piece, check) for piece in self.prepared.values()]
         self.tested: list[Delayed] = []

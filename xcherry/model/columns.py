@@ -11,6 +11,7 @@ import xarray as xr
 from xcherry._checks import listing
 from xcherry._typing import Floats
 from xcherry._warnings import warn
+from xcherry.genome.chromosomes import spelling
 from xcherry.genome.coordinates import find_coordinates
 from xcherry.model.genotypes import numeric_values
 
@@ -115,11 +116,11 @@ def _samples_dim(
 
 def _table(columns: list[xr.DataArray], n: int) -> pd.DataFrame:
     read = dask.compute(*(column.data for column in columns))
-    series = [_series(data, str(column.name)) for data, column in zip(read, columns, strict=True)]
+    series = [as_series(data, str(column.name)) for data, column in zip(read, columns, strict=True)]
     return pd.concat(series, axis=1) if series else pd.DataFrame(index=range(n))
 
 
-def _series(data: Any, name: str) -> pd.Series:
+def as_series(data: Any, name: str) -> pd.Series:
     if isinstance(data, np.ndarray) and data.dtype.kind in "SUT":
         data = np.array([x.decode() if isinstance(x, bytes) else x for x in data.tolist()], object)
     column = pd.Series(data, name=name)
@@ -169,7 +170,7 @@ def coded_phenotype(column: pd.Series) -> tuple[Floats, list[str] | None]:
     if column.nunique() == 1:
         raise ValueError(
             f"phenotype {column.name!r} is constant ({column.iloc[0]}); pass one that differs "
-            "between the samples, or None to test for a zero mean"
+            "between the samples, or if the values are paired differences, pass phenotype=None"
         )
     if y is not None:
         names = ["False", "True"] if column.infer_objects().dtype.kind == "b" else ["0", "1"]
@@ -177,12 +178,26 @@ def coded_phenotype(column: pd.Series) -> tuple[Floats, list[str] | None]:
     levels = levels_of(column)
     if len(levels) > 2:
         raise ValueError(
-            f"phenotype {column.name!r} has {len(levels)} levels ({listing(levels)}); select two "
-            "of them, or code it as a number"
+            f"phenotype {column.name!r} has {len(levels):,} levels ({listing(levels)}), and this "
+            f"call compares two; {choice_of_groups(column, 'use .cherry.discover')}"
         )
     if str(levels[1]).lower() in _CONTROLS and not isinstance(column.dtype, pd.CategoricalDtype):
         levels.reverse()
     return (column == levels[1]).to_numpy(np.float64), [str(level) for level in levels]
+
+
+def choice_of_groups(column: pd.Series, call: str, unit: str = "sample") -> str:
+    """Advice on comparing a phenotype's levels, of which only those with several samples can be."""
+    sizes, levels = column.value_counts(), levels_of(column)
+    usable = [spelling(level) for level in levels if sizes[level] > 1]
+    if len(usable) == len(levels):
+        return f"{call}, which compares them all, or those that you choose with groups="
+    is_number = pd.to_numeric(sizes.index.astype(str), "coerce").notna()
+    if len(levels) > 2 * len(usable) + 2 and is_number.mean() > 0.8:
+        return "if it holds numbers as text, convert it with .astype(float)"
+    if len(usable) < 2:
+        return f"add {unit}s, so that at least two levels have several"
+    return f"{call} with groups={usable}, the levels that have several"
 
 
 def covariate_columns(table: pd.DataFrame) -> Floats | None:

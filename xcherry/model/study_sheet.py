@@ -15,6 +15,7 @@ from xcherry.genome.chromosomes import spelling
 from xcherry.model.columns import (
     Variable,
     as_numbers,
+    choice_of_groups,
     coded_phenotype,
     complete_samples,
     covariate_columns,
@@ -22,8 +23,10 @@ from xcherry.model.columns import (
     read_columns,
 )
 from xcherry.model.design import TRANSFORMS, make_design, make_group_design, orthonormal
+from xcherry.model.doubts import with_doubts
 from xcherry.model.study import Study
 from xcherry.model.survival import Survival
+from xcherry.model.traps import Sheet, find_traps, refuse_nested
 
 _EVENTS = {"dead", "deceased", "death", "died", "event", "yes", "true", "relapse", "progressed"}
 _CENSORED = {"alive", "living", "censored", "no", "false"}
@@ -99,6 +102,11 @@ def read_study(
     columns = covariate_columns(
         adjusted if within is None else pd.concat([adjusted, within], axis=1)
     )
+    used = table.loc[samples]
+    phenotype = used.iloc[:, 0] if "phenotype" in given else None
+    sheet = Sheet(dataset, matrix.dims[1], phenotype, used.iloc[:, len(given) :])
+    if "subject" not in given:
+        refuse_nested(phenotype, sheet.covariates)
     fields, facts = _fit(outcome, names, columns, "none" if reads is not None else transform)
     study = Study(
         **fields,
@@ -117,6 +125,8 @@ def read_study(
         "n_subjects": subject[samples].nunique() if "subject" in names else None,
         "permuted": "subjects" if subjects is not None else "samples",
     }
+    has = {"has_event": "event" in given, "has_subject": "subject" in given}
+    facts = with_doubts(facts, find_traps(sheet, study.contrasts, study.design.basis, **has))
     return StudySheet(study, matrix, reads, adjusted, n_strata, within, facts)
 
 
@@ -245,7 +255,7 @@ def _check_sizes(column: pd.Series, unit: str) -> None:
     if (sizes == 1).any():
         raise ValueError(
             f"phenotype {column.name!r} has only one {unit} of {listing(sizes.index[sizes == 1])}, "
-            f"and a group needs two; choose the other levels with groups=, or add {unit}s"
+            f"and a group needs two; {choice_of_groups(column, 'try again', unit)}"
         )
 
 

@@ -18,6 +18,8 @@ from xcherry.model.columns import (
     read_columns,
 )
 from xcherry.model.design import Design, make_design
+from xcherry.model.doubts import with_doubts
+from xcherry.model.traps import Sheet, find_traps, refuse_nested
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +48,10 @@ class Model:
     def dim(self) -> str:
         return str(self.values.dims[0])
 
+    @property
+    def sample_names(self) -> np.ndarray:
+        return self.values[self.values.dims[1]].values[self.covariates.index]
+
 
 def make_model(
     dataset: xr.Dataset,
@@ -61,11 +67,13 @@ def make_model(
     matrix, table = read_columns(dataset, values, given, chrom, pos)
     kept = complete_samples(table, matrix)
     table = table[kept]
-    name, y, groups = None, None, None
+    name, column, y, groups = None, None, None, None
     if phenotype is not None:
-        name, (y, groups) = table.columns[0], coded_phenotype(table.iloc[:, 0])
-        table = table.iloc[:, 1:]
-    design = make_design(len(table), y, covariate_columns(table), transform)
+        name, column, table = table.columns[0], table.iloc[:, 0], table.iloc[:, 1:]
+        y, groups = coded_phenotype(column)
+    numbers = covariate_columns(table)
+    refuse_nested(column, table)
+    design = make_design(len(table), y, numbers, transform)
     facts = {
         "values": values,
         "phenotype": name,
@@ -74,4 +82,6 @@ def make_model(
         "transform": design.transform,
         "n_samples": design.n,
     }
+    sheet = Sheet(dataset, matrix.dims[1], column, table)
+    facts = with_doubts(facts, find_traps(sheet, design.direction[None], design.basis))
     return Model(matrix, None if kept.all() else np.flatnonzero(kept), design, table, facts)

@@ -19,6 +19,8 @@ from xcherry.permutations.draw import Permutations, choose_strata, cross, draw_p
 
 # Multiplications that take a few seconds, and what the rest of a position's scan costs in them.
 _CHEAP, _SCREEN = 1e11, 50
+_MANY_TIES = 10  # enough to tell their share
+_WEAK = 0.2  # an alpha beyond which a result claims nothing
 _MOST = 100_000  # each keeps some hundred windows
 
 
@@ -62,7 +64,11 @@ def permute(model: Model, n_strata: int, count: int, rng: Seed, alpha: float | N
     else:
         names, strata = default_strata(model.design, model.covariates)
     drawn = draw_permutations(model.design, count, strata, rng)
-    warn_if_too_few(drawn.tied, drawn.total, drawn.enumerated, 0.05 if alpha is None else alpha)
+    level = 0.05 if alpha is None else alpha
+    if drawn.tied / drawn.total > level:
+        merge = "" if strata is None else "merge strata or "
+        advice = merge + discover_advice(model.design, strata, level)
+        warn_if_too_few(drawn.tied, drawn.total, drawn.enumerated, level, advice)
     facts = {
         "permutations": drawn.total if drawn.enumerated else count,
         "enumerated": drawn.enumerated,
@@ -105,9 +111,7 @@ def require_reach(drawn: Permutations, alpha: float, units: str) -> None:
     least = drawn.tied / drawn.total
     if least <= alpha:
         return
-    scale = 10 ** (1 - math.floor(math.log10(least)))
-    reached = math.ceil(least * scale - 1e-9) / scale
-    enough = min(round(50 / alpha), _MOST)
+    reached, enough = _rounded_up(least), min(round(50 / alpha), _MOST)
     if drawn.enumerated:
         cause = f"these {units} can be permuted in only {round(1 / least):,} distinct ways"
         remedy = f"add {units}"
@@ -127,7 +131,7 @@ def require_reach(drawn: Permutations, alpha: float, units: str) -> None:
         raise ValueError(f"{problem} or any other; {remedy}, or merge strata")
     weak = (
         ". At that level a result can rank candidates for a larger study, but claims nothing"
-        if reached > 0.2
+        if reached > _WEAK
         else ""
     )
     raise ValueError(
@@ -136,11 +140,48 @@ def require_reach(drawn: Permutations, alpha: float, units: str) -> None:
     )
 
 
-def warn_if_too_few(tied: int, total: int, enumerated: bool, alpha: float) -> None:
+def discover_advice(design: Design, strata: Ints | None, alpha: float) -> str:
+    """How `discover` can test this design, or why it cannot. `strata` are those it would use."""
+    _, sizes = np.unique(design.phenotype, return_counts=True)
+    if sizes.size == 2 and sizes.min() == 1:
+        return "add samples, since a group needs two"
+    # With many samples, ties are too rare to be worth counting well.
+    drawn = draw_permutations(design, 10_000 if design.n < 100 else 1000, strata, 0)
+    least = drawn.tied / drawn.total
+    if drawn.enumerated or drawn.tied > _MANY_TIES:
+        if least <= alpha:
+            return "use .cherry.discover, which calibrates by permutations"
+        if least > _WEAK:
+            reach = f"no alpha below {_rounded_up(least):g}"
+            return f"add samples, since permutations of these can reach {reach}"
+        return (
+            f"add samples, or use .cherry.discover with alpha={_rounded_up(least):g}, the smallest "
+            "that permutations of these samples can reach"
+        )
+    if alpha >= 0.005:
+        return "use .cherry.discover, which calibrates by permutations"
+    alpha = max(alpha, _rounded_up(10 / _MOST))
+    count = min(round(50 / alpha), _MOST)
+    return f"use .cherry.discover with alpha={alpha:g} and permutations={count}"
+
+
+def _rounded_up(rate: float) -> float:
+    """To two digits."""
+    scale = 10 ** (1 - math.floor(math.log10(rate)))
+    return math.ceil(rate * scale - 1e-9) / scale
+
+
+def warn_if_too_few(
+    tied: int,
+    total: int,
+    enumerated: bool,
+    alpha: float,
+    advice: str = "add samples or merge strata",
+) -> None:
     if tied / total <= alpha:
         return
     cause, remedy = (
-        (f"this design has only {total:,} distinct permutations", "add samples or merge strata")
+        (f"this design has only {total:,} distinct permutations", advice)
         if enumerated
         else (f"{total - 1:,} permutations were drawn", "pass more permutations")
     )
