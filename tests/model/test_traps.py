@@ -222,7 +222,7 @@ TIMES, FLAG = RANDOM.exponential(50, 24), np.arange(24) // 2 % 2
         ("group", [], {"patient": np.tile(["yes", "no"], 12)}, None),
         ("group", [], {"donor_age": RANDOM.integers(20, 30, 24)}, None),
         ("group", [], {"patient": [*range(12), *[np.nan] * 12]}, None),
-        ("group", ["set"], {"patient": np.arange(24) // 2, "set": sorted("abcdefghijkl" * 2)}, None),
+        ("group", ["set"], {"donor": np.arange(24) // 2, "set": sorted("abcdefghijkl" * 2)}, None),
         ("age_years", [], {"age_years": TIMES, "dead": FLAG}, None),
         ("days", [], {"days": np.arange(24) // 6, "status": FLAG}, None),
         ("time", [], {"time": TIMES, "status": np.tile(["case", "control"], 12)}, None),

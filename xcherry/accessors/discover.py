@@ -76,7 +76,8 @@ class DiscoverMethod(OnDataset):
             The variable of positions and samples, in either order. NaN is missing.
         phenotype
             A variable along the samples: numbers, or two or more levels as text or categories.
-            None tests whether paired differences are symmetric about zero.
+            None tests whether paired differences are symmetric about zero; it is no test of
+            recurrent gains and losses.
         covariates
             Variables along the samples. Numbers enter linearly; text and categories by level.
             Samples that lack one, or the phenotype, are left out with a warning.

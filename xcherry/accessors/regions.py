@@ -78,7 +78,8 @@ class RegionMethods(OnDataset):
         values
             The variable of positions and samples, in either order. NaN is missing.
         phenotype
-            A variable along the samples: numbers, or two levels. None tests for a zero mean.
+            A variable along the samples: numbers, or two levels. None tests whether paired
+            differences are symmetric about zero; it is no test of recurrent gains and losses.
         covariates
             Variables along the samples. Numbers enter linearly; text and categories by level, so a
             subject's name gives a paired design. Samples that lack one, or the phenotype, are left
