@@ -38,6 +38,7 @@ EXCEPTIONS = {
     "xcherry.model.genotypes": {"xarray"},
     "xcherry.model.columns": {"dask", "xarray"},
     "xcherry.model.study_sheet": {"xarray"},
+    "xcherry.model.traps": {"xarray"},
     "xcherry.model.variables": {"xarray"},
     "xcherry.permutations.options": {"xarray"},
     "xcherry._progress": {"dask"},

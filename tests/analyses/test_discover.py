@@ -16,6 +16,9 @@ import xcherry
 from tests.procedures.discover.studies import patched
 from tests.shared import shared
 
+# The cohorts have columns of subjects that only some tests use.
+pytestmark = pytest.mark.filterwarnings("ignore:.*takes the samples for independent")
+
 
 def cohort(n=24, seed=0):
     """Fractions with read counts. Rows 10:20 and 100:130 differ between cases and controls."""

@@ -9,6 +9,9 @@ import xarray as xr
 
 from tests.analyses.test_discover import assert_same, cohort, discover, watched
 
+# The cohorts have columns of subjects that only some tests use.
+pytestmark = pytest.mark.filterwarnings("ignore:.*takes the samples for independent")
+
 SURVIVAL = {"phenotype": "time", "event": "died"}
 
 

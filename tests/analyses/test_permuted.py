@@ -18,6 +18,9 @@ from xcherry.model.prepare import correlation_pvalues, prepare
 from xcherry.permutations.draw import draw_permutations
 from xcherry.procedures import calibrated_simes
 
+# The cohorts have columns of subjects that only some tests use.
+pytestmark = pytest.mark.filterwarnings("ignore:.*takes the samples for independent")
+
 
 def dataset(x, y, **more):
     m = len(x)

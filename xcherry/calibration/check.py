@@ -30,6 +30,7 @@ from xcherry.permutations.options import default_strata, discover_advice
 
 _WORK = 1e9  # multiplications that each kind of position may take, or else 4 a value
 _OVERHEAD = 24  # what comparing one correlation costs, in multiplications
+_FEW_POSITIONS = 20  # among fewer, a sample may lack all values by chance
 _PROBES = 256  # rows of a piece that stand for it in an average
 
 
@@ -101,7 +102,8 @@ class Check:
 
     def review(self, tally: Tally, facts: Mapping[str, Any]) -> dict[str, Any]:
         """Warn of all that the tally shows, and add it to a result's facts."""
-        facts = with_empty_samples(facts, self.covariates.index.to_numpy(), tally.present)
+        if self.m >= _FEW_POSITIONS:
+            facts = with_empty_samples(facts, self.covariates.index.to_numpy(), tally.present)
         return with_doubts(facts, self.doubts(tally))
 
     def tally(self, prepared: Prepared) -> Tally:
