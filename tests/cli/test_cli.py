@@ -1,3 +1,4 @@
+import html
 import inspect
 import os
 import re
@@ -18,7 +19,7 @@ from xcherry._kernels.compiling import NOTICE
 from xcherry._typing import Transform
 from xcherry.cli import commands, main
 
-FILES = {"loci.tsv", "loci.bed", "result.zarr", "genome.png"}
+FILES = {"report.html", "loci.tsv", "loci.bed", "result.zarr", "genome.png"}
 SCAN = "region values.tsv --samples sheet.csv --phenotype status --out out"
 DISCOVER = SCAN.replace("region", "discover")
 
@@ -207,6 +208,22 @@ def test_a_warning_is_one_line(run):
     status, _, [said] = run(SCAN)
     assert status == 0
     assert said.startswith("xcherry: warning: kept the 23 samples")
+
+
+@pytest.mark.parametrize("command", ["discover", "region", "hommel"])
+def test_the_report_has_each_warning_once_and_in_options(run, tmp_path, command):
+    sheet = pd.read_csv("sheet.csv")[1:]
+    sheet.assign(mouse=sheet.groupby("status").cumcount() // 2 + 100 * sheet.status).to_csv(
+        "sheet.csv", index=False
+    )
+    status, out, said = run(SCAN.replace("region", command), "--annotation", "genes.bed")
+    assert (status, len(said)) == (0, 2)
+    report = html.unescape((tmp_path / "out/report.html").read_text())
+    for line in said:
+        assert report.count(f"<li>{line.removeprefix('xcherry: warning: ')}</li>") == 1
+    assert "--subject mouse" in out
+    assert "subject=" not in report + out
+    assert "subject='mouse'" in xcherry.load("out/result.zarr").options["warnings"][0]
 
 
 def test_only_an_earlier_output_is_overwritten(run, tmp_path):

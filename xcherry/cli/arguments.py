@@ -13,7 +13,7 @@ VALUE_OPTIONS = ("sample_column", "min_coverage", "bin_size", "merge_strands", "
 READER_OPTIONS = (*PVALUE_OPTIONS, *VALUE_OPTIONS)
 
 _COLUMNS: dict[str, Any] = {"nargs": "+", "action": "extend", "metavar": "COL"}
-_WRITES = "Writes loci.tsv, loci.bed, result.zarr and genome.png."
+_WRITES = "Writes report.html, loci.tsv, loci.bed, result.zarr and genome.png."
 
 
 class _Parser(argparse.ArgumentParser):

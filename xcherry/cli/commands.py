@@ -13,8 +13,7 @@ from xcherry._checks import listing
 from xcherry._report import conclusion
 from xcherry.cli.arguments import PVALUE_OPTIONS, READER_OPTIONS, VALUE_OPTIONS
 from xcherry.cli.demo import demo
-from xcherry.cli.messages import summary
-from xcherry.cli.output import output_folder, write_ranked, write_result
+from xcherry.cli.output import output_folder, summary, write_ranked, write_result
 from xcherry.genome.chromosomes import spelling
 from xcherry.genome.layout import find_layout
 from xcherry.procedures.hommel import REPORT_ALPHA
@@ -42,7 +41,7 @@ def discover(args: Namespace) -> None:
         ds, model = _cohort(args)
         _check_annotation(genes, args, ds["value"])
         result = ds.cherry.discover("value", args.phenotype, **model, **options)
-        write_result(result, folder, genes, args.annotation_column)
+        write_result(result, folder, ds, args.warnings, genes, args.annotation_column)
         ranked = write_ranked(result, folder, args.tdp, genes, args.annotation_column)
     print(f"{summary(result)}\n{ranked}\nWrote {args.out}")
 
@@ -56,14 +55,14 @@ def region(args: Namespace) -> None:
     with output_folder(args.out, args.overwrite, _inputs(args)) as folder:
         genes = _annotation(args)
         if args.pvalues is not None:
-            p = _pvalues(args)
+            ds, p = None, _pvalues(args)
             _check_annotation(genes, args, p)
             result = p.cherry.region(**options)
         else:
             ds, model = _two_group_cohort(args)
             _check_annotation(genes, args, ds["value"])
             result = ds.cherry.region("value", args.phenotype, **model, **options)
-        write_result(result, folder, genes, args.annotation_column)
+        write_result(result, folder, ds, args.warnings, genes, args.annotation_column)
     print(f"{summary(result)}\nWrote {args.out}")
 
 
@@ -71,13 +70,15 @@ def hommel(args: Namespace) -> None:
     with output_folder(args.out, args.overwrite, _inputs(args)) as folder:
         genes = _annotation(args)
         if args.phenotype is None and not args.zero_mean:
-            p = _pvalues(args)
+            ds, p = None, _pvalues(args)
         else:
             ds, model = _two_group_cohort(args)
             p = ds.cherry.pvalues("value", args.phenotype, **model)
         _check_annotation(genes, args, p)
         result = p.cherry.hommel(simes=not args.robust)
-        write_result(result, folder, genes, args.annotation_column, alpha=args.alpha)
+        write_result(
+            result, folder, ds, args.warnings, genes, args.annotation_column, alpha=args.alpha
+        )
         result.to_tsv(folder / "positions.tsv", alpha=None)
     if args.alpha == REPORT_ALPHA:
         print(summary(result))

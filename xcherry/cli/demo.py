@@ -21,12 +21,12 @@ def demo(args: Namespace) -> None:
         ds = xr.open_zarr(folder / "cohort.zarr", consolidated=False)
         print("Comparing cases with controls, adjusted for age ...", flush=True)
         result = ds.cherry.discover("value", "status", covariates=["age"])
-        write_result(result, folder, None, None)
+        write_result(result, folder, ds, args.warnings)
         ranked = write_ranked(result, folder, 0.9)
         truth = simulate.planted(ds)
     print(f"\n{result}\n{ranked}\n")
     print(f"The loci beside the planted truth\n{_comparison(result, truth)}\n")
-    print(f"Wrote {args.out}; the picture is {Path(args.out, 'genome.png')}")
+    print(f"Wrote {args.out}; open {Path(args.out, 'report.html')} in a browser")
 
 
 def _comparison(result: DiscoverResult, truth: pd.DataFrame) -> str:

@@ -61,14 +61,6 @@ def say(kind: str, message: str) -> None:
     print(f"{over_the_bar}xcherry: {kind}: {in_options(message)}", file=sys.stderr)
 
 
-def summary(result: Any) -> str:
-    """A result as it prints, which repeats its warnings."""
-    text = str(result)
-    for message in result.options.get("warnings", ()):
-        text = text.replace(message, in_options(message))
-    return text
-
-
 @contextmanager
 def plain_warnings() -> Iterator[list[str]]:
     """Say each warning at once. Yields the list of those said so far, in the library's words."""

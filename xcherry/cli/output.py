@@ -8,16 +8,28 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import xarray as xr
 
 from xcherry._checks import listing
 from xcherry._files import move_into_place
 from xcherry._report import confidence
+from xcherry.cli.messages import in_options
 from xcherry.results.annotate import annotate
+from xcherry.results.base import GenomeResult, reworded
 from xcherry.results.discover import DiscoverResult
 from xcherry.results.export import write_tsv
+from xcherry.results.loci import LociResult
 from xcherry.results.store import is_result
 
-RESULT_FILES = ("loci.tsv", "loci.bed", "result.zarr", "genome.png", "ranked.tsv", "positions.tsv")
+RESULT_FILES = (
+    "report.html",
+    "loci.tsv",
+    "loci.bed",
+    "result.zarr",
+    "genome.png",
+    "ranked.tsv",
+    "positions.tsv",
+)
 
 
 @contextmanager
@@ -49,19 +61,35 @@ def output_folder(
         move_into_place(draft, target)
 
 
+def summary(result: GenomeResult) -> str:
+    """A result as it prints, which repeats its warnings."""
+    return str(reworded(result, in_options))
+
+
 def write_result(
-    result: Any, folder: Path, annotation: pd.DataFrame | None, name: str | None, **level: float
+    result: Any,
+    folder: Path,
+    cohort: xr.Dataset | None,
+    warnings: Iterable[str],
+    annotation: pd.DataFrame | None = None,
+    name: str | None = None,
+    **level: Any,
 ) -> None:
     """`level` is the alpha of a result that has none of its own."""
     from matplotlib.figure import Figure  # not pyplot, which would look for a display
 
+    genes: dict[str, Any] = {"annotation": annotation, "name": name}
     result.save(folder / "result.zarr")
-    result.to_tsv(folder / "loci.tsv", annotation=annotation, name=name, **level)
+    result.to_tsv(folder / "loci.tsv", **genes, **level)
     if result.layout.names != ("",):
         result.to_bed(folder / "loci.bed", **level)
     figure = Figure(figsize=(11, 4), layout="constrained")
-    result.plot(ax=figure.subplots(), **level)
+    result.plot(ax=figure.subplots(), **(genes if isinstance(result, LociResult) else level))
     figure.savefig(folder / "genome.png", dpi=200)
+    said = [in_options(message) for message in warnings]
+    reworded(result, in_options).report(
+        folder / "report.html", cohort, warnings=said, **genes, **level
+    )
 
 
 def write_ranked(

@@ -2,8 +2,8 @@
 
 import json
 from abc import abstractmethod
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import partial
 from importlib.metadata import version
 from typing import Any, ClassVar, Self
@@ -263,6 +263,14 @@ def claim(options: Mapping[str, Any]) -> str:
 def evidence(p: Floats) -> Floats:
     """-log10 p as float32; about 308 for a p-value of 0."""
     return -np.log10(np.maximum(p, np.finfo(float).tiny, dtype=np.float64)).astype(np.float32)
+
+
+def reworded(result: GenomeResult, reword: Callable[[str], str]) -> GenomeResult:
+    """The same result, with its warnings in other words."""
+    options = result.options
+    return replace(
+        result, _options=to_json(options | {"warnings": [*map(reword, doubts(options))]})
+    )
 
 
 def labels_at(layout: Layout, indices: Ints) -> pd.Index | None:
