@@ -91,7 +91,8 @@ class DiscoverMethod(OnDataset):
         subject
             The variable that says who gave each sample. If the phenotype is constant within
             subjects, each one's samples are averaged and whole subjects are permuted. Otherwise
-            samples are compared, and permuted, within subjects.
+            samples are compared, and permuted, within subjects; equal numbers of replicates of each
+            value of the phenotype are averaged first.
         strata
             Variables within whose levels the phenotype is permuted. They join the covariates. By
             default, the categorical covariates are the strata.

@@ -12,7 +12,7 @@ from xcherry.model.survival import Survival
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    """A unit is a sample or, with `subjects`, the average of one subject's samples.
+    """A unit is a sample or, with `subjects`, an average of samples of one subject.
 
     Attributes
     ----------

@@ -9,8 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from xcherry._checks import check_choice, listing
-from xcherry._typing import Floats, Ints, Mask
-from xcherry._warnings import warn
+from xcherry._typing import Floats
 from xcherry.genome.chromosomes import spelling
 from xcherry.model.columns import (
     Variable,
@@ -25,6 +24,7 @@ from xcherry.model.columns import (
 from xcherry.model.design import TRANSFORMS, make_design, make_group_design, orthonormal
 from xcherry.model.doubts import with_doubts
 from xcherry.model.study import Study
+from xcherry.model.subjects import replicates, subject_covariates, subject_doubts, varying_subjects
 from xcherry.model.survival import Survival
 from xcherry.model.traps import Sheet, find_traps, refuse_nested
 
@@ -89,15 +89,19 @@ def read_study(
         for _, column in outcome.items():
             varies |= column.groupby(subject, observed=True).transform("nunique").to_numpy() > 1
         if varies.any():
-            kept = _varying_subjects(subject, varies, names)
+            kept = varying_subjects(subject, varies, names)
             outcome, within = outcome[kept], subject[kept].map(spelling).astype(object)
             adjusted = adjusted[kept]
+            strata = adjusted.iloc[:, adjusted.shape[1] - n_strata :]
+            subjects = replicates(within, pd.concat([outcome, strata], axis=1))
         else:
             subjects = pd.factorize(subject)[0]
     samples = outcome.index.to_numpy()
     if subjects is not None:
-        outcome = outcome[~subject.duplicated()]
-        adjusted = _subject_covariates(adjusted, subjects, n_strata, names["subject"])
+        firsts = np.unique(subjects, return_index=True)[1]
+        outcome = outcome.iloc[firsts]
+        within = None if within is None else within.iloc[firsts].reset_index(drop=True)
+        adjusted = subject_covariates(adjusted, subjects, n_strata, names["subject"])
     reads = _coverage(dataset, matrix, values, coverage, "phenotype" in given, transform)
     columns = covariate_columns(
         adjusted if within is None else pd.concat([adjusted, within], axis=1)
@@ -123,10 +127,11 @@ def read_study(
         "coverage": None if reads is None else reads.name,
         "subject": names.get("subject"),
         "n_subjects": subject[samples].nunique() if "subject" in names else None,
-        "permuted": "subjects" if subjects is not None else "samples",
+        "permuted": "subjects" if "subject" in names and within is None else "samples",
     }
     has = {"has_event": "event" in given, "has_subject": "subject" in given}
     facts = with_doubts(facts, find_traps(sheet, study.contrasts, study.design.basis, **has))
+    facts = with_doubts(facts, subject_doubts(study, within, adjusted, n_strata, names))
     return StudySheet(study, matrix, reads, adjusted, n_strata, within, facts)
 
 
@@ -149,45 +154,6 @@ def _chosen_groups(column: pd.Series, groups: Sequence[Any]) -> pd.Series:
             f"{listing(wanted) or 'none'}; choose from {listing(sorted(set(text.dropna())), 30)}"
         )
     return text.where(text.isin(wanted)).astype(pd.CategoricalDtype(wanted))
-
-
-def _varying_subjects(subject: pd.Series, varies: Mask, names: dict[str, str]) -> Mask:
-    """Where the phenotype varies within some subjects, those alone can be compared validly."""
-    if "event" in names:
-        raise ValueError(
-            f"{names['phenotype']!r} or {names['event']!r} differs between the samples of "
-            f"{subject.name!r} {listing(subject[varies].unique(), 5)}; give each subject one time "
-            "and one event"
-        )
-    if not varies.all():
-        constant = subject[~varies].unique()
-        warn(
-            f"{names['phenotype']!r} varies within {subject[varies].nunique():,} subjects, so "
-            f"samples are compared within subjects. That left out {np.sum(~varies):,} of "
-            f"{varies.size:,} samples, of the subjects in whom it does not vary: "
-            f"{listing(constant)}. To compare subjects instead, keep the samples of one value of "
-            f"{names['phenotype']!r} in each"
-        )
-    return varies
-
-
-def _subject_covariates(
-    table: pd.DataFrame, subjects: Ints, n_strata: int, subject: str
-) -> pd.DataFrame:
-    """A row a subject. What varies within subjects is averaged, as the values are."""
-    columns = [pd.DataFrame(index=range(subjects.max() + 1))]
-    for k, (name, column) in enumerate(table.items()):
-        if column.groupby(subjects).nunique().max() == 1:
-            columns.append(column.groupby(subjects).first().to_frame())
-        elif k >= table.shape[1] - n_strata:
-            raise ValueError(
-                f"the stratum {name!r} varies within {subject!r}, and whole subjects are permuted; "
-                "pass it as a covariate instead"
-            )
-        else:
-            numbers = pd.DataFrame(covariate_columns(column.to_frame())).add_prefix(f"{name} ")
-            columns.append(numbers.groupby(subjects).mean())
-    return pd.concat(columns, axis=1)
 
 
 def _coverage(

@@ -13,6 +13,7 @@ import xcherry.analyses.discover  # noqa: F401
 from xcherry.procedures.discover.disjoint import STEPS
 
 GAP = 500
+PAIRS = [0, 0, 1, 1, 2, 2, 3, 3, 4, 4]
 
 
 @contextmanager
@@ -70,8 +71,9 @@ KINDS = {
     "four groups": Kind(list("abcdabcd"), strata=[0] * 4 + [1] * 2 + [2] * 2),
     "strata": Kind([0, 1, 1, 0, 0, 1, 0, 1], strata=[0] * 3 + [1] * 5),
     "batch": Kind([0, 1] * 4, strata=[0] * 4 + [1] * 4, role="covariates"),
-    "pairs": Kind([0, 1] * 5, strata=[0, 0, 1, 1, 2, 2, 3, 3, 4, 4], role="subject"),
-    "visits": Kind([0, 1, 2, 0, 1, 0, 0, 1], strata=[0, 0, 0, 1, 1, 2, 2, 2], role="subject"),
+    "pairs": Kind([0, 1] * 5, strata=PAIRS, role="subject"),
+    "visits": Kind([0, 1, 2, 0, 1, 0, 0, 1], strata=[0, 0, 0, 1, 1, 2, 2, 2]),
+    "replicates": Kind([0, 1] * 5, strata=PAIRS, role="subject", visits=[2, 2, 3, 3] + [1] * 6),
     "subjects": Kind([0, 0, 1, 0, 1, 0], visits=[1, 3, 2, 1, 1, 2]),
     "signs": Kind(None, n=5),
     "signs of subjects": Kind(None, n=5, visits=[2, 1, 1, 3, 1]),
@@ -110,7 +112,7 @@ def run(kind, values, chrom, pos, reads=None, **options):
             variables[name] = "samples", np.asarray(column)[kind.subjects]
     if reads is not None:
         variables["coverage"] = ("positions", "samples"), reads
-    if kind.visits:
+    if kind.visits and kind.role != "subject":
         variables["who"], options["subject"] = ("samples", kind.subjects), "who"
     if kind.strata is not None:
         options[kind.role] = "stratum"

@@ -20,7 +20,7 @@ from tests.procedures.discover.studies import (
 )
 from xcherry.procedures.discover.scan import piece_edges
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*samples have no value")
+pytestmark = pytest.mark.filterwarnings("ignore::xcherry.CalibrationWarning")
 
 
 def compare(kind, values, chrom, pos, *, alpha=0.25, piece=1000, fan_in=8, caps=(), **options):

@@ -10,7 +10,7 @@ import pytest
 from tests.procedures.discover import oracle
 from tests.procedures.discover.studies import KINDS, genome, measured, noise, patched, run, spans
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*samples have no value")
+pytestmark = pytest.mark.filterwarnings("ignore::xcherry.CalibrationWarning")
 
 
 def versions(kind):
@@ -85,6 +85,7 @@ def test_a_complete_null_uses_all_of_alpha(name, alpha, share):
         ("strata", "smooth", True, {"gaps": 0.1, "transform": "rank"}, {}),
         ("batch", "counts", False, {}, {}),
         ("visits", "calls", True, {}, {"LARGEST_P": 0.01}),
+        ("replicates", "smooth", True, {}, {}),
         ("subjects", "smooth", True, {"gaps": 0.1}, {}),
         ("signs of subjects", "smooth", True, {"transform": "rank"}, {}),
         ("groups in blocks", "smooth", False, {"gaps": 0.1}, {}),
