@@ -10,6 +10,8 @@ from xcherry.model.counts import weighted_residuals
 from xcherry.model.prepare import RowError, prepare
 from xcherry.model.study import Study
 
+_WIDEST = 10**7
+
 
 class Rows(NamedTuple):
     """Positions x units.
@@ -58,10 +60,23 @@ def make_rows(study: Study, values: np.ndarray, coverage: np.ndarray | None) -> 
         )
     elif missing.any():
         precision = ~missing
+    if design.transform == "none" and reads is None:
+        _check_scales(rows)
     if design.transform == "standardize":
         squares = np.einsum("ij,ij->i", rows, rows, dtype=np.float64)
         scale = np.where(squares > 0, squares, 1) ** -0.5
     return Rows(rows, scale, precision, tracks, present)
+
+
+def _check_scales(rows: Floats) -> None:
+    """In running sums, a huge row would round the rows after it away."""
+    sizes = np.abs(rows).max(axis=1).astype(np.float64)
+    if sizes.any() and sizes.max() > _WIDEST * np.median(sizes[sizes > 0]):
+        raise RowError(
+            int(sizes.argmax()),
+            f"varies over {_WIDEST:,} times as much as its neighbours, too much to be summed with "
+            "them; set a code for a missing value to NaN, or pass transform='standardize'",
+        )
 
 
 def _checked_reads(fractions: np.ndarray, coverage: np.ndarray) -> Floats:

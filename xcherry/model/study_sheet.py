@@ -201,6 +201,12 @@ def _fit(
         basis = orthonormal(np.empty((n, 0)) if covariates is None else covariates, True)
         survival = Survival.fit(time, event, basis[1:])
         y = event - survival.expected
+        if np.abs(y).max() < 1e-6:
+            raise ValueError(
+                f"the events of {names['event']!r} leave nothing to test: no sample outlasts one, "
+                f"or the covariates predict their order in {names['phenotype']!r} entirely; check "
+                "the times, and remove any covariate that follows from them"
+            )
         facts |= {"event": names["event"], "event_level": level, "n_events": int(event.sum())}
     elif "phenotype" in columns:
         column, unit = columns["phenotype"], "subject" if "subject" in names else "sample"
