@@ -157,7 +157,7 @@ def test_a_result_is_saved_annotated_and_exported(study, tmp_path):
     assert loaded.summarize(genes)["discoveries"].tolist() == loci["discoveries"].tolist()
     loaded.to_tsv(tmp_path / "loci.tsv", spreadsheet=False)
     table = pd.read_csv(tmp_path / "loci.tsv", sep="\t", dtype={"chrom": str})
-    pd.testing.assert_frame_equal(table, loci, check_dtype=False, check_categorical=False)
+    pd.testing.assert_frame_equal(loci, table, check_dtype=False, check_categorical=False)
     loaded.to_bed(tmp_path / "loci.bed")
     bed = pd.read_csv(tmp_path / "loci.bed", sep="\t", header=None, dtype={0: str})
     assert bed.iloc[:, :3].to_numpy().tolist() == loci[place].to_numpy().tolist()
