@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import xarray as xr
 
@@ -78,6 +78,7 @@ class DataArrayAccessor:
         family: Family = "genome",
         weights: Any = None,
         adjust: bool = False,
+        max_gap: float | Literal["auto"] | None = None,
         chrom: str | None = None,
         pos: str | None = None,
     ) -> GenomeRegionResult:
@@ -89,7 +90,7 @@ class DataArrayAccessor:
         """
         from xcherry.analyses.region import pvalue_region
 
-        return pvalue_region(self._p, test, alpha, family, weights, adjust, chrom, pos)
+        return pvalue_region(self._p, test, alpha, family, weights, adjust, max_gap, chrom, pos)
 
     def adjust(
         self, method: Adjustment = "hommel", dim: Hashable | Sequence[Hashable] | None = None

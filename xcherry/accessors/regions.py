@@ -39,6 +39,7 @@ class _Scan(_Model, total=False):
     family: Family
     weights: Any
     adjust: bool
+    max_gap: float | Literal["auto"] | None
 
 
 class RegionMethods(OnDataset):
@@ -62,6 +63,7 @@ class RegionMethods(OnDataset):
         family: Family = "genome",
         weights: Any = None,
         adjust: bool = False,
+        max_gap: float | Literal["auto"] | None = None,
         permutations: int | None = None,
         strata: Variable | Iterable[Variable] | None = None,
         rng: Seed = None,
@@ -100,6 +102,10 @@ class RegionMethods(OnDataset):
             proportional to its weight.
         adjust
             Compute exact adjusted p-values; for chromosomes of at most 5,000 positions.
+        max_gap
+            In base pairs, or "auto" as in `discover`: a locus ends at a longer gap, unless the
+            evidence itself spans it, and `loci` then marks it as broad. This changes no test and
+            no bound. By default, loci ignore base pairs.
         permutations
             Calibrate by this many permutations of the phenotype (1,000 or more), or by all if
             there are no more. This holds the error rate for tiny groups and discrete values too.
@@ -139,7 +145,7 @@ class RegionMethods(OnDataset):
             )
         covariates, n_strata = with_strata(self._dataset, covariates, strata)
         model, layout = self._placed(values, phenotype, covariates, transform, chrom, pos)
-        split = split_alpha(self._dataset, layout, weights, alpha, family)
+        split = split_alpha(self._dataset, layout, weights, alpha, family, max_gap)
         if permutations is None:
             return genome_region(model, split, test, adjust, compute)
         name = permuted_test(test)

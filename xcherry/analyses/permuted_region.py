@@ -2,8 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
-from operator import getitem
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from dask.delayed import Delayed
@@ -12,9 +11,10 @@ from xcherry._checks import listing
 from xcherry._registry import TESTS, traits_of
 from xcherry._typing import Mask
 from xcherry.analyses.region import AlphaSplit, finish
-from xcherry.analyses.region_findings import Findings, data_findings
+from xcherry.analyses.region_findings import data_findings
+from xcherry.engine.chromosomes import Done, each_chromosome
 from xcherry.engine.execute import Job
-from xcherry.engine.pieces import chromosome_pieces, constant, task
+from xcherry.engine.pieces import task
 from xcherry.localtests.on_data import join_prepared
 from xcherry.model.doubts import present_samples
 from xcherry.model.prepare import Prepared
@@ -46,40 +46,58 @@ def permuted_genome_region(
         scaled = replace(split, weights=split.weights / split.weights.mean())
     longer = not TESTS[test].pooled
     scan_of = partial(PermutedScan, model.design, drawn, alpha=split.alpha, longer=longer)
-    scans = [_Scan(scan_of(m, scaled.weights_of(c)), job) for c, m in enumerate(split.sizes)]
-    pieces = chromosome_pieces(model, split.layout, scans)
-    joined = [
-        task(_Scan.join, constant(scan), part) for scan, part in zip(scans, pieces, strict=True)
+    scans = [
+        _Scan(scan_of(m, scaled.weights_of(c)), split.opens_of(c))
+        for c, m in enumerate(split.sizes)
     ]
-    found = []
-    for group in [joined] if split.family == "genome" else [[part] for part in joined]:
-        scanned = [task(getitem, part, 0) for part in group]
-        rejected = task(reject_windows, scanned, drawn.tied, drawn.total, split.alpha)
-        found += [task(_findings, task(getitem, rejected, k), part) for k, part in enumerate(group)]
+    survey = partial(present_samples, design=model.design)
+    done, found = each_chromosome(model, split.layout, scans, job, survey), []
+    level = drawn.tied, drawn.total, split.alpha
+    for group in [done] if split.family == "genome" else [[part] for part in done]:
+        scanned = [task(_scanned, part) for part in group]
+        rejected = task(_reject, scanned, split.family == "genome", level)
+        found += [task(_findings, part, rejected) for part in group]
     options, joint = {**permuted.facts, "test": test}, replace(split, joint=True)
     return finish(found, joint, options, job, compute, samples=model.sample_names)
 
 
-def _findings(rejections: Rejections, joined: tuple[Scanned, Prepared, Mask]) -> Findings:
-    _, whole, present = joined
-    return data_findings(rejections, whole, None)._replace(present=present)
+class _Joined(NamedTuple):
+    scanned: Scanned
+    whole: Prepared
+    opens: Mask | None
 
 
 @dataclass(frozen=True, eq=False)
 class _Scan:
     scan: PermutedScan
-    job: Job
+    opens: Mask | None
 
-    def __call__(self, prepared: Prepared, start: int) -> tuple[PermutedPiece, Prepared, Mask]:
-        with self.job.working():
-            piece = self.scan.piece(prepared, start)
-        present = present_samples(prepared, self.scan.design)
-        return piece, prepared._replace(rows=np.empty((0, 0))), present
+    def piece(self, prepared: Prepared, start: int) -> tuple[PermutedPiece, Prepared]:
+        return self.scan.piece(prepared, start), prepared._replace(rows=np.empty((0, 0)))
 
-    def join(
-        self, pieces: list[tuple[PermutedPiece, Prepared, Mask]]
-    ) -> tuple[Scanned, Prepared, Mask]:
-        parts, prepared, present = map(list, zip(*pieces, strict=True))
-        with self.job.working():
-            scanned = self.scan.join(parts)
-        return scanned, join_prepared(prepared), np.any(present, axis=0)
+    def join(self, pieces: list[tuple[PermutedPiece, Prepared]]) -> _Joined:
+        scanned = self.scan.join([piece for piece, _ in pieces])
+        return _Joined(scanned, join_prepared([prepared for _, prepared in pieces]), self.opens)
+
+
+def _scanned(done: Done) -> dict[int, Scanned]:
+    return {c: joined.scanned for c, joined in done.results.items()}
+
+
+def _reject(
+    parts: list[dict[int, Scanned]], together: bool, level: tuple[int, int, float]
+) -> dict[int, Rejections]:
+    scanned = {c: scan for part in parts for c, scan in part.items()}
+    rejected: dict[int, Rejections] = {}
+    for family in [sorted(scanned)] if together else [[c] for c in scanned]:
+        found = reject_windows([scanned[c] for c in family], *level)
+        rejected.update(zip(family, found, strict=True))
+    return rejected
+
+
+def _findings(done: Done, rejected: dict[int, Rejections]) -> Done:
+    found = {
+        c: data_findings(rejected[c], joined.whole, joined.opens, None)
+        for c, joined in done.results.items()
+    }
+    return done._replace(results=found)

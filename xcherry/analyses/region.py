@@ -1,9 +1,9 @@
-"""The region procedure over a genome: one task a chromosome."""
+"""The region procedure over a genome: each chromosome on its own."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
-from typing import Any, get_args
+from functools import cached_property
+from typing import Any, Literal, get_args
 
 import numpy as np
 import xarray as xr
@@ -11,13 +11,15 @@ from dask.delayed import Delayed
 
 from xcherry._checks import check_alpha, check_choice, listing
 from xcherry._registry import TESTS, traits_of
-from xcherry._typing import Family, Floats
+from xcherry._typing import Family, Floats, Mask
 from xcherry.analyses.given_pvalues import pvalue_layout, warn_if_unplaced
 from xcherry.analyses.region_findings import Findings, data_findings, pvalue_findings
-from xcherry.calibration.check import Check, Tally, sum_tallies
+from xcherry.calibration.check import Check, sum_tallies
 from xcherry.engine.checked_pvalues import read_pvalues
+from xcherry.engine.chromosomes import Done, each_chromosome
 from xcherry.engine.execute import Job
-from xcherry.engine.pieces import chromosome_pieces, constant, lazy_layout, task
+from xcherry.engine.pieces import constant, lazy_layout, task
+from xcherry.genome.clusters import choose_gap, cluster_opens
 from xcherry.genome.layout import Layout
 from xcherry.localtests.on_data import DataTest, Evidence, check_f_test, suited
 from xcherry.localtests.pooled import pooled_test
@@ -33,19 +35,23 @@ from xcherry.results.region import GenomeRegionResult
 
 @dataclass(frozen=True, eq=False)
 class AlphaSplit:
-    """How alpha is spread over the chromosomes. `weights` is in genome order, or None."""
+    """How alpha is spread over the chromosomes. `weights` is in genome order, or None.
+
+    `max_gap` is for the loci alone.
+    """
 
     layout: Layout
     weights: Floats | None
     alpha: float
     family: str
+    max_gap: float | None = None
     joint: bool = False  # permutations adjust for all chromosomes, so each gets all of alpha
 
-    @property
+    @cached_property
     def sizes(self) -> list[int]:
         return np.diff(self.layout.offsets).tolist()
 
-    @property
+    @cached_property
     def shares(self) -> Floats:
         """Each chromosome's share of alpha."""
         starts = self.layout.offsets[:-1]
@@ -58,19 +64,33 @@ class AlphaSplit:
         first, stop = self.layout.offsets[c : c + 2]
         return None if self.weights is None else self.weights[first:stop]
 
+    def opens_of(self, c: int) -> Mask | None:
+        """Which positions of a chromosome start a cluster."""
+        first, stop = self.layout.offsets[c : c + 2]
+        return None if self._opens is None else self._opens[first:stop]
+
+    @cached_property
+    def _opens(self) -> Mask | None:
+        return None if self.max_gap is None else cluster_opens(self.layout, self.max_gap)
+
     def result(
         self,
-        found: Sequence[Findings],
+        done: Sequence[Done],
         options: dict[str, Any],
         check: Check | None = None,
         samples: np.ndarray | None = None,
     ) -> GenomeRegionResult:
-        """Join the chromosomes, each of which was tested at its share of alpha."""
+        """Join the chromosomes, each of which was tested at its share of alpha.
+
+        With a `check` the surveys are its tallies; with `samples`, which of them are present.
+        """
+        by_number = {c: findings for part in done for c, findings in part.results.items()}
+        found: list[Findings] = [by_number[c] for c in range(len(by_number))]
+        surveys = [survey for part in done for survey in part.surveys]
         if check:
-            options = check.review(sum_tallies(f.tally for f in found if f.tally), options)
+            options = check.review(sum_tallies(surveys), options)
         elif samples is not None:
-            present = np.any([f.present for f in found if f.present is not None], axis=0)
-            options = with_empty_samples(options, samples, present)
+            options = with_empty_samples(options, samples, np.any(surveys, axis=0))
         placed = list(zip(found, self.layout.offsets[:-1], self.shares, strict=True))
         exact = all(part.rejections.exact for part in found)
         rejections = Rejections.of(
@@ -83,12 +103,18 @@ class AlphaSplit:
         loci = np.concatenate([part.loci + first for part, first, _ in placed])
         tracks = {key: np.concatenate([f.tracks[key] for f in found]) for key in found[0].tracks}
         options = {**options, "alpha": self.alpha, "family": self.family, "adjust": exact}
+        options |= {} if self.max_gap is None else {"max_gap": self.max_gap}
         text = to_json({**options, "n_untestable": sum(part.untestable for part in found)})
         return GenomeRegionResult(self.layout, text, loci, tracks, rejections, self.weights)
 
 
 def split_alpha(
-    data: xr.Dataset | xr.DataArray, layout: Layout, weights: Any, alpha: float, family: str
+    data: xr.Dataset | xr.DataArray,
+    layout: Layout,
+    weights: Any,
+    alpha: float,
+    family: str,
+    max_gap: float | Literal["auto"] | None = None,
 ) -> AlphaSplit:
     """`weights` is None, the name of a variable of `data`, or one number a position."""
     alpha, family = check_alpha(alpha), check_choice("family", family, get_args(Family))
@@ -106,7 +132,8 @@ def split_alpha(
             )
     if weights is not None:
         weights = layout.to_genome_order(region_weights(weights, layout.size))
-    return AlphaSplit(layout, weights, alpha, family)
+    gap = None if max_gap is None else choose_gap(layout, max_gap)
+    return AlphaSplit(layout, weights, alpha, family, gap)
 
 
 def genome_region(
@@ -118,11 +145,11 @@ def genome_region(
     job = Job(model.facts["values"])
     name = test if isinstance(test, str) else getattr(test, "__name__", type(test).__name__)
     check = Check.of_model(model, split.layout.size, name, split.alpha)
-    pieces = chromosome_pieces(model, split.layout, [partial(_piece, t, check) for t in tests])
-    found = [
-        task(_chromosome, pieces[c], constant(local), split.weights_of(c), adjust, job)
+    works = [
+        _Chromosome(local, split.weights_of(c), split.opens_of(c), adjust)
         for c, local in enumerate(tests)
     ]
+    found = each_chromosome(model, split.layout, works, job, check.tally)
     return finish(found, split, {**model.facts, "test": name}, job, compute, check)
 
 
@@ -133,23 +160,24 @@ def pvalue_region(
     family: str,
     weights: Any,
     adjust: bool,
+    max_gap: float | Literal["auto"] | None,
     chrom: str | None,
     pos: str | None,
 ) -> GenomeRegionResult:
     """The region procedure on one p-value a position."""
     check_choice("test", test, [name for name, traits in TESTS.items() if traits.pooled])
     remedy = ", or call .cherry.region(values, phenotype) on the Dataset"
-    split = split_alpha(p, pvalue_layout(p, chrom, pos, remedy), weights, alpha, family)
+    split = split_alpha(p, pvalue_layout(p, chrom, pos, remedy), weights, alpha, family, max_gap)
     _check_lengths(split, None, test, adjust)
     warn_if_unplaced(p, chrom, pos)
     values, doubts = read_pvalues(p)
     values = split.layout.to_genome_order(plain_pvalues(values))
-    found = []
+    found = {}
     for c, part in enumerate(np.split(values, split.layout.offsets[1:-1])):
         level = split.alpha * split.shares[c]
         local = pooled_test(test, part, _or_ones(split.weights_of(c), part.size), level)
-        found.append(pvalue_findings(reject(local, level, adjust), part, local))
-    return split.result(found, {**p.attrs, **doubts, "test": test})
+        found[c] = pvalue_findings(reject(local, level, adjust), part, split.opens_of(c), local)
+    return split.result([Done(found, [])], {**p.attrs, **doubts, "test": test})
 
 
 def finish(
@@ -161,10 +189,10 @@ def finish(
     check: Check | None = None,
     samples: np.ndarray | None = None,
 ) -> GenomeRegionResult | Delayed:
-    """The result of one lazy `Findings` a chromosome."""
+    """The result of lazy `Done`s with the `Findings` of each chromosome."""
     if compute:  # assembled here, so that the coordinates stay out of the graph
         return split.result(job.compute(found), options, check, samples)
-    rest = constant(split.weights), split.alpha, split.family, split.joint
+    rest = constant(split.weights), split.alpha, split.family, split.max_gap, split.joint
     lazy = task(AlphaSplit, lazy_layout(split.layout), *rest)
     return task(
         AlphaSplit.result, lazy, found, constant(options), constant(check), constant(samples)
@@ -182,21 +210,19 @@ def _check_lengths(split: AlphaSplit, model: Model | None, test: Any, adjust: bo
         check_length(m, what, adjust)
 
 
-def _piece(test: DataTest, check: Check, prepared: Prepared, start: int) -> tuple[Evidence, Tally]:
-    return test.evidence(prepared, start), check.tally(prepared)
+@dataclass(frozen=True, eq=False)
+class _Chromosome:
+    test: DataTest
+    weights: Floats | None
+    opens: Mask | None
+    adjust: bool
 
+    def piece(self, prepared: Prepared, start: int) -> Evidence:
+        return self.test.evidence(prepared, start)
 
-def _chromosome(
-    pieces: list[tuple[Evidence, Tally]],
-    test: DataTest,
-    weights: Floats | None,
-    adjust: bool,
-    job: Job,
-) -> Findings:
-    with job.working():
-        local, whole = test.join([evidence for evidence, _ in pieces], _or_ones(weights, test.m))
-        found = data_findings(reject(local, test.alpha, adjust), whole, local)
-    return found._replace(tally=sum_tallies(tally for _, tally in pieces))
+    def join(self, pieces: list[Evidence]) -> Findings:
+        local, whole = self.test.join(pieces, _or_ones(self.weights, self.test.m))
+        return data_findings(reject(local, self.test.alpha, self.adjust), whole, self.opens, local)
 
 
 def _or_ones(weights: Floats | None, m: int) -> Floats:

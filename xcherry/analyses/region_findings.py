@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from xcherry._typing import Floats, Ints, Mask
-from xcherry.calibration.check import Tally
 from xcherry.localtests.interface import RegionTest
 from xcherry.model.prepare import Prepared, correlation_pvalues
 from xcherry.procedures.region.loci import merge_implications
@@ -27,25 +26,27 @@ class Findings(NamedTuple):
         tested, "effect" and "baseline".
     untestable
         The number of positions that are constant or missing.
-    tally
-        What the values show of the test's calibration, if it was checked.
-    present
-        Otherwise, whether each sample has any value.
     """
 
     rejections: Rejections
     loci: Ints
     tracks: dict[str, Floats]
     untestable: int
-    tally: Tally | None = None
-    present: Mask | None = None
 
 
-def data_findings(rejections: Rejections, whole: Prepared, test: RegionTest | None) -> Findings:
-    """With `test`, the loci get bounds of their own on the adjusted p-values."""
+def data_findings(
+    rejections: Rejections, whole: Prepared, opens: Mask | None, test: RegionTest | None
+) -> Findings:
+    """`opens` is as for `merge_implications`. With `test`, the loci get bounds of their own on the
+    adjusted p-values."""
+    log_p = evidence(whole.pvalues())
+    tracks = {"effect": whole.effect, "baseline": whole.baseline, "log_p": log_p}
+    untestable = int(np.count_nonzero(np.isnan(whole.correlation)))
+    if not rejections.p.size:
+        return Findings(rejections, np.empty((0, 3), np.int64), tracks, untestable)
     left, right, _ = rejections.implications()
     signs = np.sign(region_means(whole.correlation, left, right))
-    left, right = merge_implications(left, right, np.nan_to_num(signs))
+    left, right = merge_implications(left, right, np.nan_to_num(signs), opens)
     peaks = np.empty_like(left)
     for k, locus in enumerate(map(slice, left, right + 1)):
         size = np.nan_to_num(np.abs(whole.correlation[locus]))
@@ -53,15 +54,14 @@ def data_findings(rejections: Rejections, whole: Prepared, test: RegionTest | No
         peaks[k] = locus.start + np.lexsort((-size, correlation_pvalues(size, whole.df[locus])))[0]
     if test is not None:
         rejections = refine_pvalues(rejections, test, left, right)
-    log_p = evidence(whole.pvalues())
-    tracks = {"effect": whole.effect, "baseline": whole.baseline, "log_p": log_p}
-    untestable = np.count_nonzero(np.isnan(whole.correlation))
-    return Findings(rejections, np.column_stack([left, right, peaks]), tracks, int(untestable))
+    return Findings(rejections, np.column_stack([left, right, peaks]), tracks, untestable)
 
 
-def pvalue_findings(rejections: Rejections, p: Floats, test: RegionTest) -> Findings:
+def pvalue_findings(
+    rejections: Rejections, p: Floats, opens: Mask | None, test: RegionTest
+) -> Findings:
     left, right, _ = rejections.implications()
-    left, right = merge_implications(left, right, np.zeros(left.size))
+    left, right = merge_implications(left, right, np.zeros(left.size), opens)
     peaks = [lo + np.nanargmin(p[lo : hi + 1]) for lo, hi in zip(left, right, strict=True)]
     return Findings(
         refine_pvalues(rejections, test, left, right),

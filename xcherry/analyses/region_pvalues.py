@@ -9,7 +9,8 @@ import xarray as xr
 from xcherry._kernels.interrupts import serial_blas
 from xcherry._typing import Floats, Ints
 from xcherry.analyses.pvalues import attributes
-from xcherry.engine.pieces import chromosome_pieces, compact, constant, task
+from xcherry.engine.chromosomes import input_rows, keep
+from xcherry.engine.pieces import compact, constant, pieces_of, task
 from xcherry.genome.intervals import Intervals, interval_table, members
 from xcherry.genome.layout import Layout
 from xcherry.localtests.on_data import DataTest, Test, join_prepared, suited
@@ -31,7 +32,8 @@ def region_pvalues(model: Model, layout: Layout, regions: Intervals, test: Test)
 
 def whole_chromosomes(model: Model, layout: Layout) -> list[Any]:
     """The lazy prepared rows of each chromosome."""
-    pieces = chromosome_pieces(model, layout, [_keep] * len(layout.names))
+    rows = [input_rows(layout, c) for c in range(len(layout.names))]
+    pieces = pieces_of(model, rows, [keep] * len(rows))
     return [task(join_prepared, parts) for parts in pieces]
 
 
@@ -79,10 +81,6 @@ def _all_regions(model: Model, layout: Layout, test: Test) -> xr.DataArray:
         "end": ("right", spans["end"].to_numpy()),
     }
     return xr.DataArray(_like(model, da.block(blocks)), coords, ("left", "right"))
-
-
-def _keep(prepared: Prepared, start: int) -> Prepared:
-    return prepared
 
 
 def _each_apart(

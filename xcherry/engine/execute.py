@@ -14,6 +14,7 @@ from tqdm import tqdm
 
 from xcherry._kernels.interrupts import abandoned, serial_blas
 from xcherry._progress import progress_bar
+from xcherry.engine.tasks import graph_of
 
 _READERS = ("zarr", "numcodecs", "xarray.backends")
 _given_up: set[str] = set()
@@ -28,13 +29,16 @@ class Job:
     def compute(self, collections: Sequence[Any]) -> list[Any]:
         if not any(map(dask.is_dask_collection, collections)):
             return list(collections)
-        client = getattr(get_scheduler(collections=collections), "__self__", None)
+        wanted = [dask.delayed(collection) for collection in collections]
+        graph, keys = graph_of(wanted), [lazy.key for lazy in wanted]
+        run = get_scheduler(collections=wanted[:1])
+        client = getattr(run, "__self__", None)
         try:
             with progress_bar(f"Testing {self.variable or 'positions'}") as bar:
                 if hasattr(client, "gather"):
-                    return _on_cluster(client, collections, bar)
+                    return _on_cluster(client, graph, keys, bar)
                 with serial_blas(), nullcontext() if bar.disable else _Counter(bar):
-                    return list(dask.compute(*collections))
+                    return list(run(graph, keys))
         except BaseException as error:
             _given_up.add(self.token)
             if isinstance(error, Exception) and _raised_by_reader(error):
@@ -56,10 +60,10 @@ class Job:
             abandoned.reset(previous)
 
 
-def _on_cluster(client: Any, collections: Sequence[Any], bar: tqdm) -> list[Any]:
+def _on_cluster(client: Any, graph: dict[Any, Any], keys: list[Any], bar: tqdm) -> list[Any]:
     from distributed import as_completed
 
-    futures = client.compute(list(collections))
+    futures = client.get(graph, keys, sync=False)
     try:
         bar.total = len(futures)
         for future in as_completed(futures):

@@ -1,22 +1,19 @@
 """The dask graph from a store to the pieces of each chromosome. Each chunk is read once."""
 
-import uuid
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
-from itertools import islice, pairwise, starmap
+from itertools import pairwise, starmap
 from operator import getitem
 from typing import Any
 
-import dask
 import dask.array as da
 import numpy as np
 import pandas as pd
 import xarray as xr
 from dask.delayed import Delayed
-from dask.utils import funcname
 
 from xcherry._typing import Ints
+from xcherry.engine.tasks import constant, task
 from xcherry.genome.coordinates import Coordinates
 from xcherry.genome.layout import Layout, read_layout
 from xcherry.localtests.on_data import join_prepared
@@ -24,30 +21,10 @@ from xcherry.model.design import Design
 from xcherry.model.prepare import Prepared, RowError, prepare
 from xcherry.model.variables import Model
 
-# Takes a piece's prepared rows and its first rank in the chromosome; returns what to keep of it.
+# Takes a piece's prepared rows and its first rank in the sequence; returns what to keep of it.
 Reducer = Callable[[Prepared, int], Any]
 
-_CHUNK_VALUES = 1 << 23
-
-
-def task(function: Callable[..., Any], *arguments: Any) -> Delayed:
-    """A call whose arguments dask does not hash; they may be lazy, or lists of lazy ones."""
-    # For a list, dask would optimise and copy the graph of its items, once for each task.
-    lengths = [len(given) if type(given) is list else None for given in arguments]
-    flat = [item for given in arguments for item in (given if type(given) is list else [given])]
-    key = f"{funcname(function).strip('_')}-{uuid.uuid4().hex}"
-    call = partial(_regrouped, function, lengths)
-    return dask.delayed(call, key, pure=False)(*flat, dask_key_name=key)
-
-
-def _regrouped(function: Callable[..., Any], lengths: list[int | None], *flat: Any) -> Any:
-    items = iter(flat)
-    return function(*(next(items) if n is None else list(islice(items, n)) for n in lengths))
-
-
-def constant(value: Any) -> Delayed:
-    """One copy in the graph for all tasks that use it, and dask does not look inside."""
-    return dask.delayed(value, pure=False, traverse=False)
+CHUNK_VALUES = 1 << 23
 
 
 def compact(rows: Ints) -> Ints | slice:
@@ -75,7 +52,7 @@ def _layout(
 
 def row_chunks(values: xr.DataArray) -> da.Array:
     """Positions x samples in chunks that hold all samples."""
-    rows = max(_CHUNK_VALUES // values.shape[1], 1)
+    rows = max(CHUNK_VALUES // values.shape[1], 1)
     if values.chunks is None:
         # Through the Variable, a store that was opened without dask is still read lazily.
         return da.from_array(_Rows(values.variable), (rows, -1), name=False, meta=np.empty((0, 0)))
@@ -115,29 +92,23 @@ def preparer(model: Model) -> Delayed:
     return constant(Preparer(model.design, model.samples, model.facts["values"]))
 
 
-def chromosome_pieces(
-    model: Model, layout: Layout, reducers: Sequence[Reducer | None]
+def pieces_of(
+    model: Model, sequences: Sequence[Ints | slice], reducers: Sequence[Reducer]
 ) -> list[list[Delayed]]:
-    """For each chromosome, what its reducer makes of its pieces, in genome order.
+    """For each sequence of the input's rows, what its reducer makes of its pieces, in order.
 
-    A chromosome whose rows lie in order in the input has one piece a chunk. Any other is first
-    gathered, and is one piece. One without a reducer gets none.
+    A slice has one piece a chunk. Any other sequence is first gathered, and is one piece.
     """
     data = row_chunks(model.values)
     chunks, edges = data.to_delayed().ravel(), np.cumsum([0, *data.chunks[0]])
     shared = preparer(model)
     pieces: list[list[Delayed]] = [[] for _ in reducers]
     scattered: dict[int, tuple[Ints, Reducer]] = {}
-    for c, reducer in enumerate(reducers):
-        if reducer is None:
+    for c, (rows, reducer) in enumerate(zip(sequences, reducers, strict=True)):
+        if not isinstance(rows, slice):
+            scattered[c] = rows, reducer
             continue
-        lo, hi = map(int, layout.offsets[c : c + 2])
-        if layout.order is not None:
-            rows = layout.order[lo:hi]
-            if np.any(np.diff(rows) != 1):
-                scattered[c] = rows, reducer
-                continue
-            lo, hi = int(rows[0]), int(rows[-1]) + 1
+        lo, hi = rows.start, rows.stop
         reduce = constant(reducer)
         for k in np.flatnonzero((edges[:-1] < hi) & (edges[1:] > np.maximum(lo, edges[:-1]))):
             offset = int(edges[k])

@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 
 from xcherry._report import Report
-from xcherry._typing import Floats, Ints
+from xcherry._thresholds import RUN_WIDTHS
+from xcherry._typing import Floats, Ints, Mask
+from xcherry.genome.clusters import cluster_opens
 from xcherry.genome.intervals import Intervals
 from xcherry.genome.layout import Layout
 from xcherry.genome.selection import Selection
@@ -47,10 +49,14 @@ class GenomeRegionResult(RegionQueries, LociResult):
         peak_effect, the change in the values for one unit of the phenotype, averaged over the
         locus and at the peak. Effects are estimated after selection, so they tend to be too large.
         A sharp locus may lie inside a broad one, whose discoveries then include its own.
+
+        After ``max_gap=`` there is also broad: whether the locus only says "somewhere in here",
+        since it spans a gap or holds no implication of at most 32 positions.
         """
         left, right, _ = np.ascontiguousarray(self._loci.T)
         found, p = self._count(left, right), self._rejections.pvalues(left, right)
-        return self._locus_table(self._loci, discoveries=found, p_adjusted=p)
+        marks = {"broad": self._are_broad(left, right)} if "max_gap" in self.options else {}
+        return self._locus_table(self._loci, discoveries=found, p_adjusted=p, **marks)
 
     def summarize(
         self, intervals: Intervals, *, alpha: float | None = None, weighted: bool = False
@@ -121,6 +127,13 @@ class GenomeRegionResult(RegionQueries, LociResult):
     def _settings(self) -> dict[str, Any]:
         return {"weighted": self._weights is not None}
 
+    def _are_broad(self, left: Ints, right: Ints) -> Mask:
+        cluster = np.cumsum(cluster_opens(self.layout, self.options["max_gap"]), dtype=np.int32)
+        first, last = self._implications()
+        short = last - first < RUN_WIDTHS[-1]
+        inside = last[short].searchsorted(right, "right") - first[short].searchsorted(left)
+        return (cluster[left] != cluster[right]) | (inside <= 0)
+
     def _pack(self) -> Contents:
         kept = self._rejections
         arrays = {"rejected_left": kept.left, "rejected_right": kept.right, "rejected_p": kept.p}
@@ -137,4 +150,5 @@ class GenomeRegionResult(RegionQueries, LociResult):
 
     def _report(self) -> Report:
         kind = "exact" if self.options["adjust"] else "an upper bound"
-        return self._loci_report("Region scan", {"p_adjusted": len(self._loci) and kind})
+        more = {"max_gap": self.options.get("max_gap"), "p_adjusted": len(self._loci) and kind}
+        return self._loci_report("Region scan", more)

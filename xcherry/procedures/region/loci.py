@@ -9,12 +9,31 @@ _WIDER = 8  # implications this many times wider than a locus belong to another 
 _GAP = 4  # in units of the mean distance between a locus's implications
 
 
-def merge_implications(left: Ints, right: Ints, signs: Floats) -> tuple[Ints, Ints]:
+def merge_implications(
+    left: Ints, right: Ints, signs: Floats, opens: Mask | None = None
+) -> tuple[Ints, Ints]:
     """The ends of the loci, sorted by the left one. A sharp locus may lie inside a broad one.
 
     Each implication starts as a locus. Two loci merge if neither's implications dwarf the other,
     and they either overlap, or have no opposite signs and a gap that is short for both.
+
+    `opens` marks the first position of each cluster. A locus then stays inside one, unless its
+    implications themselves do not.
     """
+    if opens is None:
+        return _merged(left, right, signs)
+    cluster = np.cumsum(opens)
+    inside = cluster[left] == cluster[right]
+    shift = 2 * opens.size  # sets the clusters further apart than any locus is long
+    apart = shift * cluster[left[inside]]
+    sharp = _merged(left[inside] + apart, right[inside] + apart, signs[inside])
+    broad = _merged(left[~inside], right[~inside], signs[~inside])
+    first, last = (np.append(a % shift, b) for a, b in zip(sharp, broad, strict=True))
+    order = np.argsort(first)
+    return first[order], last[order]
+
+
+def _merged(left: Ints, right: Ints, signs: Floats) -> tuple[Ints, Ints]:
     first, last, sign = left.copy(), right.copy(), signs.copy()
     count, width = np.ones(left.size), right - left + 1.0
     while first.size > 1:

@@ -59,6 +59,8 @@ def reject(test: RegionTest, alpha: float, adjust: bool) -> Rejections:
         return Rejections.of(left.astype(np.int64), right.astype(np.int64), p, alpha, exact=True)
     _run(test, block_search, *given)
     left, right = implications(reach)
+    if not left.size:  # as on most of thousands of contigs
+        return Rejections(left, right, np.empty(0), alpha, exact=False)
     short = right - left < (_SHORT if left.size <= _FEW else 1)
     p = _upper_bounds(test, left, right, alpha, short)
     return Rejections.of(left, right, p, alpha, exact=False)
@@ -66,7 +68,7 @@ def reject(test: RegionTest, alpha: float, adjust: bool) -> Rejections:
 
 def refine_pvalues(rejections: Rejections, test: RegionTest, left: Ints, right: Ints) -> Rejections:
     """Add closer bounds on the adjusted p-values of some rejected regions, sorted by `left`."""
-    if rejections.exact:
+    if rejections.exact or not left.size:
         return rejections
     lefts, rights, _ = rejections.implications()
     k = np.minimum(np.searchsorted(lefts, left), lefts.size - 1)

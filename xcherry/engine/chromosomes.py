@@ -1,0 +1,115 @@
+"""Work on each chromosome: a task for a long one, and one for many short ones."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+from dask.delayed import Delayed
+
+from xcherry._kernels.interrupts import check_abandoned
+from xcherry._typing import Ints
+from xcherry.engine.execute import Job
+from xcherry.engine.pieces import CHUNK_VALUES, Reducer, compact, pieces_of
+from xcherry.engine.tasks import constant, task
+from xcherry.genome.layout import Layout
+from xcherry.localtests.on_data import join_prepared
+from xcherry.model.prepare import Prepared
+from xcherry.model.variables import Model
+
+_TASKS = 100  # enough to keep the workers busy; so many chromosomes each get their own
+
+
+class Work(Protocol):
+    """What is done with one chromosome."""
+
+    def piece(self, prepared: Prepared, start: int) -> Any:
+        """What to keep of the rows from rank `start` on."""
+
+    def join(self, pieces: list[Any]) -> Any:
+        """The result, from all its pieces in order."""
+
+
+class Done(NamedTuple):
+    """A task's results by chromosome, and what the survey made of each piece of its rows."""
+
+    results: dict[int, Any]
+    surveys: list[Any]
+
+
+Survey = Callable[[Prepared], Any] | None
+
+
+def each_chromosome(
+    model: Model, layout: Layout, works: Sequence[Work], job: Job, survey: Survey = None
+) -> list[Delayed]:
+    """Lazy `Done`s, which together cover the chromosomes."""
+    groups = _groups(layout, CHUNK_VALUES // model.values.shape[1])
+    rows = [_joined([input_rows(layout, c) for c in group]) for group in groups]
+    alone = [partial(_piece, works[group[0]], survey, job) for group in groups]
+    reducers: list[Reducer] = [
+        keep if len(group) > 1 else reducer for group, reducer in zip(groups, alone, strict=True)
+    ]
+    sizes, done = np.diff(layout.offsets).tolist(), []
+    for group, pieces in zip(groups, pieces_of(model, rows, reducers), strict=True):
+        if len(group) == 1:
+            done.append(task(_alone, pieces, group[0], constant(works[group[0]]), job))
+        else:
+            members = {c: (sizes[c], works[c]) for c in group}
+            done.append(task(_together, pieces, constant((members, survey)), job))
+    return done
+
+
+def input_rows(layout: Layout, c: int) -> Ints | slice:
+    """Where a chromosome's positions lie in the input, in genome order."""
+    rows = slice(int(layout.offsets[c]), int(layout.offsets[c + 1]))
+    return rows if layout.order is None else compact(layout.order[rows])
+
+
+def keep(prepared: Prepared, start: int) -> Prepared:
+    return prepared
+
+
+def _groups(layout: Layout, most: int) -> list[list[int]]:
+    """Chromosomes that are neighbours in the input, with at most `most` positions together."""
+    sizes, firsts = np.diff(layout.offsets).tolist(), layout.offsets[:-1]
+    if len(sizes) <= _TASKS:
+        return [[c] for c in range(len(sizes))]
+    most, room = min(most, layout.size // _TASKS), 0
+    groups: list[list[int]] = []
+    for c in np.argsort(firsts if layout.order is None else layout.order[firsts]).tolist():
+        if sizes[c] > room:
+            groups.append([])
+            room = most
+        groups[-1].append(c)
+        room -= sizes[c]
+    return groups
+
+
+def _joined(parts: list[Ints | slice]) -> Ints | slice:
+    if len(parts) == 1:
+        return parts[0]
+    spelled = [np.arange(p.start, p.stop) if isinstance(p, slice) else p for p in parts]
+    return compact(np.concatenate(spelled))
+
+
+def _piece(work: Work, survey: Survey, job: Job, prepared: Prepared, start: int) -> tuple[Any, Any]:
+    with job.working():
+        return work.piece(prepared, start), survey and survey(prepared)
+
+
+def _alone(pieces: list[tuple[Any, Any]], c: int, work: Work, job: Job) -> Done:
+    with job.working():
+        return Done({c: work.join([kept for kept, _ in pieces])}, [seen for _, seen in pieces])
+
+
+def _together(
+    pieces: list[Prepared], shared: tuple[dict[int, tuple[int, Work]], Survey], job: Job
+) -> Done:
+    (members, survey), whole, first, results = shared, join_prepared(pieces), 0, {}
+    with job.working():
+        for c, (size, work) in members.items():
+            check_abandoned()
+            results[c] = work.join([work.piece(whole.take(slice(first, first + size)), 0)])
+            first += size
+        return Done(results, [survey and survey(whole)])
