@@ -1,6 +1,7 @@
 """The simulated zarr stores that the scans are timed on, written once into a scratch folder."""
 
 import os
+from functools import partial
 from pathlib import Path
 
 import dask.array as da
@@ -28,6 +29,17 @@ def independent(m: int, n: int, arms: int, short: int = 0, chromosomes: int = 24
     return ds.assign(value=(ds.value.dims, noise + shift))
 
 
+def planted(seed: int, m: int = 425_000) -> xr.Dataset:
+    """Standard normal noise, with 50 regions of ten positions that are shifted by 0.6."""
+    ds = simulate.copy_number(m, 200, chromosomes=24, n_effects=0, rng=seed)
+    effect, chunks = np.zeros(m, np.float32), ds.value.chunks
+    for lo in 10 * np.random.default_rng(seed).choice(m // 10, 50, replace=False):
+        effect[lo : lo + 10] = 0.6
+    noise = da.random.default_rng(seed).standard_normal((m, 200), chunks=chunks, dtype=np.float32)
+    shift = da.from_array(effect, chunks[:1])[:, None] * ds.status.values.astype(np.float32)
+    return ds.assign(value=(ds.value.dims, noise + shift))
+
+
 def half(m: int, n: int) -> xr.Dataset:
     """Methylation whose first half is shifted in the cases, by several standard deviations."""
     ds = simulate.methylation(m, n, chromosomes=24, n_effects=0, rng=0)
@@ -46,6 +58,7 @@ RECIPES = {
     "whole": lambda: simulate.methylation(28_000_000, 50, chromosomes=24, n_effects=1000, rng=0),
     "tenth counts": lambda: simulate.bisulfite(2_800_000, 12, n_effects=100, rng=0),
     "whole counts": lambda: simulate.bisulfite(28_000_000, 12, n_effects=1000, rng=0),
+    **{f"planted {seed}": partial(planted, seed) for seed in range(5)},
     "half": lambda: half(850_000, 200),
     "tenth half": lambda: half(2_800_000, 50),
     "whole half": lambda: half(28_000_000, 50),

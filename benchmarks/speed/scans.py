@@ -29,6 +29,15 @@ def short_regions() -> list[Row]:
     ]
 
 
+def planted() -> list[Row]:
+    """Findings near the threshold, whose cost depends on the draw."""
+    cohorts = [store(f"planted {seed}") for seed in range(5)]
+    pairs = [medians(_scan(ds), _sum(ds), repeats=3) for ds in cohorts]
+    best, *_, worst = sorted(pairs, key=lambda pair: pair[0] / pair[1])
+    work = "default scan, 425,000 x 200, 50 faint regions, the worst of five seeds"
+    return [(work, SUM, *worst, "at most 4x"), ("the best of them", SUM, *best, "at most 4x")]
+
+
 def arms() -> list[Row]:
     ds = store("arms")
     ours, read = medians(_scan(ds), _sum(ds), repeats=3)

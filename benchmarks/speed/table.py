@@ -22,13 +22,18 @@ GROUPS = {
     "search.long_chromosome": (),
     "search.adjusted_regions": (),
     "scans.short_regions": ("short",),
+    "scans.planted": tuple(f"planted {seed}" for seed in range(5)),
     "scans.arms": ("arms",),
     "scans.segments": ("segments",),
     "scans.many_samples": ("samples",),
     "scans.whole_genome": ("whole", "tenth"),
     "scans.two_workers": ("short",),
     "permutations.permutations": (),
+    "contigs.region": (),
+    "contigs.discover": (),
     "start.importing": (),
+    "start.first_discover": (),
+    "start.first_region": (),
 }
 
 
