@@ -31,6 +31,9 @@ HOPELESS = 0.45
 # widths. A single CpG with a few reads says little, so counts put more on runs. These and the
 # numbers below were chosen on planted signal; `python -m benchmarks.discover` measures them.
 VALUE_SHARES, COUNT_SHARES = (0.5, 0.3, 0.2), (0.15, 0.75, 0.1)
+# Where most positions lie in clusters this long, as bins of copy number do, events are many
+# positions wide and doubling windows get most.
+DENSE_CLUSTER, DENSE_SHARES = 500, (0.2, 0.15, 0.65)
 RUN_WIDTHS = (2, 3, 4, 6, 8, 12, 16, 24, 32)
 # max_gap="auto" is this many times the lower quartile of the spacing, which cuts evenly scattered
 # probes once in 300 gaps. The least is the reach of co-methylation, in base pairs.

@@ -16,10 +16,16 @@ class Outcome(NamedTuple):
 
 
 def run(ds: xr.Dataset, associated: np.ndarray, **options: Any) -> Outcome:
-    """Of the variables value and y, whose rows are in genome order."""
+    """Of the variables value and y, whose rows are in genome order. A design that is refused
+    as too small counts as warned of."""
     with dask.config.set(scheduler="synchronous"), warnings.catch_warnings(record=True) as raised:
         warnings.simplefilter("always")
-        result = ds.cherry.discover("value", "y", **options)
+        try:
+            result = ds.cherry.discover("value", "y", **options)
+        except ValueError as error:
+            if "nothing can be significant" not in str(error):
+                raise
+            return Outcome(erred=False, warned=True)
     return Outcome(says_anything_false(result, associated), bool(raised))
 
 

@@ -13,7 +13,7 @@ from xcherry._typing import Floats, Ints, Mask, Seed
 from xcherry.engine.execute import Job
 from xcherry.engine.pieces import compact, constant, lazy_layout, task
 from xcherry.engine.stretches import stretches
-from xcherry.genome.clusters import choose_gap, cluster_opens, clusters_of
+from xcherry.genome.clusters import choose_gap, cluster_opens, clusters_of, is_dense
 from xcherry.genome.layout import Layout
 from xcherry.model.doubts import with_empty_samples
 from xcherry.model.prepare import RowError
@@ -67,7 +67,10 @@ def discover(
         study.design, study.contrasts, study.groups, count, strata, rng
     )
     require_reach(drawn, alpha, sheet.facts["permuted"])
-    family = WindowFamily.of(layout.offsets, clusters_of(cluster_opens(layout, gap)), study.shares)
+    clusters = clusters_of(cluster_opens(layout, gap))
+    family = WindowFamily.of(
+        layout.offsets, clusters, study.shares(is_dense(clusters, layout.size))
+    )
     job = Job(sheet.facts["values"])
     scan = Scan(study, family, PermutedContrasts(permuted))
     whole, found = _graph(sheet, layout, weights, constant(scan), job)

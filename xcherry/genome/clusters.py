@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from xcherry._thresholds import GAP_SPACINGS, LEAST_GAP
+from xcherry._thresholds import DENSE_CLUSTER, GAP_SPACINGS, LEAST_GAP
 from xcherry._typing import Ints, Mask
 from xcherry.genome.layout import Layout
 
@@ -39,3 +39,9 @@ def clusters_of(opens: Mask) -> Ints:
     """Rows of (start, stop) for the clusters of two positions or more."""
     closes = np.append(opens[1:], True)
     return np.column_stack([np.flatnonzero(opens & ~closes), np.flatnonzero(closes & ~opens) + 1])
+
+
+def is_dense(clusters: Ints, size: int) -> bool:
+    """Whether most of the `size` positions lie in long clusters."""
+    lengths = clusters[:, 1] - clusters[:, 0]
+    return bool(lengths[lengths >= DENSE_CLUSTER].sum() > size / 2)

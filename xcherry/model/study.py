@@ -4,7 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xcherry._thresholds import COUNT_PRIOR_DF, COUNT_SHARES, VALUE_PRIOR_DF, VALUE_SHARES
+from xcherry._thresholds import (
+    COUNT_PRIOR_DF,
+    COUNT_SHARES,
+    DENSE_SHARES,
+    VALUE_PRIOR_DF,
+    VALUE_SHARES,
+)
 from xcherry._typing import Floats, Ints
 from xcherry.model.design import Design
 from xcherry.model.survival import Survival
@@ -37,9 +43,8 @@ class Study:
     counts: bool = False
     weighted: bool = False
 
-    @property
-    def shares(self) -> tuple[float, float, float]:
-        return COUNT_SHARES if self.counts else VALUE_SHARES
+    def shares(self, dense: bool) -> tuple[float, float, float]:
+        return COUNT_SHARES if self.counts else DENSE_SHARES if dense else VALUE_SHARES
 
     @property
     def most_prior_df(self) -> tuple[float, float]:

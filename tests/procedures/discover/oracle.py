@@ -295,7 +295,8 @@ def discover(
     weights = np.ones(m) if weights is None else weights / weights.mean()
     most = T.COUNT_PRIOR_DF if counts else T.VALUE_PRIOR_DF
     windows, log_ps, log_shares = [], [], []
-    shares = T.COUNT_SHARES if counts else T.VALUE_SHARES
+    dense = sum(b - a for a, b in clusters(chrom, pos, gap) if b - a >= T.DENSE_CLUSTER) > m / 2
+    shares = T.COUNT_SHARES if counts else T.DENSE_SHARES if dense else T.VALUE_SHARES
     for kind, (members, share) in enumerate(family(chrom, pos, gap, shares)):
         summed = {window: window_row(*window) for window in members}
         unit = {(a, b): 1 if kind else scale[a] ** 2 for a, b in members}
