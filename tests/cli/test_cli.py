@@ -18,6 +18,7 @@ from xcherry import simulate
 from xcherry._kernels.compiling import NOTICE
 from xcherry._typing import Transform
 from xcherry.cli import commands, main
+from xcherry.results.base import GenomeResult
 
 FILES = {"report.html", "loci.tsv", "loci.bed", "result.zarr", "genome.png"}
 SCAN = "region values.tsv --samples sheet.csv --phenotype status --out out"
@@ -30,9 +31,16 @@ def cohort():
 
 
 @pytest.fixture
-def run(cohort, tmp_path, monkeypatch, capsys):
+def full_reports():
+    """A report's figures take seconds, so it is left empty unless a test asks for this."""
+
+
+@pytest.fixture
+def run(cohort, tmp_path, monkeypatch, capsys, request):
     """Run a command line in a folder with a small cohort; give its status, output and messages."""
     monkeypatch.chdir(tmp_path)
+    if "full_reports" not in request.fixturenames:
+        monkeypatch.setattr(GenomeResult, "report", lambda _, path, *__, **___: path.touch())
     ds = cohort.compute()
     places = pd.DataFrame({"chrom": ds.chrom, "pos": ds.pos})
     places.join(ds.value.to_pandas()).to_csv("values.tsv", sep="\t", index=False)
@@ -211,7 +219,7 @@ def test_a_warning_is_one_line(run):
 
 
 @pytest.mark.parametrize("command", ["discover", "region", "hommel"])
-def test_the_report_has_each_warning_once_and_in_options(run, tmp_path, command):
+def test_the_report_has_each_warning_once_and_in_options(run, tmp_path, command, full_reports):
     sheet = pd.read_csv("sheet.csv")[1:]
     sheet.assign(mouse=sheet.groupby("status").cumcount() // 2 + 100 * sheet.status).to_csv(
         "sheet.csv", index=False
@@ -274,6 +282,8 @@ def test_demo_in_a_process_of_its_own(tmp_path):
     assert (done.returncode, done.stderr.replace(NOTICE, "").strip()) == (0, "")
     folder = tmp_path / "xcherry-demo"
     assert set(os.listdir(folder)) == {*FILES, "ranked.tsv", "cohort.zarr"}
+    assert "report.html" in done.stdout
+    assert "permutations" in (folder / "report.html").read_text()
     truth = simulate.planted(xcherry.open_cohort(folder / "cohort.zarr"))
     assert (xcherry.load(folder / "result.zarr").summarize(truth)["discoveries"] > 0).all()
     assert all(f"chr{row.chrom}:{row.start + 1:,}-" in done.stdout for row in truth.itertuples())
