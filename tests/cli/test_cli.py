@@ -129,6 +129,13 @@ def test_the_options_of_the_scan_arrive(run):
     assert result.discoveries(weighted=True) > 1000
 
 
+def test_region_splits_loci_at_gaps(run, cohort):
+    assert run(f"{SCAN} --max-gap 1000")[0] == 0
+    loci = xcherry.load("out/result.zarr").loci
+    assert len(loci) == len(cohort.cherry.region("value", "status", max_gap=1000).loci)
+    assert len(loci) > len(cohort.cherry.region("value", "status").loci)
+
+
 def test_permutations_follow_the_seed(run):
     for out in "ab":
         assert run(f"{SCAN} --permutations 199 --seed 3 --strata batch --out {out}")[0] == 0

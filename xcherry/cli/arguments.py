@@ -182,6 +182,12 @@ def _add_scan(parser: argparse.ArgumentParser) -> None:
         choices=get_args(Family),
         help="over what the error rate holds (default: genome)",
     )
+    add(
+        "--max-gap",
+        type=_or_auto(_whole(0)),
+        metavar="BP",
+        help="end a locus at a longer gap; or auto (default: loci ignore base pairs)",
+    )
     add("--adjust", action="store_true", help="exact adjusted p-values, for short chromosomes")
     add("--permutations", type=_whole(1), metavar="N", help="calibrate by N permutations")
     _add_shared_scan(add)

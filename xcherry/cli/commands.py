@@ -47,7 +47,7 @@ def discover(args: Namespace) -> None:
 
 
 def region(args: Namespace) -> None:
-    options = _given(args, ("test", "alpha", "family", "weights", "adjust"))
+    options = _given(args, ("test", "alpha", "family", "weights", "adjust", "max_gap"))
     if args.permutations:
         options |= {"rng": args.seed or 0, **_given(args, ("permutations", "strata"))}
     else:
