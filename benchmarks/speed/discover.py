@@ -45,7 +45,8 @@ def whole_genome() -> list[Row]:
 
 
 def half_associated() -> list[Row]:
-    return _beside_a_tenth("whole half", "tenth half", "28 million x 50, half associated")
+    half, short = medians(partial(_discover, "tenth half"), partial(_discover, "tenth"), repeats=1)
+    return [("discover, 2.8 million x 50, half associated", "100 short regions", half, short, "")]
 
 
 def read_counts() -> list[Row]:

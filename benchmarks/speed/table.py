@@ -16,7 +16,7 @@ GROUPS = {
     "hommel.queries": (),
     "discover.array_cohort": ("short", "half"),
     "discover.whole_genome": ("whole", "tenth"),
-    "discover.half_associated": ("whole half", "tenth half"),
+    "discover.half_associated": ("tenth", "tenth half"),
     "discover.read_counts": ("whole counts", "tenth counts"),
     "search.neve": (),
     "search.long_chromosome": (),

@@ -136,6 +136,16 @@ def test_a_long_chromosome_with_a_faint_wide_effect(piece):
     assert result.loci["broad"].any()
 
 
+def test_dense_positions_get_other_shares():
+    kind, rng = KINDS["4 v 4"], np.random.default_rng(0)
+    values, genes = rng.normal(size=(60, 8)), (np.full(60, "1"), np.arange(1, 61))
+    dense, sparse = (
+        compare(kind, values, *genes, caps={"DENSE_CLUSTER": least}, transform="standardize")
+        for least in (60, 61)
+    )
+    assert dense._envelope.threshold != sparse._envelope.threshold
+
+
 @pytest.mark.parametrize("transform", ["standardize", "none"])
 @pytest.mark.parametrize("scale", [1e-100, 1e-25, 1e25, "mixed"])
 def test_the_screen_in_float32_loses_nothing_at_any_scale(transform, scale):
