@@ -31,6 +31,8 @@ GROUPS = {
     "permutations.permutations": (),
     "contigs.region": (),
     "contigs.discover": (),
+    "reading.wide_table": (),
+    "reading.bismark_files": (),
     "start.importing": (),
     "start.first_discover": (),
     "start.first_region": (),

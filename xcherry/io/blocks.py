@@ -10,6 +10,7 @@ import pandas as pd
 from xcherry._checks import listing
 from xcherry.io.messages import fault
 from xcherry.io.samples import repeated
+from xcherry.io.text.threads import on_one_thread
 
 # Arrays of one length: "value" and perhaps "coverage" (positions x samples), and the coordinates.
 Block = dict[str, np.ndarray]
@@ -139,7 +140,7 @@ def _end_to_end(streams: Sequence[Stream], paths: Sequence[Path]) -> Iterator[Bl
 
 def side_by_side(streams: Sequence[Stream], paths: Sequence[Path]) -> Iterator[Block]:
     rows = block_rows(sum(len(stream.samples) for stream in streams))
-    first, *others = (regroup(stream.blocks, rows) for stream in streams)
+    first, *others = (on_one_thread(regroup(stream.blocks, rows)) for stream in streams)
     while True:
         block = next(first, {})
         parts = [next(other, {}) for other in others]

@@ -32,13 +32,18 @@ def is_bedgraph(table: Table) -> bool:
 def read_bedgraphs(tables: Sequence[Table], options: Options) -> Stream:
     """bedGraph has no unit, so its values stay as they are written."""
     options.allow("bedGraph, which holds one number for each place", "bin_size", "neutral")
-    tracks, peaks = Tracks(options), {}
-    for table, sample in zip(tables, _bedgraph_names(tables), strict=True):
-        parts = list(_bedgraph(table))
-        tracks.add(sample, table.path, parts)
-        numbers = [part.records["value"] for part in parts]
-        if not any((values < 0).any() for values in numbers):
-            peaks[sample] = max(np.nanmax(values, initial=0) for values in numbers)
+    tracks, samples = Tracks(options), _bedgraph_names(tables)
+    extremes: dict[str, list[float]] = {sample: [] for sample in samples}
+
+    def parts(sample: str, table: Table) -> Iterator[Track]:
+        for part in _bedgraph(table):
+            values = part.records["value"]
+            extremes[sample] += np.nanmin(values, initial=0), np.nanmax(values, initial=0)
+            yield part
+
+    files = zip(samples, tables, strict=True)
+    tracks.add(((s, table.path, parts(s, table)) for s, table in files), parallel=len(tables) > 1)
+    peaks = {sample: max(values) for sample, values in extremes.items() if min(values) >= 0}
     fractions = [name for name, peak in peaks.items() if 0 < peak <= 1]
     percents = [name for name, peak in peaks.items() if 10 < peak <= 100]
     if fractions and percents:

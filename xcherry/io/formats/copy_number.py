@@ -63,10 +63,10 @@ def read_segments(tables: Sequence[Table], options: Options) -> Stream:
             for name in pd.unique(labels):
                 segments.setdefault(str(name), []).append(track.take(groups[name]))
         report_lookalikes(segments, str(table.path))
-        for name, parts in segments.items():
-            tracks.add(name, table.path, parts, shared_ends=not cnvkit, trim=cnvkit)
+        samples = ((name, table.path, parts) for name, parts in segments.items())
+        tracks.add(samples, shared_ends=not cnvkit, trim=cnvkit)
     stream = tracks.pieces({"long_name": reader.heading})
-    reader.report_empty()
+    _report_empty([reader])
     covered = reader.bases / (tracks.bases * len(stream.samples))
     aberrant_only = covered < 0.95 and reader.neutral_bases < 0.1 * reader.bases
     if aberrant_only and options.neutral is None and len(stream.samples) >= 4:
@@ -81,19 +81,24 @@ def read_segments(tables: Sequence[Table], options: Options) -> Stream:
 def read_bins(tables: Sequence[Table], options: Options) -> Stream:
     options.allow("CNVkit's bins", "field", "bin_size")
 
-    def read(*, trim: bool) -> tuple[Tracks, _Reader]:
-        tracks, reader = Tracks(options), _Reader(options.field or "log2")
-        for table, name in zip(tables, sample_names([t.path for t in tables]), strict=True):
-            parts = map(reader.track, table.batches(unended="refuse"))
-            tracks.add(name, table.path, parts, trim=trim)
-        return tracks, reader
+    paths = [table.path for table in tables]
+
+    def read(*, trim: bool) -> tuple[Tracks, list[_Reader]]:
+        tracks, readers = Tracks(options), [_Reader(options.field or "log2") for _ in tables]
+        parts = (
+            map(reader.track, table.batches(unended="refuse"))
+            for reader, table in zip(readers, tables, strict=True)
+        )
+        samples = zip(sample_names(paths), paths, parts, strict=True)
+        tracks.add(samples, parallel=len(tables) > 1, trim=trim)
+        return tracks, readers
 
     # CNVkit's bins may overlap a little. That matters only where they must be cut.
-    tracks, reader = read(trim=bool(options.bin_size))
+    tracks, readers = read(trim=bool(options.bin_size))
     if tracks.overlap and tracks.staggered and not options.bin_size:
-        tracks, reader = read(trim=True)
-    reader.report_empty()
-    attrs = {"long_name": reader.heading}
+        tracks, readers = read(trim=True)
+    _report_empty(readers)
+    attrs = {"long_name": readers[-1].heading}
     return tracks.pieces(attrs) if options.bin_size or tracks.staggered else tracks.sites(attrs)
 
 
@@ -102,7 +107,7 @@ class _Reader:
 
     def __init__(self, field: str | None) -> None:
         self._field = field
-        self._empty: Counter[Path] = Counter()
+        self.empty: Counter[Path] = Counter()
         self.heading = ""
         self.bases = self.neutral_bases = 0
 
@@ -117,20 +122,20 @@ class _Reader:
             if (depth := table.find(("depth",))) is not None:
                 empty |= rows.reals([depth])[:, 0] == 0
             value[empty] = np.nan
-            self._empty += {table.path: int(empty.sum())}
+            self.empty += {table.path: int(empty.sum())}
         neutral = (np.abs(value) < _NEUTRAL_LOG2) | (np.abs(value - 2) < 0.25)  # or two copies
         self.heading = table.columns[column]
         self.bases += int((end - start).sum())
         self.neutral_bases += int((end - start)[neutral].sum())
         return Track(chrom, start, end, as_records(VALUE, value), rows.lines)
 
-    def report_empty(self) -> None:
-        if self._empty:
-            warn(
-                f"{self._empty.total():,} rows without reads in {listing(self._empty, 3)} are "
-                "missing, since their log2 is CNVkit's placeholder; to look for deletions of both "
-                "copies, read field=depth"
-            )
+
+def _report_empty(readers: Sequence[_Reader]) -> None:
+    if empty := sum((reader.empty for reader in readers), Counter[Path]()):
+        warn(
+            f"{empty.total():,} rows without reads in {listing(empty, 3)} are missing, since their "
+            "log2 is CNVkit's placeholder; to look for deletions of both copies, read field=depth"
+        )
 
 
 def _has_seg_ending(table: Table) -> bool:

@@ -12,7 +12,7 @@ from xcherry._checks import listing
 from xcherry.io.blocks import Block, Options, Stream, combine, side_by_side
 from xcherry.io.formats import counts, wide
 from xcherry.io.formats.pieces import MOST_READS
-from xcherry.io.formats.tracks import COUNTS, Track, as_records
+from xcherry.io.formats.tracks import COUNTS, Sample, Track, as_records
 from xcherry.io.formats.wide_columns import Columns, find_columns
 from xcherry.io.messages import fault
 from xcherry.io.text.places import find_places
@@ -133,7 +133,7 @@ def _deep(block: Block, least: int) -> Block:
     return block
 
 
-def _by_sample(stream: Stream, path: Path, scratch: Path | None) -> Iterator[counts.Sample]:
+def _by_sample(stream: Stream, path: Path, scratch: Path | None) -> Iterator[Sample]:
     """The columns one after another. They wait in a file, so memory holds only the places."""
     blocks: list[tuple[int, Track]] = []
 

@@ -5,38 +5,43 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from xcherry._typing import Floats, Ints, Mask
 from xcherry._warnings import warn
 from xcherry.io.blocks import Options, Stream
-from xcherry.io.formats.tracks import COUNTS, Track, Tracks, as_records
+from xcherry.io.formats.tracks import COUNTS, Sample, Track, Tracks, as_records
 
 ATTRS = {"long_name": "methylated fraction", "coverage": "coverage"}
 STRANDED = np.dtype([*COUNTS.descr, ("strand", np.int8)])
 UNKNOWN, PLUS, MINUS, BOTH = range(4)
-
-# A sample's name, its file, and its rows with STRANDED records.
-Sample = tuple[str, Path, Iterable[Track]]
 
 
 def fraction(methylated: np.ndarray, coverage: np.ndarray) -> Floats:
     return methylated / np.maximum(coverage, 1)
 
 
-def strands(cells: np.ndarray, otherwise: int = UNKNOWN) -> Ints:
+def strands(cells: np.ndarray | pd.Categorical, otherwise: int = UNKNOWN) -> Ints:
     """methylKit writes F and R, and BISCUIT the base of the reference."""
     plus = (cells == "+") | (cells == "F") | (cells == "C")
     minus = (cells == "-") | (cells == "R") | (cells == "G")
     return np.select([plus, minus], [PLUS, MINUS], otherwise)
 
 
-def on_common_positions(samples: Iterable[Sample], options: Options) -> Stream:
+def on_common_positions(
+    samples: Iterable[Sample], options: Options, *, parallel: bool = False
+) -> Stream:
+    """The samples' records are STRANDED. `parallel` says that each has a file of its own."""
     least = options.min_coverage or 1
+
+    def report_empty(name: str, path: Path) -> None:
+        warn(f"{path} has no site with a coverage of {least} in {name}; its values are missing")
+
+    if options.merge_strands:
+        samples, parallel = _merged(samples, options, parallel), False
+    deep = ((name, path, _deep(parts, least)) for name, path, parts in samples)
     tracks = Tracks(options, COUNTS)
-    for name, path, parts in _merged(samples, options) if options.merge_strands else samples:
-        deep = (part.take(part.records["coverage"] >= least) for part in parts)
-        if not tracks.add(name, path, map(_without_strand, deep)):
-            warn(f"{path} has no site with a coverage of {least} in {name}; its values are missing")
+    tracks.add(deep, parallel=parallel, if_empty=report_empty)
     if options.bin_size:
         return tracks.pieces(ATTRS)
     if tracks.staggered:
@@ -47,21 +52,23 @@ def on_common_positions(samples: Iterable[Sample], options: Options) -> Stream:
     return tracks.sites(ATTRS)
 
 
-def _without_strand(part: Track) -> Track:
-    return replace(
-        part, records=as_records(COUNTS, part.records["value"], part.records["coverage"])
-    )
+def _deep(parts: Iterable[Track], least: int) -> Iterator[Track]:
+    """The sites with enough reads, without their strands."""
+    for part in parts:
+        value, coverage = part.records["value"], part.records["coverage"]
+        part = replace(part, records=as_records(COUNTS, value, coverage))
+        yield part if (enough := coverage >= least).all() else part.take(enough)
 
 
-def _merged(samples: Iterable[Sample], options: Options) -> Iterator[Sample]:
+def _merged(samples: Iterable[Sample], options: Options, parallel: bool) -> Iterator[Sample]:
     """Each CpG's reads at its C on the plus strand.
 
     Where a file gives no strands, they follow from the sites of all samples together, so that
     every sample is treated alike.
     """
     tracks = Tracks(options, STRANDED)
-    for name, path, parts in samples:
-        tracks.add(name, path, (_cytosines(part, path) for part in parts))
+    cytosines = ((name, path, _cytosines(parts, path)) for name, path, parts in samples)
+    tracks.add(cytosines, parallel=parallel)
     guessed: dict[str, Ints] = {}
 
     def merged(sample: int) -> Iterator[Track]:
@@ -78,11 +85,14 @@ def _merged(samples: Iterable[Sample], options: Options) -> Iterator[Sample]:
         yield name, path, merged(number)
 
 
-def _cytosines(part: Track, path: Path) -> Track:
-    if (part.end - part.start > 2).any():
-        raise ValueError(f"merge_strands is for CpGs, and {path} has longer regions; leave it out")
-    part.records["strand"][part.end - part.start == 2] = BOTH
-    return part
+def _cytosines(parts: Iterable[Track], path: Path) -> Iterator[Track]:
+    for part in parts:
+        if (part.end - part.start > 2).any():
+            raise ValueError(
+                f"merge_strands is for CpGs, and {path} has longer regions; leave it out"
+            )
+        part.records["strand"][part.end - part.start == 2] = BOTH
+        yield part
 
 
 def _second_of_pair(sites: Ints) -> Mask:
@@ -99,5 +109,5 @@ def _summed(chrom: str, start: Ints, records: np.ndarray) -> Track:
     summed = as_records(
         STRANDED, fraction(methylated, coverage), coverage, np.full(len(sites), BOTH)
     )
-    chroms = np.array([chrom], object).repeat(len(sites))
+    chroms = pd.Categorical([chrom]).repeat(len(sites))
     return Track(chroms, sites, sites + 1, summed, np.zeros_like(sites))

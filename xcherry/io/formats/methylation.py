@@ -7,7 +7,6 @@ import re
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-import pandas as pd
 
 from xcherry._checks import listing
 from xcherry._typing import Floats, Ints
@@ -39,7 +38,7 @@ def read_counts(tables: Sequence[Table], options: Options) -> Stream:
         (re.sub(file.layout.affixes, "", name) or name, file.table.path, file.tracks())
         for name, file in zip(names, files, strict=True)
     )
-    stream = counts.on_common_positions(samples, options)
+    stream = counts.on_common_positions(samples, options, parallel=len(files) > 1)
     if not (options.merge_strands or options.bin_size):
         _check_strands(files)
     return stream
@@ -69,8 +68,8 @@ class _File:
         if self.layout.kinds is None or self.layout.kinds[1] != what:
             # Bisulfite, and the other layouts without modification codes, measure methylation.
             return "m" if what == MODIFICATIONS and self.layout.name != "bedMethyl" else None
-        first = self._kinds(self.table.head[:1, self._at(self.layout.kinds[0])])[0]
-        return (self._field or str(first)).split(",")[0]  # modkit may add the motif: m,CG,0
+        first = self._kind(self.table.head[0, self._at(self.layout.kinds[0])])
+        return (self._field or first).split(",")[0]  # modkit may add the motif: m,CG,0
 
     def tracks(self) -> Iterator[Track]:
         layout = self.layout
@@ -79,9 +78,9 @@ class _File:
             strand = np.full(len(rows), counts.BOTH if layout.both_strands else counts.UNKNOWN)
             if layout.strand is not None:
                 otherwise = counts.BOTH if layout.both_strands else counts.UNKNOWN
-                strand = counts.strands(rows.text(self._at(layout.strand)), otherwise)
+                strand = counts.strands(rows.categories(self._at(layout.strand)), otherwise)
             strand[end - start == 2] = counts.BOTH
-            self.strands.update(np.unique(strand).tolist())
+            self.strands.update(np.flatnonzero(np.bincount(strand)).tolist())
             self.sites += len(rows)
             self.adjacent += int((np.diff(start) == 1).sum())
             records = as_records(counts.STRANDED, *self._counts(rows), strand)
@@ -97,11 +96,11 @@ class _File:
             return
         (column, what), field, seen = self.layout.kinds, self._field, set[str]()
         for rows in every:
-            kind = self._kinds(rows.text(self._at(column)))
-            found = set(kind)
+            kind = rows.categories(self._at(column), self._kind)
+            found = set(kind.categories)
             if what == CONTEXTS and (shifted := [name for name in found if name[:1] != "C"]):
                 cause = "does not start at the cytosine; write contexts without upstream bases"
-                rows.refuse(np.isin(kind, shifted), self._at(column), cause)
+                rows.refuse(kind.isin(shifted), self._at(column), cause)
             seen |= found
             if field is None and len(seen) > 1:
                 cause = f"it holds several {what} ({listing(sorted(seen))}); choose one with field="
@@ -111,11 +110,9 @@ class _File:
             cause = f"field {field!r} is not among its {what}; choose from {listing(sorted(seen))}"
             raise fault(self.table.path, None, cause)
 
-    def _kinds(self, cells: np.ndarray) -> np.ndarray:
-        if self.layout.kinds is None or self.layout.kinds[1] != CONTEXTS:
-            return cells
-        codes, spelled = pd.factorize(cells)
-        return np.array([_context(bases) for bases in spelled], object)[codes]
+    def _kind(self, cell: str) -> str:
+        is_context = self.layout.kinds is not None and self.layout.kinds[1] == CONTEXTS
+        return _context(cell.strip()) if is_context else cell.strip()
 
     def _extents(self, rows: Rows) -> tuple[Ints, Ints]:
         column = self._at(self.layout.start)

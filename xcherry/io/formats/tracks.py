@@ -1,12 +1,15 @@
 """Samples that each come with their own intervals, put onto common positions.
 
-A sample goes to a temporary file as soon as it is read, so that memory holds one sample, the
-positions and one block, however many samples there are.
+A sample goes to a temporary file as soon as it is read, so that memory holds the positions,
+one chromosome of one sample and one block, however many samples there are.
 """
 
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing
 from dataclasses import dataclass
+from functools import partial
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +23,7 @@ from xcherry.io import limits
 from xcherry.io.blocks import Block, Options, Stream, block_rows
 from xcherry.io.formats.pieces import Pieces, distinct, means, totals, values_at
 from xcherry.io.messages import fault
+from xcherry.io.text.threads import in_order
 
 # What a sample has at a place. Each field becomes a variable of positions x samples.
 VALUE = np.dtype([("value", np.float64)])
@@ -32,15 +36,15 @@ _KEY = np.dtype(np.uint64)
 # Up to this many intervals are read back at once, which is far quicker for many small samples.
 _FEW = 1 << 21
 
-# The intervals, records and lines of some rows of one chromosome.
-_Packed = tuple[np.ndarray, np.ndarray, Ints]
+# A sample of up to this many bytes waits for its turn in memory, and a larger one on disk.
+_WAITING_BYTES = 1 << 25
 
 
 @dataclass(frozen=True)
 class Track:
     """Intervals (0-based, half-open) with their records, and the lines that they came from."""
 
-    chrom: np.ndarray
+    chrom: np.ndarray | pd.Categorical
     start: Ints
     end: Ints
     records: np.ndarray
@@ -50,18 +54,71 @@ class Track:
         return Track(*(array[rows] for array in vars(self).values()))
 
 
+# A sample's name, its file, and its rows.
+Sample = tuple[str, Path, Iterable[Track]]
+
+
 def as_records(dtype: np.dtype, *fields: np.ndarray) -> np.ndarray:
     return np.asarray(np.rec.fromarrays(list(fields), dtype=dtype)).view(dtype)
 
 
+class _Gathered:
+    """One sample's rows by chromosome. Making it touches nothing that other samples share."""
+
+    def __init__(self, sample: Sample, dtype: np.dtype, scratch: Path | None) -> None:
+        self.sample, self.path, parts = sample
+        self.spellings: set[str] = set()
+        self._dtypes = _KEY, dtype, np.dtype(np.int64)
+        self._spans: dict[str, list[tuple[int, int]]] = {}  # offset and count
+        folder = None if scratch is None else str(scratch)
+        self._file = tempfile.SpooledTemporaryFile(_WAITING_BYTES, dir=folder)  # noqa: SIM115
+        for track in parts:
+            self._write(track)
+
+    def __del__(self) -> None:
+        self._file.close()
+
+    def chromosomes(self) -> Iterator[tuple[str, list[np.ndarray]]]:
+        """Each chromosome's keys in order, with their records and lines."""
+        for chrom, spans in self._spans.items():
+            parts: list[list[bytes]] = [[] for _ in self._dtypes]
+            for offset, count in spans:
+                self._file.seek(offset)
+                for part, dtype in zip(parts, self._dtypes, strict=True):
+                    part.append(self._file.read(count * dtype.itemsize))
+            arrays = [np.frombuffer(b"".join(parts.pop(0)), dtype) for dtype in self._dtypes]
+            yield chrom, _sorted_by(arrays[0], arrays)
+
+    def _write(self, track: Track) -> None:
+        if len(track.end) and track.end.max() >= _LIMIT:
+            line = int(track.line[track.end.argmax()])
+            raise fault(self.path, line, f"places beyond {_LIMIT:,} cannot be read; check the row")
+        codes, spellings = pd.factorize(track.chrom)
+        arrays = _sorted_by(codes, [_pack(track.start, track.end), track.records, track.line])
+        edges = pairwise([0, *np.bincount(codes).cumsum().tolist()])
+        for spelled, (lo, hi) in zip(spellings, edges, strict=True):
+            self.spellings.add(spelled)
+            self._spans.setdefault(canonical(spelled), []).append((self._file.tell(), hi - lo))
+            for array, dtype in zip(arrays, self._dtypes, strict=True):
+                self._file.write(np.ascontiguousarray(array[lo:hi], dtype).data)
+
+
+def _sorted_by(keys: np.ndarray, arrays: list[np.ndarray]) -> list[np.ndarray]:
+    if (keys[1:] >= keys[:-1]).all():
+        return arrays
+    order = np.argsort(keys, kind="stable")
+    return [array.take(order) for array in arrays]
+
+
 class Tracks:
-    """Add each sample, then ask once for `sites` or `pieces`."""
+    """Add the samples, then ask once for `sites` or `pieces`."""
 
     def __init__(self, options: Options, dtype: np.dtype = VALUE) -> None:
         self.sources: dict[str, Path] = {}
         self.overlap: ValueError | None = None
         self._options, self._dtype = options, dtype
         self._files = [tempfile.TemporaryFile(dir=options.scratch) for _ in range(2)]  # noqa: SIM115
+        self._begun: dict[str, Path] = {}
         self._loaded: list[np.ndarray] = []
         self._spellings: set[str] = set()
         self._union: dict[str, np.ndarray] = {}
@@ -74,44 +131,36 @@ class Tracks:
 
     def add(
         self,
-        sample: str,
-        path: Path,
-        parts: Iterable[Track],
+        samples: Iterable[Sample],
         *,
+        parallel: bool = False,
         shared_ends: bool = False,
         trim: bool = False,
-    ) -> int:
-        """Take in one sample, and count its intervals.
+        if_empty: Callable[[str, Path], None] = lambda sample, path: None,
+    ) -> None:
+        """Take in samples; several at once with `parallel`, for which each needs its own file.
 
         With `shared_ends`, a base that ends one interval and starts the next is the first's. With
         `trim`, an interval that reaches a little into the next ends where that one starts.
         """
-        if sample in self.sources:
-            cause = f"sample {sample!r} is also in {self.sources[sample]}; rename or remove one"
-            raise fault(path, None, cause)
-        held: dict[str, list[_Packed]] = {}
-        for track in parts:
-            for spelled, packed in self._by_chromosome(path, track):
-                self._spellings.add(spelled)
-                held.setdefault(canonical(spelled), []).append(packed)
-        before = self._size
-        for chrom in list(held):
-            keys, records, line = map(np.concatenate, zip(*held.pop(chrom), strict=True))
-            order = np.argsort(keys, kind="stable")
-            keys = self._checked(sample, path, keys[order], line[order], shared_ends, trim)
-            self._store(chrom, keys, records[order])
-        self.sources[sample] = path
-        return self._size - before
+        gather = partial(_Gathered, dtype=self._dtype, scratch=self._options.scratch)
+        with closing(in_order(gather, self._new(samples), ahead=parallel)) as gathered:
+            for one in gathered:
+                self._spellings |= one.spellings
+                for chrom, (keys, records, line) in one.chromosomes():
+                    keys = self._checked(one.sample, one.path, keys, line, shared_ends, trim)
+                    self._store(chrom, keys, records)
+                self.sources[one.sample] = one.path
+                if not one.spellings:
+                    if_empty(one.sample, one.path)
 
-    def _by_chromosome(self, path: Path, track: Track) -> Iterator[tuple[str, _Packed]]:
-        if len(track.end) and track.end.max() >= _LIMIT:
-            line = int(track.line[track.end.argmax()])
-            raise fault(path, line, f"places beyond {_LIMIT:,} cannot be read; check the row")
-        codes, spellings = pd.factorize(track.chrom)
-        groups = np.split(np.argsort(codes, kind="stable"), np.bincount(codes).cumsum())[:-1]
-        for spelled, rows in zip(spellings, groups, strict=True):
-            keys = _pack(track.start[rows], track.end[rows])
-            yield spelled, (keys, track.records[rows], track.line[rows])
+    def _new(self, samples: Iterable[Sample]) -> Iterator[Sample]:
+        for sample, path, parts in samples:
+            if sample in self._begun:
+                cause = f"sample {sample!r} is also in {self._begun[sample]}; rename or remove one"
+                raise fault(path, None, cause)
+            self._begun[sample] = path
+            yield sample, path, parts
 
     def _checked(
         self, sample: str, path: Path, keys: np.ndarray, line: Ints, shared_ends: bool, trim: bool

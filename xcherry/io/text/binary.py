@@ -10,8 +10,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from xcherry._warnings import warn
 from xcherry.io.messages import fault, located
+from xcherry.io.text.threads import report
 
 _BATCH_CELLS = 1 << 18
 
@@ -42,7 +42,7 @@ def _workbook(path: Path, quiet: bool) -> Iterator[list[str]]:
         raise fault(path, None, f"the workbook is damaged ({error}); save it again") from None
     if len(sheets) > 1 and not quiet:
         note = f"read only {sheets[0].title!r}, the first of {len(sheets)} worksheets"
-        warn(located(path, None, note))
+        report(located(path, None, note))
     width = max(map(len, rows), default=0)
     yield ["\t".join(row + [""] * (width - len(row))) for row in rows]
 

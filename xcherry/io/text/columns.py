@@ -50,6 +50,6 @@ def inferred(rows: Rows, column: int, *, doubts: bool = True) -> np.ndarray:
 def _reals(rows: Rows, cells: list[str]) -> np.ndarray:
     """A column that leaves its decimal mark in doubt takes that of the table's other numbers."""
     reader = NumberReader(rows.table.separator)
-    others = [cell for cell in rows.cells[:200].ravel() if is_number(cell)]
+    others = [cell for cell in rows.cells.top(200).ravel() if is_number(cell)]
     reader.learn(cells + others)
     return reader.reals(cells)

@@ -10,16 +10,19 @@ import re
 import unicodedata
 import zlib
 from collections.abc import Generator
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import IO, Any
 
-from xcherry._warnings import warn
 from xcherry.io import limits
 from xcherry.io.messages import fault, located
 from xcherry.io.progress import reached
 from xcherry.io.text.binary import as_lines
+from xcherry.io.text.threads import report, stop_if_abandoned
 
-CHUNK_CHARACTERS = 1 << 20
+CHUNK_CHARACTERS = 1 << 22
+_FIRST_LOOK = 1 << 16
 
 _COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"\xfd7zXZ\x00": lzma}
 _COMPRESSED |= {b"BZh%d" % level: bz2 for level in range(1, 10)}
@@ -46,25 +49,42 @@ _UNDECODED = re.compile("[\udc80-\udcff]+")
 _WESTERN_PUNCTUATION = frozenset(b"\x80\x85\x91\x92\x93\x94\x96\x97")
 
 
-class Chunk(NamedTuple):
-    """Consecutive lines without their ends. `unended` says that the file stops within the last."""
+@dataclass(frozen=True)
+class Chunk:
+    """Consecutive lines, from the one numbered `first`. Each ends in \\n, unless the file stops."""
 
     first: int
-    lines: list[str]
-    unended: bool
+    text: str
+
+    @cached_property
+    def lines(self) -> list[str]:
+        return self.text.removesuffix("\n").split("\n") if self.text else []
+
+    @property
+    def unended(self) -> bool:
+        """Whether the file stops within the last line."""
+        return bool(self.text[self.text.rfind("\n") + 1 :].strip())
+
+    def from_line(self, number: int) -> "Chunk":
+        if number <= self.first:
+            return self
+        parts = self.text.split("\n", number - self.first)
+        return Chunk(number, parts[-1] if len(parts) > number - self.first else "")
 
 
 def read_chunks(path: Path, *, quiet: bool = False) -> Generator[Chunk, None, None]:
     """The file's lines, a bounded number at a time. `quiet` is for a first look at it."""
     first, looking = 1, quiet
+    size = min(CHUNK_CHARACTERS, _FIRST_LOOK) if looking else CHUNK_CHARACTERS
     if (batches := as_lines(path, quiet=quiet)) is not None:
         for lines in batches:
-            yield Chunk(first, [unicodedata.normalize("NFC", line) for line in lines], False)
+            yield Chunk(first, unicodedata.normalize("NFC", "\n".join([*lines, ""])))
             first += len(lines)
         return
     try:
         with path.open("rb") as file, _open_text(path, file) as stream:
-            while text := stream.read(CHUNK_CHARACTERS) + stream.readline(limits.LINE_CHARACTERS):
+            while text := stream.read(size) + stream.readline(limits.LINE_CHARACTERS):
+                stop_if_abandoned()
                 _check_length(text, path, first)
                 if "\0" in text:
                     line = first + text.count("\n", 0, text.index("\0"))
@@ -72,9 +92,8 @@ def read_chunks(path: Path, *, quiet: bool = False) -> Generator[Chunk, None, No
                 if not text.isascii():
                     raw, text = text, _repaired(text, path, first)
                     quiet = quiet or _report_latin(raw, path, first)
-                lines = text.removesuffix("\n").split("\n")
-                yield Chunk(first, lines, not text.endswith("\n") and bool(lines[-1].strip()))
-                first += len(lines)
+                yield Chunk(first, text)
+                first += text.count("\n")
                 if not looking:
                     reached.get()(path, file.tell())
     except (EOFError, zlib.error, lzma.LZMAError, OSError, UnicodeError) as error:
@@ -163,5 +182,5 @@ def _report_latin(text: str, path: Path, first: int) -> bool:
         letter = _repaired(match[0], path, first)
         line = first + text.count("\n", 0, match.start())
         note = f"not UTF-8, so read as Latin-1 ({letter!r}); if that is wrong, save it as UTF-8"
-        warn(located(path, line, note))
+        report(located(path, line, note))
     return match is not None

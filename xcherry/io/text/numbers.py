@@ -25,9 +25,12 @@ MISSING_NUMBER = MISSING_TEXT | {
     "[completed]",
 }
 
-_AS_NAN = {form: "nan" for text in MISSING_NUMBER for form in (text, text.upper(), text.title())}
+MISSING_SPELLINGS = sorted(
+    {"NaN"} | {form for text in MISSING_NUMBER for form in (text, text.upper(), text.title())}
+)
+_AS_NAN = dict.fromkeys(MISSING_SPELLINGS, "nan")
 _OTHER = {".": ",", ",": "."}
-_LARGEST = 2**53
+LARGEST = 2**53
 
 
 def _pattern(mark: str) -> re.Pattern[str]:
@@ -52,16 +55,16 @@ class NumberReader:
 
     def __init__(self, separator: str) -> None:
         self._separator = separator
-        self._mark: str | None = None
+        self.mark: str | None = None
         self._thousands: set[str] = set()
 
     def reals(self, cells: Sequence[str]) -> Floats:
         """NaN where a cell is missing."""
         joined = "\0".join(cells)
-        if self._mark is None and ("," in joined or "." in joined):
+        if self.mark is None and ("," in joined or "." in joined):
             self.learn(cells)
-            self._mark = self._mark or self._likely_mark(cells, joined)
-        mark = self._mark or "."
+            self.mark = self.mark or self._likely_mark(cells, joined)
+        mark = self.mark or "."
         if _OTHER[mark] not in joined and "_" not in joined:  # float() reads 1_2 as 12
             plain = joined.replace(",", ".").split("\0") if mark == "," and cells else cells
             try:
@@ -82,7 +85,7 @@ class NumberReader:
             values = np.fromiter(map(int, cells), np.int64, len(cells))
         except (ValueError, OverflowError):
             values = self._spelled_wholes([_tidy(cell) for cell in cells])
-        bad = np.flatnonzero((values < 0) | (values >= _LARGEST))
+        bad = np.flatnonzero((values < 0) | (values >= LARGEST))
         if bad.size:
             raise BadCell(int(bad[0]), "is negative or too large; correct it, or remove the row")
         return values
@@ -101,17 +104,17 @@ class NumberReader:
             found = [value for value in readings if value is not None]
             if len(found) != 1 or not found[0].is_integer():
                 raise BadCell(index, "is not a plain whole number; write it in digits alone")
-            values[index] = max(-1, min(found[0], _LARGEST))
+            values[index] = max(-1, min(found[0], LARGEST))
         return values
 
     def learn(self, cells: Sequence[str]) -> None:
         """Take the decimal mark from the first cell that can be read in one way only."""
         for cell in cells:
-            if self._mark is not None:
+            if self.mark is not None:
                 return
             if "," in cell or "." in cell:
                 fitting = [mark for mark in ".," if _real(_tidy(cell), mark) is not None]
-                self._mark = fitting[0] if len(fitting) == 1 else None
+                self.mark = fitting[0] if len(fitting) == 1 else None
 
     def _likely_mark(self, cells: Sequence[str], joined: str) -> str | None:
         marked = (i for i, cell in enumerate(cells) if "," in cell or "." in cell)

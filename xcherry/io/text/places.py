@@ -33,7 +33,7 @@ class Places:
 
     def read(self, rows: Rows) -> dict[str, np.ndarray]:
         """chrom with pos (1-based), or with start and end (0-based, half-open)."""
-        chrom = rows.chromosomes(self.chrom)
+        chrom = np.asarray(rows.chromosomes(self.chrom))
         if self.end is None:
             return {"chrom": chrom, "pos": rows.points(self.start) + 1 - self.origin}
         start, end = rows.extents(self.start, self.end)

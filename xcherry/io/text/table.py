@@ -4,10 +4,9 @@ import csv
 import re
 import unicodedata
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
-from contextlib import closing
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import repeat
 from pathlib import Path
 
 import numpy as np
@@ -15,10 +14,10 @@ import pandas as pd
 
 from xcherry._checks import listing
 from xcherry._typing import Floats, Ints, Mask
-from xcherry._warnings import warn
 from xcherry.genome.chromosomes import spelling
 from xcherry.io.messages import fault, located
 from xcherry.io.text import names
+from xcherry.io.text.cells import Cells, split_regular
 from xcherry.io.text.header import (
     DIRECTIVE,
     SECTION,
@@ -30,8 +29,12 @@ from xcherry.io.text.header import (
 )
 from xcherry.io.text.lines import Chunk, read_chunks, unended_error
 from xcherry.io.text.numbers import MISSING_TEXT, BadCell, NumberReader
+from xcherry.io.text.threads import in_order, report
 
 _TOTALS = frozenset({"total", "totals", "grand total", "sum", "average"})
+# The first cell of whatever may be no row: a blank line, a remark, a directive, a section's title,
+# totals, or the header again. Spaces and marks may stand before it.
+_NO_ROW = r"^[^0-9a-z]*($|[#`!@\[]|track|browser|sep=|({})[^0-9a-z]*$)"
 _HEAD_ROWS, _HEAD_CELLS = 100, 5_000_000
 
 
@@ -59,6 +62,8 @@ class Table:
         self.keys = [names.key(name) for name in self.columns]
         self.counts_from_one = header.top.counts_from_one
         self.is_series_matrix = header.top.series_matrix
+        labels = [*_TOTALS, self.columns[0]] if self.named else _TOTALS
+        self._no_row = _NO_ROW.format("|".join(map(_as_pattern, labels)))
         self.chosen = {role: self.choose(name) for role, name in (choose or {}).items()}
 
     def find(self, known: Sequence[str]) -> int | None:
@@ -81,7 +86,7 @@ class Table:
         parts, size = [], min(_HEAD_ROWS, _HEAD_CELLS // len(self.columns))
         with closing(self._batches(quiet=True)) as batches:
             for rows in batches:
-                parts.append(rows.cells)
+                parts.append(rows.cells.top(size))
                 if sum(map(len, parts)) >= size:
                     break
         return np.frompyfunc(str.strip, 1, 1)(np.concatenate(parts)[:size])
@@ -97,18 +102,24 @@ class Table:
     def whole(self, *, unended: str = "warn") -> "Rows":
         parts = list(self.batches(unended=unended))
         lines = np.concatenate([part.lines for part in parts])
-        return Rows(self, lines, np.concatenate([part.cells for part in parts]))
+        return Rows(self, lines, Cells(np.concatenate([part.cells.top() for part in parts])))
 
     def _batches(self, *, quiet: bool, unended: str = "accept") -> Generator["Rows", None, None]:
         found, held, first = False, list[str](), self._header.body
         unfinished = self.is_series_matrix
-        with closing(read_chunks(self.path, quiet=quiet)) as chunks:
-            for chunk in chunks:
-                lines = held + chunk.lines[max(0, self._header.body - chunk.first) :]
-                unfinished = unfinished and not any(s.startswith(SERIES_END) for s in lines)
-                stop = self._section_end(lines)
-                rows, held = self._parse(first, lines[:stop])
-                first += len(lines) - len(held)
+        with (
+            closing(read_chunks(self.path, quiet=quiet)) as chunks,
+            closing(in_order(self._regular, chunks, ahead=not quiet)) as read,
+        ):
+            for chunk, rows in read:
+                stop = None
+                if rows is None or held:
+                    lines = held + chunk.lines
+                    first = chunk.first - len(held)
+                    unfinished = unfinished and not any(s.startswith(SERIES_END) for s in lines)
+                    stop = self._section_end(lines)
+                    rows, held = self._irregular(first, lines[:stop])
+                    first += len(lines) - len(held)
                 if chunk.unended and stop is None and len(rows):
                     self._check_end(chunk, rows, unended)
                 if len(rows):
@@ -136,24 +147,28 @@ class Table:
         line = chunk.first + len(chunk.lines) - 1
         if unended == "accept" or rows.lines[-1] != line:
             return
-        last = rows.cells[:, -1]
+        last = rows.text(len(self.columns) - 1)
         if unended == "refuse" or (not last[-1] and len(last) > 1 and all(last[:-1])):
             raise unended_error(self.path, line)
         note = "the last line has no line end; check that the file was not cut short"
-        warn(located(self.path, line, note))
+        report(located(self.path, line, note))
 
-    def _parse(self, first: int, lines: list[str]) -> tuple["Rows", list[str]]:
+    def _regular(self, chunk: Chunk) -> tuple[Chunk, "Rows | None"]:
+        """The chunk below the header, and its rows if every line is a plain one."""
+        chunk = chunk.from_line(self._header.body)
+        text = chunk.text
+        if self.separator == WHITESPACE:
+            text = "".join(" ".join(line.split()) + "\n" for line in chunk.lines)
+        cells = split_regular(text, self.separator, len(self.columns))
+        if cells is None or cells.any_fits(0, self._no_row):
+            return chunk, None
+        return chunk, Rows(self, np.arange(chunk.first, chunk.first + len(cells)), cells)
+
+    def _irregular(self, first: int, lines: list[str]) -> tuple["Rows", list[str]]:
         """The rows, and the lines of a quoted cell that goes on in the next chunk."""
-        width, separator = len(self.columns), self.separator
-        text = separator.join(lines)
-        regular = separator != WHITESPACE and '"' not in text
-        if regular and set(map(str.count, lines, repeat(separator))) == {width - 1}:
-            cells = np.array(text.split(separator), object).reshape(-1, width)
-            if not any(map(self._needs_a_look, set(cells[:, 0]))):
-                return Rows(self, np.arange(first, first + len(lines)), cells), []
         records, held = self._records(first, lines)
         kept = [(line, self._fitted(line, row)) for line, row in records if self._is_row(line, row)]
-        cells = np.array([row for _, row in kept], object).reshape(-1, width)
+        cells = Cells(np.array([row for _, row in kept], object).reshape(-1, len(self.columns)))
         return Rows(self, np.array([line for line, _ in kept], np.int64), cells), held
 
     def _records(self, first: int, lines: list[str]) -> tuple[list[Row], list[str]]:
@@ -182,15 +197,6 @@ class Table:
 
     def _is_full(self, line: str) -> bool:
         return line.count(self.separator) >= len(self.columns) - 1
-
-    def _needs_a_look(self, cell: str) -> bool:
-        text = cell.strip().lower()
-        return (
-            text[:1] in ("", "#", "`")
-            or text in _TOTALS
-            or text.startswith(("track", "browser"))
-            or (self.named and text == self.columns[0].lower())
-        )
 
     def _is_remark(self, line: str) -> bool:
         if not line.startswith("#"):
@@ -231,16 +237,22 @@ class Rows:
 
     table: Table
     lines: Ints
-    cells: np.ndarray
+    cells: Cells
 
     def __len__(self) -> int:
         return len(self.lines)
 
     def where(self, keep: Mask) -> "Rows":
-        return Rows(self.table, self.lines[keep], self.cells[keep])
+        return Rows(self.table, self.lines[keep], self.cells.where(keep))
 
     def text(self, column: int) -> np.ndarray:
-        return np.array(list(map(str.strip, self.cells[:, column])), object)
+        return np.array(list(map(str.strip, self.cells.columns([column])[:, 0])), object)
+
+    def categories(self, column: int, spell: Callable[[str], str] = str.strip) -> pd.Categorical:
+        """A column of few distinct texts, each as `spell` writes it."""
+        codes, cells = self.cells.distinct(column)
+        merged, spelled = pd.factorize(np.array(list(map(spell, cells)), object))
+        return pd.Categorical.from_codes(merged.take(codes), pd.Index(spelled, dtype=object))
 
     def labels(self, column: int) -> np.ndarray:
         """Text that every row must have."""
@@ -248,29 +260,35 @@ class Rows:
         self.refuse(text == "", column, "is empty; fill it in, or remove the row")
         return text
 
-    def chromosomes(self, column: int) -> np.ndarray:
-        codes, distinct = pd.factorize(self.cells[:, column])
-        spelled = [_chromosome(name) for name in distinct]
-        absent = np.array([name.lower() in MISSING_TEXT for name in spelled], bool)
-        self.refuse(absent[codes], column, "is no chromosome; fill it in, or remove the row")
-        odd = np.array([not re.fullmatch(r"\w[^\s,]*(?<!\.)", name) for name in spelled], bool)
-        self.refuse(odd[codes], column, "is no chromosome name; correct it, or remove the row")
-        return np.array(spelled, object)[codes]
+    def chromosomes(self, column: int) -> pd.Categorical:
+        chrom = self.categories(column, _chromosome)
+        absent = [name for name in chrom.categories if name.lower() in MISSING_TEXT]
+        odd = [name for name in chrom.categories if not re.fullmatch(r"\w[^\s,]*(?<!\.)", name)]
+        if absent or odd:
+            self.refuse(
+                chrom.isin(absent), column, "is no chromosome; fill it in, or remove the row"
+            )
+            self.refuse(
+                chrom.isin(odd), column, "is no chromosome name; correct it, or remove the row"
+            )
+        return chrom
 
     def wholes(self, column: int) -> Ints:
-        return self._numbers(self.table.numbers.wholes, [column])[:, 0]
+        with self._locating([column]):
+            return self.cells.wholes(column, self.table.numbers)
 
     def points(self, column: int) -> Ints:
         """Whole numbers, and the midpoints of intervals rounded down."""
         try:
             return self.wholes(column)
         except ValueError:
-            cells = self.cells.copy()
-            cells[:, column] = [re.sub(r"(?<=\d)[.,]50?$", "", cell) for cell in self.text(column)]
-            return Rows(self.table, self.lines, cells).wholes(column)
+            cells = [re.sub(r"(?<=\d)[.,]50?$", "", cell) for cell in self.text(column)]
+        with self._locating([column]):
+            return self.table.numbers.wholes(cells)
 
     def reals(self, columns: Sequence[int]) -> Floats:
-        return self._numbers(self.table.numbers.reals, columns)
+        with self._locating(columns):
+            return self.cells.reals(columns, self.table.numbers)
 
     def extents(self, start: int, end: int) -> tuple[Ints, Ints]:
         starts, ends = self.wholes(start), self.wholes(end)
@@ -287,18 +305,21 @@ class Rows:
     def about(self, row: int, column: int, text: str) -> str:
         name = self.table.columns[column]
         name = repr(name) if name and self.table.named else str(column + 1)
-        cell = self.cells[row, column].strip()[:60]
+        cell = self.text(column)[row][:60]
         return located(self.table.path, int(self.lines[row]), f"{cell!r} in column {name} {text}")
 
-    def _numbers(
-        self, read: Callable[[Sequence[str]], np.ndarray], columns: Sequence[int]
-    ) -> np.ndarray:
+    @contextmanager
+    def _locating(self, columns: Sequence[int]) -> Iterator[None]:
         try:
-            values = read(self.cells[:, columns].ravel().tolist())
+            yield
         except BadCell as bad:
             row, column = divmod(bad.index, len(columns))
             raise self.fault(row, columns[column], str(bad)) from None
-        return values.reshape(len(self), len(columns))
+
+
+def _as_pattern(label: str) -> str:
+    """pyarrow limits a pattern's length, so a long label stands for all that start like it."""
+    return re.escape(label[:100]) + ".*" * (len(label) > 100)
 
 
 def _chromosome(cell: str) -> str:
