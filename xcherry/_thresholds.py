@@ -14,6 +14,10 @@ CURVE_ROOM = 0.25  # the share of the degrees of freedom that curved terms may t
 SPREAD_LEVEL = 0.1  # how often a Gaussian phenotype's spread is taken to follow its covariates
 # Permutations stay within bands of like spread: the least samples in one, and the most bands.
 BAND_SIZE, BANDS = 12, 16
+# `discover` permutes within bands of so many samples where numeric covariates predict the phenotype
+# at this p-value.
+CONFOUNDER_BAND, CONFOUNDER_LEVEL = 5, 0.1
+VISITS_LEVEL = 0.01  # a p-value, below which the number of samples follows the phenotype
 LOG_PLENTY = math.log(1e6)  # strata are cut finer while they leave this many permutations
 
 # The shares of a test's level for single positions, longer windows and the global test.

@@ -118,6 +118,14 @@ def _visited(ds: xr.Dataset, rng: Random, counts: np.ndarray) -> xr.Dataset:
     return ds.assign(value=ds["value"] + noise * spread / 2)
 
 
+def confounded_calls(ds: xr.Dataset, rng: Random, sizes: tuple[int, ...]) -> Draw:
+    """Calls of 0 or 1 that follow age, which is 1.5 standard deviations higher in one group."""
+    ds = _grouped(ds[["value"]], rng, sizes)
+    age = rng.normal(size=sum(sizes)) + 1.5 * (ds["y"] == "a")
+    scores = (ds["value"] - ds["value"].mean("samples")) / ds["value"].std("samples")
+    return Draw(ds.assign(value=1.0 * (scores + age > 1.5), age=age), {"covariates": "age"})
+
+
 def third_associated(ds: xr.Dataset, rng: Random, sizes: tuple[int, int]) -> Draw:
     """Blocks of 20 positions are shifted so far that priors and dispersions feel it."""
     ds, associated = _grouped(ds, rng, sizes), np.arange(ds.sizes["positions"]) // 20 % 3 == 0
@@ -153,6 +161,11 @@ def _designs() -> dict[tuple[str, str], Callable[[xr.Dataset, Random], Draw]]:
         for a, b in (10, 10), (6, 18), (18, 6):
             uneven = partial(visits, sizes=(a, b), most=(2, 6))
             designs[f"1 or 2 visits in {a}, 5 or 6 in {b}", name] = uneven
+        for sizes in (10, 20), (10, 10, 10):
+            confounded = partial(confounded_calls, sizes=sizes)
+            designs[f"calls that follow a confounder, {' v '.join(map(str, sizes))}", name] = (
+                confounded
+            )
         designs["2 to 6 visits, a trend within subjects", name] = trend
         designs["a third associated, 6 v 6", name] = partial(third_associated, sizes=(6, 6))
     return designs

@@ -66,6 +66,14 @@ def test_a_trend_within_subjects_is_doubted():
     assert finds_the_five_alone(discover(ds, strata="who"))
 
 
+def test_three_conditions_within_subjects_are_doubted():
+    ds = study(np.arange(24) // 3, np.arange(24) % 3)
+    ds["y"] = ds.y.astype(str)
+    with pytest.warns(CalibrationWarning, match="compare two values with groups=, or, if"):
+        discover(ds, subject="who")
+    assert finds_the_five_alone(discover(ds, subject="who", groups=["0", "2"]))
+
+
 def test_visits_that_follow_the_phenotype_are_doubted():
     who = np.repeat(np.arange(12), [1, 4] * 6)
     ds = study(who, who % 2)

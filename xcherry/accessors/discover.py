@@ -95,7 +95,8 @@ class DiscoverMethod(OnDataset):
             value of the phenotype are averaged first.
         strata
             Variables within whose levels the phenotype is permuted. They join the covariates. By
-            default, the categorical covariates are the strata.
+            default, the categorical covariates are the strata. Where numeric covariates predict
+            the phenotype, the strata are cut further, into bands of about five like samples.
         coverage
             The variable of read counts, if the values are methylated fractions. "auto" takes the
             one that the readers attach, unless a `transform` is chosen. None ignores it.

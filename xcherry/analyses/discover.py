@@ -19,6 +19,7 @@ from xcherry.model.doubts import with_empty_samples
 from xcherry.model.prepare import RowError
 from xcherry.model.rows import make_rows
 from xcherry.model.study_sheet import StudySheet
+from xcherry.permutations.bands import confounder_bands
 from xcherry.permutations.draw import Permutations, cross, draw_contrasts
 from xcherry.permutations.options import choose_count, default_strata, require_reach
 from xcherry.procedures.discover.envelope import Envelope
@@ -63,10 +64,11 @@ def discover(
     study, gap = replace(sheet.study, weighted=weights is not None), choose_gap(layout, max_gap)
     count = choose_count(permutations, layout.size, study.contrasts.size)
     names, strata = _strata(sheet)
+    bands = confounder_bands(study.design, study.groups, strata)
     permuted, drawn = draw_contrasts(
-        study.design, study.contrasts, study.groups, count, strata, rng
+        study.design, study.contrasts, study.groups, count, strata if bands is None else bands, rng
     )
-    require_reach(drawn, alpha, sheet.facts["permuted"])
+    require_reach(drawn, alpha, sheet.facts["permuted"], bands is not None)
     clusters = clusters_of(cluster_opens(layout, gap))
     family = WindowFamily.of(
         layout.offsets, clusters, study.shares(is_dense(clusters, layout.size))
@@ -80,6 +82,7 @@ def discover(
         "enumerated": drawn.enumerated,
         "seed": drawn.seed,
         "strata": names,
+        "bands": None if bands is None else np.unique(bands).size,
         "weighted": study.weighted,
         "max_gap": gap,
         "position_share": float(np.exp(family.log_shares[0])),

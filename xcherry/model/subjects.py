@@ -5,12 +5,11 @@ import pandas as pd
 from scipy import special
 
 from xcherry._checks import listing
+from xcherry._thresholds import VISITS_LEVEL
 from xcherry._typing import Ints, Mask
 from xcherry._warnings import warn
 from xcherry.model.columns import covariate_columns
 from xcherry.model.study import Study
-
-_VISITS_LEVEL = 0.01  # a p-value, below which the number of samples follows the phenotype
 
 
 def varying_subjects(subject: pd.Series, varies: Mask, names: dict[str, str]) -> Mask:
@@ -95,11 +94,12 @@ def subject_doubts(
             f"value of {phenotype!r} than of another, so these replicates count as independent; "
             f"keep equally many of each, {otherwise}"
         )
-    if study.groups is None and (levels > 2).any():
+    if (levels > 2).any():
+        slopes = "test each subject's slope with phenotype=None, " if study.groups is None else ""
         doubts.append(
-            f"{phenotype!r} has three or more values within a subject. If samples that are close "
-            "in it are more alike, as visits in time are, that can pass for a trend; compare two "
-            f"values with groups=, test each subject's slope with phenotype=None, {otherwise}"
+            f"{phenotype!r} has three or more values within a subject. If some of these samples "
+            "are more alike than others, as visits close in time are, that can pass for an "
+            f"association; compare two values with groups=, {slopes}{otherwise}"
         )
     return doubts
 
@@ -110,4 +110,4 @@ def _visits_follow_phenotype(study: Study, subjects: Ints) -> bool:
     if not study.design.intercept or noise @ noise < 1e-12:
         return False
     unexplained = max(1 - np.sum((study.contrasts @ noise) ** 2) / (noise @ noise), 0)
-    return bool(special.betainc((study.design.df - d) / 2, d / 2, unexplained) < _VISITS_LEVEL)
+    return bool(special.betainc((study.design.df - d) / 2, d / 2, unexplained) < VISITS_LEVEL)

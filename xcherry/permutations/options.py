@@ -106,7 +106,7 @@ def choose_count(permutations: int | Literal["auto"], m: int, size: int) -> int:
     return int(permutations)
 
 
-def require_reach(drawn: Permutations, alpha: float, units: str) -> None:
+def require_reach(drawn: Permutations, alpha: float, units: str, banded: bool) -> None:
     """Refuse a run in which nothing could be significant."""
     least = drawn.tied / drawn.total
     if least <= alpha:
@@ -126,6 +126,8 @@ def require_reach(drawn: Permutations, alpha: float, units: str) -> None:
     else:
         cause = f"{least:.0%} of the permutations equal the observed phenotype"
         remedy = f"add {units}"
+    if banded:
+        cause += f" (the covariates predict the phenotype, so only like {units} are exchanged)"
     problem = f"{cause}, so nothing can be significant at alpha={alpha:g}"
     if reached >= 1:
         raise ValueError(f"{problem} or any other; {remedy}, or merge strata")

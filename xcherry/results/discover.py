@@ -240,6 +240,7 @@ class DiscoverResult(OneAlphaResult, LociResult):
             and f"{options['n_events']:,} ({options['event']} = {options['event_level']})",
             "read counts": options["coverage"],
             "strata": options["strata"],
+            "bands of like covariates": options["bands"],
             "max_gap": options["max_gap"],
         }
         return self._loci_report("Discovery scan", more)

@@ -202,6 +202,8 @@ class _Writer:
         text += f" of the {facts.get('permuted', 'samples')}"
         if facts["strata"]:
             text += f" within the levels of {_and(facts['strata'])}"
+        if facts.get("bands"):
+            text += f", within {facts['bands']:,} bands of similar covariates"
         return text if facts["enumerated"] else f"{text} (seed {facts['seed']})"
 
     def _cite(self, *keys: str) -> str:
