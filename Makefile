@@ -22,5 +22,5 @@ lint: .venv/all
 	touch $@
 
 .venv/all: pyproject.toml | .venv/pyvenv.cfg
-	$(BIN)/python -m pip install --quiet --editable '.[vcf,h5ad,cluster,test,lint]'
+	$(BIN)/python -m pip install --quiet --editable '.[vcf,h5ad,s3,cluster,test,lint]'
 	touch $@ .venv/base

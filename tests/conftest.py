@@ -1,5 +1,7 @@
 from hypothesis import HealthCheck, settings
 
+from tests.s3 import bucket, s3  # noqa: F401
+
 settings.register_profile(
     "seeded",
     derandomize=True,

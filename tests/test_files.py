@@ -6,7 +6,7 @@ from xcherry._files import atomic_path
 
 
 def write_store(path, text, **options):
-    with atomic_path(path, **options) as draft:
+    with atomic_path(path, kind="cohort", **options) as draft:
         draft.mkdir()
         (draft / "zarr.json").write_text(text)
 

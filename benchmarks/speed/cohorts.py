@@ -67,7 +67,7 @@ RECIPES = {
 def store(name: str) -> xr.Dataset:
     path = Path(os.environ["XCHERRY_SCRATCH"]) / f"{name}.zarr"
     if not path.exists():
-        with atomic_path(path) as draft:
+        with atomic_path(path, kind="cohort") as draft:
             ds = RECIPES[name]().drop_vars(["age", "truth", "effect"])
             ds.to_zarr(draft, consolidated=False)
     return xr.open_zarr(path, consolidated=False)

@@ -1,12 +1,16 @@
 """The commands and their options."""
 
 import argparse
+import json
+import re
 from collections.abc import Callable
+from contextlib import suppress
 from importlib.metadata import version
 from typing import Any, NoReturn, get_args
 
 from xcherry._registry import TESTS
 from xcherry._typing import Family, Transform
+from xcherry._urls import without_logins
 
 PVALUE_OPTIONS = ("field", "manifest", "chrom_column", "pos_column")
 VALUE_OPTIONS = ("sample_column", "min_coverage", "bin_size", "merge_strands", "neutral")
@@ -22,6 +26,8 @@ class _Parser(argparse.ArgumentParser):
         super().__init__(allow_abbrev=False, **settings)
 
     def error(self, message: str) -> NoReturn:
+        if message.startswith("unrecognized"):  # it repeats them, and they may be credentials
+            message = re.sub(r"(?s)(--storage[\w-]*|(?=\{)).*", r"\1 ...", without_logins(message))
         self.exit(2, f"xcherry: error: {message}; see '{self.prog} --help'\n")
 
 
@@ -206,6 +212,12 @@ def _add_output(parser: argparse.ArgumentParser, kind: str, default: str | None 
     output.add_argument("--overwrite", action="store_true", help="replace an earlier output")
     add = parser.add_argument_group("running").add_argument
     add("--threads", type=_whole(1), metavar="N", help="default: one for each core")
+    add(
+        "--storage-options",
+        type=_json_object,
+        metavar="JSON",
+        help="""fsspec's options for URLs such as s3://bucket/name, as in '{"anon": true}'""",
+    )
     add("--debug", action="store_true", help="show the traceback of an error")
     return output
 
@@ -223,6 +235,13 @@ def _whole(least: int) -> Callable[[str], int]:
         return int(text)
 
     return parse
+
+
+def _json_object(text: str) -> dict[str, Any]:
+    with suppress(ValueError):
+        if isinstance(found := json.loads(text), dict):
+            return found
+    raise argparse.ArgumentTypeError("""this is no JSON object, as '{"anon": true}' is""")
 
 
 def _or_auto(parse: Callable[[str], int]) -> Callable[[str], int | str]:

@@ -11,9 +11,11 @@ import xarray as xr
 from xcherry import io
 from xcherry._checks import listing
 from xcherry._report import conclusion
+from xcherry._urls import locate
 from xcherry.cli.arguments import PVALUE_OPTIONS, READER_OPTIONS, VALUE_OPTIONS
 from xcherry.cli.demo import demo
 from xcherry.cli.output import output_folder, summary, write_ranked, write_result
+from xcherry.engine.storage import zarr_store
 from xcherry.genome.chromosomes import spelling
 from xcherry.genome.layout import find_layout
 from xcherry.procedures.hommel import REPORT_ALPHA
@@ -91,7 +93,7 @@ def hommel(args: Namespace) -> None:
 def convert(args: Namespace) -> None:
     options = _given(args, READER_OPTIONS)
     io.convert(args.files, args.out, args.samples, overwrite=args.overwrite, **options)
-    sizes = xr.open_zarr(args.out).sizes
+    sizes = xr.open_zarr(zarr_store(locate(args.out))).sizes
     print(f"Wrote {sizes['positions']:,} positions of {sizes['samples']:,} samples to {args.out}")
 
 

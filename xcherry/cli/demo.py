@@ -1,12 +1,12 @@
 """A whole analysis of a simulated cohort, beside the truth."""
 
 from argparse import Namespace
-from pathlib import Path
 
 import pandas as pd
 import xarray as xr
 
 from xcherry import simulate
+from xcherry._urls import locate
 from xcherry.cli.output import RESULT_FILES, output_folder, write_ranked, write_result
 from xcherry.results.discover import DiscoverResult
 
@@ -26,7 +26,7 @@ def demo(args: Namespace) -> None:
         truth = simulate.planted(ds)
     print(f"\n{result}\n{ranked}\n")
     print(f"The loci beside the planted truth\n{_comparison(result, truth)}\n")
-    print(f"Wrote {args.out}; open {Path(args.out, 'report.html')} in a browser")
+    print(f"Wrote {args.out}; open {locate(args.out) / 'report.html'} in a browser")
 
 
 def _comparison(result: DiscoverResult, truth: pd.DataFrame) -> str:

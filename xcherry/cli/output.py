@@ -1,7 +1,6 @@
 """The output folder, which appears whole or not at all."""
 
 import os
-import tempfile
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,15 +10,15 @@ import pandas as pd
 import xarray as xr
 
 from xcherry._checks import listing
-from xcherry._files import move_into_place
+from xcherry._files import contents, is_incomplete, is_result, lies_in, staged
 from xcherry._report import confidence
+from xcherry._urls import is_url, locate
 from xcherry.cli.messages import in_options
 from xcherry.results.annotate import annotate
 from xcherry.results.base import GenomeResult, reworded
 from xcherry.results.discover import DiscoverResult
 from xcherry.results.export import write_tsv
 from xcherry.results.loci import LociResult
-from xcherry.results.store import is_result
 
 RESULT_FILES = (
     "report.html",
@@ -44,21 +43,16 @@ def output_folder(
     `overwrite` replaces an earlier output, but no folder with an input or with other files than
     `written`. Whatever is wrong with `out` shows before the block starts.
     """
-    target = Path(os.path.realpath(os.path.expanduser(out)))
-    if target == Path.cwd() or os.path.ismount(target):
+    target = locate(out)
+    if not is_url(target) and (target.resolve() == Path.cwd() or os.path.ismount(target.resolve())):
         inside = os.path.join(out, "results")
         raise ValueError(f"{out!r} cannot be replaced as a whole; write to a new folder: {inside}")
     for path in inputs:
-        if path and Path(path).expanduser().resolve().is_relative_to(target):
+        if path and lies_in(locate(path), target):
             raise ValueError(f"the input {path} lies in {out}; choose another --out")
-    _check_free(target, out, overwrite, written)
-    target.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(".partial", ".xcherry-", target.parent) as staging:
-        draft = Path(staging, target.name)
+    with staged(target, lambda: _check_free(target, out, overwrite, written), folder=True) as draft:
         draft.mkdir()
         yield draft
-        _check_free(target, out, overwrite, written)
-        move_into_place(draft, target)
 
 
 def summary(result: GenomeResult) -> str:
@@ -118,8 +112,9 @@ def _check_free(target: Path, out: str, overwrite: bool, written: Collection[str
         return
     if not target.is_dir():
         raise FileExistsError(f"{out} is a file; pass a folder as --out")
-    held = {path.name for path in target.iterdir()} - {".DS_Store", "Thumbs.db"}
-    others = held - set(written) if is_result(target / "result.zarr") else held
+    held = {path.name for path in contents(target)}
+    is_ours = is_result(target / "result.zarr") or is_incomplete(target)
+    others = held - set(written) if is_ours else held
     if others:
         raise FileExistsError(
             f"{out} holds files that are not this command's ({listing(sorted(others), 4)}), so it "

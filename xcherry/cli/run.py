@@ -2,11 +2,13 @@
 
 import signal
 import threading
+from argparse import Namespace
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 import dask
 
+from xcherry._urls import is_url, locate
 from xcherry.cli.arguments import make_parser
 from xcherry.cli.messages import plain_warnings, say
 
@@ -23,6 +25,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         # Only now, so that --help need not wait for the compiler to load.
         from xcherry.cli.commands import COMMANDS
 
+        _locate_urls(args)
         threads = {"num_workers": args.threads} if args.threads else {}
         with plain_warnings() as args.warnings, _terminable(), dask.config.set(threads):
             COMMANDS[args.command](args)
@@ -35,6 +38,17 @@ def main(argv: Sequence[str] | None = None) -> int:
         say("error", _cause(error))
         return 1
     return 0
+
+
+def _locate_urls(args: Namespace) -> None:
+    """From here on a URL carries its storage options, and prints without its password."""
+
+    def located(text: str | None) -> object:
+        return locate(str(text), args.storage_options) if is_url(text) else text
+
+    args.files = list(map(located, getattr(args, "files", ())))
+    for name in ("samples", "manifest", "annotation", "out"):
+        setattr(args, name, located(getattr(args, name, None)))
 
 
 def _cause(error: Exception) -> str:

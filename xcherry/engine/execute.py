@@ -14,8 +14,11 @@ from tqdm import tqdm
 
 from xcherry._kernels.interrupts import abandoned, serial_blas
 from xcherry._progress import progress_bar
+from xcherry._urls import StorageError, storage_advice, without_logins
 from xcherry.engine.tasks import graph_of
 
+# What fetches a chunk's bytes, and what decodes them.
+_STORAGE = ("zarr.storage", "fsspec")
 _READERS = ("zarr", "numcodecs", "xarray.backends")
 _given_up: set[str] = set()
 
@@ -41,11 +44,15 @@ class Job:
                     return list(run(graph, keys))
         except BaseException as error:
             _given_up.add(self.token)
-            if isinstance(error, Exception) and _raised_by_reader(error):
-                raise OSError(
-                    f"cannot read {self.variable or 'the values'!r} from its store ({error}); "
-                    "a chunk may be corrupt, so copy or write the store again"
-                ) from error
+            if isinstance(error, StorageError | MemoryError) or not isinstance(error, Exception):
+                raise
+            what = f"cannot read {self.variable or 'the values'!r} from its store"
+            if _raised_in(_STORAGE, error):  # the client's error may hold a signed URL
+                cause = without_logins(f"{type(error).__name__}: {error}")
+                raise StorageError(f"{what} ({cause}); {storage_advice(error)}") from None
+            if _raised_in(_READERS, error):
+                advice = "a chunk may be corrupt, so copy or write the store again"
+                raise OSError(f"{what} ({error}); {advice}") from error
             raise
 
     @contextmanager
@@ -90,9 +97,9 @@ def _cancelled_on_worker() -> Callable[[], bool]:
     return lambda: getattr(state, "state", None) == "cancelled"
 
 
-def _raised_by_reader(error: Exception) -> bool:
+def _raised_in(packages: tuple[str, ...], error: Exception) -> bool:
     modules = [str(f.f_globals.get("__name__")) for f, _ in traceback.walk_tb(error.__traceback__)]
-    return not isinstance(error, MemoryError) and any(name.startswith(_READERS) for name in modules)
+    return any(name.startswith(packages) for name in modules)
 
 
 class _Counter(Callback):

@@ -1,12 +1,15 @@
 """Intervals and sets to ask a result about: BED, GTF and GFF3, cytobands and GMT."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 
 from xcherry._checks import listing
+from xcherry._urls import PathLike, StorageOptions
 from xcherry.io.genes import is_gff, read_genes
 from xcherry.io.messages import fault
-from xcherry.io.paths import PathLike, one_file
+from xcherry.io.paths import one_file
 from xcherry.io.text.columns import inferred
 from xcherry.io.text.lines import read_chunks
 from xcherry.io.text.places import Places, counts_from_one, find_places
@@ -19,7 +22,7 @@ _BED = (
 _TEXT = ("name", "strand", "itemRgb", "blockSizes", "blockStarts")
 
 
-def read_bed(path: PathLike) -> pd.DataFrame:
+def read_bed(path: PathLike, *, storage_options: StorageOptions = None) -> pd.DataFrame:
     """Read intervals as a table with chrom, start and end (0-based, half-open).
 
     Further columns keep the names in the file's header, or else get BED's own: name, score,
@@ -27,9 +30,10 @@ def read_bed(path: PathLike) -> pd.DataFrame:
 
     A GTF or GFF3 file gives its genes, with name, strand, gene_id and gene_type.
     """
-    if is_gff(one_file(path)):
-        return read_genes(one_file(path))
-    rows, places = _intervals(path)
+    file = one_file(path, storage_options)
+    if is_gff(file):
+        return read_genes(file)
+    rows, places = _intervals(file)
     table, frame = rows.table, places.read(rows)
     for i, heading in enumerate(table.columns):
         if i in places.columns or (not (table.named and heading) and not any(rows.text(i))):
@@ -44,12 +48,12 @@ def read_bed(path: PathLike) -> pd.DataFrame:
     return pd.DataFrame(frame)
 
 
-def read_cytobands(path: PathLike) -> pd.DataFrame:
+def read_cytobands(path: PathLike, *, storage_options: StorageOptions = None) -> pd.DataFrame:
     """Read UCSC's cytoBand table as chrom, start, end, band ("p36.33"), arm ("p") and stain.
 
     Band and arm are empty for a sequence without bands, such as an unplaced contig.
     """
-    rows, places = _intervals(path)
+    rows, places = _intervals(one_file(path, storage_options))
     table = rows.table
     band = table.find(("name", "band", "cytoband")) if table.named else 3
     stain = table.find(("giestain", "stain")) if table.named else 4
@@ -63,12 +67,12 @@ def read_cytobands(path: PathLike) -> pd.DataFrame:
     return pd.DataFrame(places.read(rows) | {"band": bands, "arm": np.array(arms), "stain": stains})
 
 
-def read_gmt(path: PathLike) -> dict[str, list[str]]:
+def read_gmt(path: PathLike, *, storage_options: StorageOptions = None) -> dict[str, list[str]]:
     """Read gene sets: on each line a name, a description and the members, separated by tabs.
 
     Returns each set's members in order, without repeats.
     """
-    file = one_file(path)
+    file = one_file(path, storage_options)
     sets: dict[str, list[str]] = {}
     for chunk in read_chunks(file):
         for number, line in enumerate(chunk.lines, chunk.first):
@@ -87,8 +91,8 @@ def read_gmt(path: PathLike) -> dict[str, list[str]]:
     return sets
 
 
-def _intervals(path: PathLike) -> tuple[Rows, Places]:
-    table = Table(one_file(path))
+def _intervals(file: Path) -> tuple[Rows, Places]:
+    table = Table(file)
     places = find_places(table)
     if places is None or places.end is None:
         found = listing(table.columns if table.named else table.head[0], 6)

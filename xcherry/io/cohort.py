@@ -17,8 +17,9 @@ import xarray as xr
 import zarr
 
 from xcherry._checks import check_count
-from xcherry._files import atomic_path
+from xcherry._files import atomic_path, lies_in
 from xcherry._progress import progress_bar
+from xcherry._urls import PathLike, StorageOptions, locate
 from xcherry.io.blocks import (
     Block,
     Options,
@@ -30,7 +31,7 @@ from xcherry.io.blocks import (
 )
 from xcherry.io.formats import anndata, lost_chunks, stores
 from xcherry.io.limits import check_fits
-from xcherry.io.paths import PathLike, Paths, one_file
+from xcherry.io.paths import Paths, one_file
 from xcherry.io.progress import reading
 from xcherry.io.samples import Sheet, join, load_sheet, plain_column, variable_name
 from xcherry.io.sources import find_sources
@@ -56,6 +57,7 @@ def open_cohort(
     neutral: float | None = None,
     chrom_column: str | None = None,
     pos_column: str | None = None,
+    storage_options: StorageOptions = None,
 ) -> xr.Dataset:
     """Open a cohort's files as one Dataset. The format is recognised by content, gzip or not.
 
@@ -92,6 +94,9 @@ def open_cohort(
     chrom_column, pos_column
         The headings of the chromosome and the 1-based position, where they are not found by
         themselves. With a manifest they are the manifest's.
+    storage_options
+        Any path may be a URL such as ``"s3://bucket/cohort.zarr"``. These are fsspec's options for
+        it, such as ``{"anon": True}``, or ``{"s3": {...}, "gs": {...}}`` where protocols differ.
 
     Returns
     -------
@@ -101,10 +106,11 @@ def open_cohort(
     counts also give ``coverage``, the reads behind each value, which ``value.attrs["coverage"]``
     names.
     """
+    manifest = None if manifest is None else one_file(manifest, storage_options)
     options = _options(
         field, manifest, min_coverage, bin_size, merge_strands, neutral, chrom_column, pos_column
     )
-    with _inputs(paths, samples, sample_column, options) as (read, sheet):
+    with _inputs(paths, samples, sample_column, options, storage_options) as (read, sheet):
         data = read(None)
         if isinstance(data, xr.Dataset):
             return _joined_store(data, sheet)
@@ -134,18 +140,22 @@ def convert(
     neutral: float | None = None,
     chrom_column: str | None = None,
     pos_column: str | None = None,
+    storage_options: StorageOptions = None,
 ) -> None:
     """Write what `open_cohort` would return to a zarr 3 store, without holding it in memory.
 
     The store appears whole or not at all, and replaces another only with `overwrite`. Open it with
-    `open_cohort` or ``xr.open_zarr``. The other arguments are those of `open_cohort`.
+    `open_cohort` or ``xr.open_zarr``. The other arguments are those of `open_cohort`. A store for
+    a URL is made in the temporary folder (TMPDIR), and then uploaded.
     """
+    manifest = None if manifest is None else one_file(manifest, storage_options)
     options = _options(
         field, manifest, min_coverage, bin_size, merge_strands, neutral, chrom_column, pos_column
     )
+    target = locate(store, storage_options)
     with (
-        _inputs(paths, samples, sample_column, options, store) as (read, sheet),
-        atomic_path(store, overwrite=overwrite) as draft,
+        _inputs(paths, samples, sample_column, options, storage_options, target) as (read, sheet),
+        atomic_path(target, overwrite=overwrite, kind="cohort") as draft,
         warnings.catch_warnings(),
     ):
         # xarray looks for consolidated metadata, and zarr warns that format 3 does not specify it.
@@ -170,7 +180,7 @@ class _Cohort:
 
 def _options(
     field: str | None,
-    manifest: PathLike | None,
+    manifest: Path | None,
     min_coverage: int | None,
     bin_size: int | None,
     merge_strands: bool,
@@ -185,7 +195,7 @@ def _options(
         raise ValueError(f"neutral is {neutral!r}; pass a number, such as 0 for log ratios")
     return Options(
         field,
-        None if manifest is None else one_file(manifest),
+        manifest,
         None if min_coverage is None else check_count("min_coverage", min_coverage),
         None if bin_size is None else check_count("bin_size", bin_size),
         bool(merge_strands),
@@ -201,18 +211,23 @@ def _inputs(
     samples: PathLike | pd.DataFrame | None,
     sample_column: str | None,
     options: Options,
-    output: PathLike | None = None,
+    storage_options: StorageOptions,
+    output: Path | None = None,
 ) -> Iterator[tuple[_Read, Sheet | None]]:
     """The sheet is read first, so that a slip in it shows before the long read of the data."""
-    given = None if samples is None or isinstance(samples, pd.DataFrame) else one_file(samples)
+    given = None
+    if not (samples is None or isinstance(samples, pd.DataFrame)):
+        samples = given = one_file(samples, storage_options)
     if anndata.is_object(paths):
         yield lambda _: stores.read_anndata(paths, options), _sheet(samples, sample_column)
         return
     with _as_files(paths) as files:
-        sources = find_sources(files, given, options, needs_sheet=samples is None)
-        inputs = {p.resolve() for p in (*sources.paths, sources.sheet, options.manifest) if p}
-        if output is not None and Path(output).expanduser().resolve() in inputs:
-            raise ValueError(f"{output} is one of the inputs; choose another path for the store")
+        sources = find_sources(files, given, options, storage_options, needs_sheet=samples is None)
+        for path in filter(None, (*sources.paths, sources.sheet, options.manifest)):
+            if output is not None and lies_in(path, output):
+                relation = "is" if lies_in(output, path) else "holds"
+                cause = f"{output} {relation} one of the inputs"
+                raise ValueError(f"{cause}; choose another path for the store")
         sheet = _sheet(sources.sheet if samples is None else samples, sample_column)
         listed = frozenset(() if sheet is None else sheet.labels[sheet.key])
         with reading(sources.paths):

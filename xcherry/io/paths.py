@@ -5,11 +5,12 @@ import os
 import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import Any
 
 from xcherry._files import is_zarr
+from xcherry._urls import PathLike, StorageOptions, Url, is_pattern, is_url, locate
 from xcherry.io.text import names
 
-PathLike = str | os.PathLike[str]
 Paths = PathLike | Iterable[PathLike]
 
 # What lies beside data in a folder: notes, pictures, scripts, indexes and alignments.
@@ -29,20 +30,22 @@ _ENDINGS = re.compile(
 )
 
 
-def one_file(path: PathLike) -> Path:
-    if not isinstance(path, str | os.PathLike):
+def one_file(path: PathLike, storage_options: StorageOptions = None) -> Path:
+    if not isinstance(path, str | os.PathLike | Url):
         raise TypeError(f"got a {type(path).__name__}; pass the path of a file")
-    file = Path(path).expanduser()
+    file = locate(path, storage_options)
     if file.is_dir():
-        raise IsADirectoryError(f"{path} is a folder; pass the path of a file")
+        raise IsADirectoryError(f"{file} is a folder; pass the path of a file")
     if not file.exists():
-        raise FileNotFoundError(f"{path} does not exist; check the path")
+        raise FileNotFoundError(f"{file} does not exist; check the path")
     if not file.is_file():
-        raise ValueError(f"{path} can be read only once, as a pipe can; save it to a file first")
+        raise ValueError(f"{file} can be read only once, as a pipe can; save it to a file first")
     return file
 
 
-def expand(paths: Paths, *, deep: bool = False) -> tuple[list[Path], list[Path]]:
+def expand(
+    paths: Paths, storage_options: StorageOptions = None, *, deep: bool = False
+) -> tuple[list[Path], list[Path]]:
     """The files and zarr stores in order, and those of them that came from listing a folder.
 
     With `deep`, the folders within a folder are listed too.
@@ -51,9 +54,9 @@ def expand(paths: Paths, *, deep: bool = False) -> tuple[list[Path], list[Path]]
     found: list[Path] = []
     listed: list[Path] = []
     for given in paths if many else [paths]:  # type: ignore[union-attr]
-        if not isinstance(given, str | os.PathLike):
+        if not isinstance(given, str | os.PathLike | Url):
             raise TypeError(f"got a {type(given).__name__}; pass paths, a pattern or a folder")
-        for path in _matches(given):
+        for path in _matches(given, storage_options):
             if path.is_dir() and not is_zarr(path):
                 inside = _listing(path, deep)
                 found += inside
@@ -70,9 +73,9 @@ def expand(paths: Paths, *, deep: bool = False) -> tuple[list[Path], list[Path]]
     return found, listed
 
 
-def stem(path: PathLike) -> str:
+def stem(path: str | Path) -> str:
     """A file's name without the endings that formats and pipelines add: its sample's name."""
-    name = re.split(r"[/\\]", os.fspath(path))[-1]
+    name = re.split(r"[/\\]", str(path))[-1]
     return _ENDINGS.sub("", name) or name
 
 
@@ -80,7 +83,8 @@ def sample_names(paths: Sequence[Path]) -> list[str]:
     """The files' stems, or where these are all the same, the nearest folders that all differ."""
     stems = [stem(path) for path in paths]
     if len(paths) > 1 and len(set(stems)) == 1:
-        for folders in zip(*(Path(os.path.abspath(path)).parents for path in paths), strict=False):
+        whole = [path if isinstance(path, Url) else Path(os.path.abspath(path)) for path in paths]
+        for folders in zip(*(path.parents for path in whole), strict=False):
             if len({folder.name for folder in folders}) == len(paths):
                 return [folder.name for folder in folders]
     return stems
@@ -91,16 +95,19 @@ def has_sheet_name(path: Path) -> bool:
     return _SHEET.fullmatch(names.key(name)) is not None
 
 
-def _matches(given: PathLike) -> list[Path]:
-    text = os.path.expanduser(given)
-    if os.path.exists(text):  # a real name may hold brackets
-        return [Path(text)]
-    if "://" in text:
-        raise ValueError(f"{text} is not local; download it, or open a store with xr.open_zarr")
-    matches = [Path(match) for match in glob.glob(text, recursive=True)]
+def _matches(text: Any, storage_options: StorageOptions) -> list[Path]:
+    given = locate(text, storage_options)
+    if text and given.exists():  # a real name may hold brackets
+        return [given]
+    if isinstance(given, Url):
+        matches = [m for m in given.matches() if m.is_dir() or not str(text).endswith("/")]
+    else:
+        # A Path drops the final slash that asks for folders alone, and reads "" as ".".
+        pattern = str(given) if is_url(text) else os.path.expanduser(text)
+        matches = [Path(match) for match in glob.glob(pattern, recursive=True)]
     if not matches:
-        problem = "matches no file" if re.search(r"[*?[]", text) else "does not exist"
-        raise FileNotFoundError(f"{text} {problem}; check the path")
+        problem = "matches no file" if is_pattern(given) else "does not exist"
+        raise FileNotFoundError(f"{given if text else repr(text)} {problem}; check the path")
     return sorted([m for m in matches if not _is_clutter(m)] or matches, key=_natural)
 
 

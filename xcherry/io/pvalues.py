@@ -8,11 +8,12 @@ import xarray as xr
 
 from xcherry._checks import listing
 from xcherry._typing import Floats
+from xcherry._urls import PathLike, StorageOptions
 from xcherry._warnings import warn
 from xcherry.io.blocks import Block, Options, concatenate
 from xcherry.io.manifest import Manifest
 from xcherry.io.messages import fault, located
-from xcherry.io.paths import PathLike, one_file
+from xcherry.io.paths import one_file
 from xcherry.io.progress import reading
 from xcherry.io.text import names
 from xcherry.io.text.columns import find_ids
@@ -36,6 +37,7 @@ def read_pvalues(
     manifest: PathLike | None = None,
     chrom_column: str | None = None,
     pos_column: str | None = None,
+    storage_options: StorageOptions = None,
 ) -> xr.DataArray:
     """Read one p-value for each row of a table.
 
@@ -53,6 +55,8 @@ def read_pvalues(
         For a table of probe ids without places: a table with their chromosomes and positions.
     chrom_column, pos_column
         The headings of the chromosome and the 1-based position, in the table or its manifest.
+    storage_options
+        fsspec's options, where `path` or `manifest` is a URL.
 
     Returns
     -------
@@ -61,7 +65,7 @@ def read_pvalues(
     half-open), and the ids are the index.
     """
     headings = Options(chrom_column=chrom_column, pos_column=pos_column).place_columns
-    table = Table(one_file(path), choose=headings if manifest is None else None)
+    table = Table(one_file(path, storage_options), choose=headings if manifest is None else None)
     places = find_places(table) if table.named or len(table.columns) > 3 else None
     used = set() if places is None else places.columns
     chosen = _find_column(table, used) if column is None else table.choose(column)
@@ -88,7 +92,9 @@ def read_pvalues(
     if test is not None:
         arrays = _of_one_test(arrays, table, field)
     if manifest is not None:
-        (arrays,) = Manifest(one_file(manifest), headings).place([arrays], table.path)
+        (arrays,) = Manifest(one_file(manifest, storage_options), headings).place(
+            [arrays], table.path
+        )
     p = arrays.pop("p")
     coords = {name: ("positions", array) for name, array in arrays.items()}
     return xr.DataArray(p, coords, dims="positions", name="pvalue")

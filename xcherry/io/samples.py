@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 
 from xcherry._checks import listing
+from xcherry._urls import PathLike, StorageOptions
 from xcherry._warnings import warn
 from xcherry.genome.chromosomes import spelling
 from xcherry.io.matching import Hits, match_respelled
 from xcherry.io.messages import fault
 from xcherry.io.missing_codes import decoded
-from xcherry.io.paths import PathLike, one_file, stem
+from xcherry.io.paths import one_file, stem
 from xcherry.io.text import names
 from xcherry.io.text.columns import inferred
 from xcherry.io.text.numbers import is_number
@@ -32,7 +33,9 @@ _JOINED_NAMES = (
 _NUMERIC = ("integer", "floating", "mixed-integer-float", "boolean", "empty")
 
 
-def read_samples(path: PathLike, *, sample_column: str | None = None) -> pd.DataFrame:
+def read_samples(
+    path: PathLike, *, sample_column: str | None = None, storage_options: StorageOptions = None
+) -> pd.DataFrame:
     """Read a sample sheet: CSV, TSV, Excel, Parquet, Illumina's, cBioPortal's, or PLINK's .fam.
 
     Parameters
@@ -42,13 +45,16 @@ def read_samples(path: PathLike, *, sample_column: str | None = None) -> pd.Data
     sample_column
         The column of sample names. By default it is the one with a usual heading (sample,
         Sample_Name, ID, ...), or else the first.
+    storage_options
+        fsspec's options, where `path` is a URL.
 
     Returns
     -------
     A table indexed by sample name. Names are text, so "007" stays "007". Every other column
     holds numbers or text, with NaN where a cell is missing.
     """
-    sheet = load_sheet(path, sample_column)
+    source = path if isinstance(path, pd.DataFrame) else one_file(path, storage_options)
+    sheet = load_sheet(source, sample_column)
     labels = sheet.checked_names(sheet.key)
     columns = {name: values for name, values in sheet.columns.items() if name != sheet.key}
     return pd.DataFrame(columns, index=pd.Index(labels, name="sample"))

@@ -7,6 +7,8 @@ from pathlib import Path
 import xarray as xr
 
 from xcherry._checks import listing
+from xcherry._files import check_complete, is_result
+from xcherry._urls import StorageOptions
 from xcherry.io.blocks import Options, Stream
 from xcherry.io.formats import (
     anndata,
@@ -23,7 +25,6 @@ from xcherry.io.paths import Paths, expand, has_sheet_name
 from xcherry.io.text import names
 from xcherry.io.text.places import find_places
 from xcherry.io.text.table import Table
-from xcherry.results.store import is_result
 
 _VCF, _STORE, _WIDE, _UNITED = "VCF", "a store", "a wide table", "a table of counts"
 
@@ -58,10 +59,16 @@ class Sources:
 
 
 def find_sources(
-    paths: Paths, sheet: Path | None, options: Options, *, needs_sheet: bool, deep: bool = False
+    paths: Paths,
+    sheet: Path | None,
+    options: Options,
+    storage_options: StorageOptions,
+    *,
+    needs_sheet: bool,
+    deep: bool = False,
 ) -> Sources:
     paths = list(paths) if isinstance(paths, Iterator) else paths
-    found, listed = expand(paths, deep=deep)
+    found, listed = expand(paths, storage_options, deep=deep)
     given = {path.resolve() for path in (sheet, options.manifest) if path is not None}
     kinds: dict[Path, str] = {}
     tables, sheets = [], []
@@ -77,7 +84,9 @@ def find_sources(
         else:
             raise _unrecognised(table, path in listed)
     if not kinds and listed and not deep:  # one folder for each sample, and the sheet above them
-        return find_sources(paths, sheet, options, needs_sheet=needs_sheet, deep=True)
+        return find_sources(
+            paths, sheet, options, storage_options, needs_sheet=needs_sheet, deep=True
+        )
     if not kinds:
         raise ValueError(f"found no data in {listing(found, 4)}; pass the files with the values")
     examples = {kind: path for path, kind in kinds.items()}
@@ -93,6 +102,8 @@ def find_sources(
 
 def _recognise(path: Path, options: Options, listed: bool) -> tuple[str | None, Table | None]:
     """The format and the opened table. Neither, for what its name shows to be a folder's sheet."""
+    if path.is_dir():
+        check_complete(path)
     if is_result(path):
         raise fault(path, None, "this is a saved result, not a cohort; open it with xcherry.load")
     if path.is_dir() or anndata.is_hdf5(path):

@@ -15,6 +15,7 @@ import xarray as xr
 from xcherry._checks import check_alpha
 from xcherry._report import caveat, conclusion, doubts
 from xcherry._typing import Floats, Ints
+from xcherry._urls import PathLike, StorageOptions, locate
 from xcherry.genome.intervals import Intervals, interval_table, members
 from xcherry.genome.layout import Layout
 from xcherry.genome.selection import Selection, select
@@ -22,7 +23,7 @@ from xcherry.procedures.hommel import REPORT_ALPHA
 from xcherry.procedures.result import CurveFigure, Result, one_row, share_of
 from xcherry.results.report.methods import write_methods
 from xcherry.results.report.page import Page, Picture, Table
-from xcherry.results.store import Contents, PathLike, write_store
+from xcherry.results.store import Contents, write_store
 from xcherry.results.store_columns import jsonable, pack_layout
 
 
@@ -66,12 +67,17 @@ class GenomeResult(Result):
         """What was tested and how, as JSON types. "transform" is the one that was used."""
         return json.loads(self._options)
 
-    def save(self, path: PathLike, overwrite: bool = False) -> None:
-        """Write a zarr store for `xcherry.load`. It appears whole or not at all."""
+    def save(
+        self, path: PathLike, overwrite: bool = False, *, storage_options: StorageOptions = None
+    ) -> None:
+        """Write a zarr store for `xcherry.load`. It appears whole or not at all.
+
+        Here and in the exports, `path` may be a URL, which fsspec opens with `storage_options`.
+        """
         record, arrays = self._pack()
         record |= {"kind": self._KIND, "options": self.options, "computed_by": self._version}
         record |= pack_layout(self.layout, arrays)
-        write_store(path, Contents(record, arrays), overwrite=overwrite)
+        write_store(locate(path, storage_options), Contents(record, arrays), overwrite=overwrite)
 
     def to_dataset(self) -> xr.Dataset:
         """What the result knows of each position, along the input's dimension and in its order.
@@ -108,6 +114,7 @@ class GenomeResult(Result):
         warnings: Iterable[str] = (),
         alpha: float | None = None,
         overwrite: bool = False,
+        storage_options: StorageOptions = None,
     ) -> None:
         """Write one HTML file with the summary, warnings, tables, figures and methods.
 
@@ -137,7 +144,7 @@ class GenomeResult(Result):
             self._pictures(level, cohort, annotation, name),
             self.methods(alpha=level),
             self.layout,
-        ).write(path, overwrite)
+        ).write(locate(path, storage_options), overwrite)
 
     def _level(self, alpha: float | None) -> float:
         own = getattr(self, "alpha", None)

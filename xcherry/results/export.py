@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache, partial
-from pathlib import Path
 from typing import Any, TextIO
 
 import numpy as np
@@ -12,7 +11,7 @@ import pandas as pd
 
 from xcherry._files import atomic_path
 from xcherry._progress import progress_bar
-from xcherry.results.store import PathLike
+from xcherry._urls import PathLike, locate
 
 _MONTH = (
     "(jan(uary)?|feb(ruary)?|mar(ch?)?|apr(il)?|may|june?|july?|aug(ust)?|sep(t(ember)?)?"
@@ -75,9 +74,8 @@ def _cell(value: Any, spreadsheet: bool) -> str | None:
 
 @contextmanager
 def _new_file(path: PathLike, overwrite: bool) -> Iterator[TextIO]:
-    if Path(path).expanduser().is_dir():
-        raise IsADirectoryError(f"{path} is a folder; pass the path of a file")
-    if Path(path).suffix.lower() in (".gz", ".bgz", ".bz2", ".xz", ".zip", ".xlsx", ".csv"):
+    path = locate(path)
+    if path.suffix.lower() in (".gz", ".bgz", ".bz2", ".xz", ".zip", ".xlsx", ".csv"):
         raise ValueError(f"{path} would hold plain text with tabs; end its name in .tsv or .bed")
     with (
         atomic_path(path, overwrite=overwrite) as draft,

@@ -10,6 +10,7 @@ import xarray as xr
 from xcherry._checks import check_alpha
 from xcherry._report import Report, caveat
 from xcherry._typing import Floats, Ints
+from xcherry._urls import PathLike, StorageOptions, locate
 from xcherry.genome.intervals import Intervals
 from xcherry.genome.layout import Layout
 from xcherry.genome.selection import Selection, ordering
@@ -20,7 +21,7 @@ from xcherry.results.annotate import annotate
 from xcherry.results.base import AnyAlphaResult, claim, coordinates, evidence, labels_at
 from xcherry.results.export import write_bed, write_tsv
 from xcherry.results.report.page import Table
-from xcherry.results.store import Contents, PathLike
+from xcherry.results.store import Contents
 from xcherry.results.store_columns import pack_coords, unpack_coords
 
 if TYPE_CHECKING:
@@ -104,6 +105,7 @@ class GenomeHommelResult(AnyAlphaResult):
         name: str | None = None,
         spreadsheet: bool = True,
         overwrite: bool = False,
+        storage_options: StorageOptions = None,
     ) -> None:
         """Write the positions whose adjusted p-value is at most `alpha`; for None, all.
 
@@ -113,13 +115,20 @@ class GenomeHommelResult(AnyAlphaResult):
         table = self._positions(alpha)
         if annotation is not None:
             table = annotate(table, annotation, name, self.layout)
-        write_tsv(table, path, spreadsheet=spreadsheet, overwrite=overwrite)
+        write_tsv(
+            table, locate(path, storage_options), spreadsheet=spreadsheet, overwrite=overwrite
+        )
 
     def to_bed(
-        self, path: PathLike, *, alpha: float | None = 0.05, overwrite: bool = False
+        self,
+        path: PathLike,
+        *,
+        alpha: float | None = 0.05,
+        overwrite: bool = False,
+        storage_options: StorageOptions = None,
     ) -> None:
         """Write the positions of `to_tsv` as BED6, with -10 log10(p_adjusted) as the score."""
-        write_bed(self._positions(alpha), path, overwrite=overwrite)
+        write_bed(self._positions(alpha), locate(path, storage_options), overwrite=overwrite)
 
     def plot(self, where: Any = None, *, alpha: float = 0.05, ax: "Axes | None" = None) -> "Axes":
         """Draw -log10 p along the genome, with the positions that are rejected singly in colour.

@@ -13,13 +13,13 @@ from xcherry._checks import check_choice
 from xcherry._kernels.jit import kernel
 from xcherry._report import Report, caveat, confidence, stated
 from xcherry._typing import Floats, Ints
+from xcherry._urls import PathLike, StorageOptions, locate
 from xcherry.genome.intervals import Intervals
 from xcherry.procedures.result import one_row
 from xcherry.results.annotate import annotate
 from xcherry.results.base import GenomeResult, claim, labels_at
 from xcherry.results.export import write_bed, write_tsv
 from xcherry.results.report.page import Picture, Table
-from xcherry.results.store import PathLike
 from xcherry.results.tables import best_first, readable, with_notes
 from xcherry.results.words import effect_fact
 
@@ -103,6 +103,7 @@ class LociResult(GenomeResult):
         name: str | None = None,
         spreadsheet: bool = True,
         overwrite: bool = False,
+        storage_options: StorageOptions = None,
     ) -> None:
         """Write `loci` or, with an `annotation`, what `annotate` returns.
 
@@ -110,11 +111,15 @@ class LociResult(GenomeResult):
         formula, a date or a number, such as SEPT2.
         """
         table = self.loci if annotation is None else self.annotate(annotation, name=name)
-        write_tsv(table, path, spreadsheet=spreadsheet, overwrite=overwrite)
+        write_tsv(
+            table, locate(path, storage_options), spreadsheet=spreadsheet, overwrite=overwrite
+        )
 
-    def to_bed(self, path: PathLike, *, overwrite: bool = False) -> None:
+    def to_bed(
+        self, path: PathLike, *, overwrite: bool = False, storage_options: StorageOptions = None
+    ) -> None:
         """Write `loci` as BED6, with -10 log10(p_adjusted) as the score."""
-        write_bed(self.loci, path, overwrite=overwrite)
+        write_bed(self.loci, locate(path, storage_options), overwrite=overwrite)
 
     def plot(
         self,

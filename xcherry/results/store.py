@@ -6,7 +6,6 @@ change to the meaning of anything stored needs a new number.
 
 import hashlib
 import json
-import os
 from collections.abc import Mapping
 from importlib.metadata import version
 from pathlib import Path
@@ -14,14 +13,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from xcherry._files import atomic_path, is_zarr
+from xcherry._files import (
+    RESULT_KEY,
+    atomic_path,
+    check_complete,
+    is_result,
+    is_zarr,
+    result_record,
+)
+from xcherry._urls import PathLike, StorageError
+from xcherry.engine.storage import zarr_store
 
 FORMAT = 1
 
-_KEY = "xcherry"
 _CHUNK_ROWS = 1 << 20
-
-PathLike = str | os.PathLike[str]
 
 
 class Contents(NamedTuple):
@@ -35,17 +40,11 @@ def write_store(path: PathLike, contents: Contents, *, overwrite: bool) -> None:
     import zarr  # slow to import, and most results are never saved
     from zarr.codecs import BytesCodec, ZstdCodec
 
-    target = Path(path).expanduser()
-    if overwrite and is_zarr(target) and not is_result(target):
-        raise FileExistsError(
-            f"{path} is a zarr store but no saved result, so it will not be overwritten; choose "
-            "another path, or remove it yourself"
-        )
     record = {"format": FORMAT, "version": version("xcherry"), **contents.record}
     record["arrays"] = {name: _description(array) for name, array in contents.arrays.items()}
     record["sha256"] = _record_digest(record)
-    with atomic_path(path, overwrite=overwrite) as draft:
-        group = zarr.create_group(draft, zarr_format=3, attributes={_KEY: record})
+    with atomic_path(path, overwrite=overwrite, kind="result") as draft:
+        group = zarr.create_group(draft, zarr_format=3, attributes={RESULT_KEY: record})
         for name, array in contents.arrays.items():
             # The codecs are named because zarr's defaults change with its release and settings.
             stored = group.create_array(
@@ -60,46 +59,30 @@ def write_store(path: PathLike, contents: Contents, *, overwrite: bool) -> None:
             stored[:] = array
 
 
-def read_store(path: PathLike) -> Contents:
+def read_store(folder: Path) -> Contents:
     """Everything in the store, checked and in memory."""
-    folder = Path(path).expanduser()
     if not folder.exists():
-        raise FileNotFoundError(f"{path} does not exist; check the path")
+        raise FileNotFoundError(f"{folder} does not exist; check the path")
+    check_complete(folder)
     try:
-        record = _record(folder)
+        record = result_record(folder)
     except ValueError:
-        raise damaged(path, "its zarr.json cannot be read") from None
+        raise damaged(folder, "its zarr.json cannot be read") from None
     if record is None:
         raise _foreign(folder)
     number = record.get("format")
     if isinstance(number, int) and number > FORMAT:
         raise ValueError(
-            f"{path} has format {number} (from xcherry {record.get('version')}), and this release "
-            f"reads up to format {FORMAT}; upgrade xcherry"
+            f"{folder} has format {number} (from xcherry {record.get('version')}), and this "
+            f"release reads up to format {FORMAT}; upgrade xcherry"
         )
     if record.get("sha256") != _record_digest(record):
-        raise damaged(path, "its attributes do not match their checksum")
+        raise damaged(folder, "its attributes do not match their checksum")
     return Contents(record, {name: _array(folder, name, record) for name in record["arrays"]})
-
-
-def is_result(folder: Path) -> bool:
-    try:
-        return _record(folder) is not None
-    except ValueError:
-        return False
 
 
 def damaged(path: PathLike, cause: str) -> ValueError:
     return ValueError(f"{path} is damaged: {cause}; copy the whole folder again, or save it anew")
-
-
-def _record(folder: Path) -> dict[str, Any] | None:
-    if not (folder / "zarr.json").is_file():
-        return None
-    found = json.loads((folder / "zarr.json").read_bytes())
-    for key in ("attributes", _KEY):
-        found = found.get(key) if isinstance(found, dict) else None
-    return found if isinstance(found, dict) else None
 
 
 def _foreign(folder: Path) -> ValueError:
@@ -120,9 +103,9 @@ def _array(folder: Path, name: str, record: Mapping[str, Any]) -> np.ndarray:
 
     expected = record["arrays"][name]
     try:
-        stored = zarr.open_array(store=folder, path=name, mode="r", zarr_format=3)
+        stored = zarr.open_array(store=zarr_store(folder), path=name, mode="r", zarr_format=3)
         array = np.asarray(stored[:]) if stored.shape == (expected["size"],) else None
-    except (MemoryError, PermissionError):
+    except (MemoryError, PermissionError, StorageError):
         raise
     except Exception as error:  # each codec has errors of its own
         raise damaged(folder, f"the array {name!r} cannot be read") from error

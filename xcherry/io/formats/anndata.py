@@ -16,6 +16,7 @@ import xarray as xr
 from scipy import sparse
 
 from xcherry._checks import listing
+from xcherry._urls import StorageError
 from xcherry.io.blocks import Options, block_rows
 from xcherry.io.messages import fault
 from xcherry.io.samples import plain_column, variable_name
@@ -50,11 +51,13 @@ def from_hdf5(path: Path, options: Options) -> xr.Dataset:
     except ImportError:
         raise ImportError("reading .h5ad needs h5py; pip install 'xcherry[h5ad]'") from None
     try:
-        with h5py.File(path, "r") as file:
+        with path.open("rb") as source, h5py.File(source, "r") as file:
             if not is_group(file):
                 cause = "this file is HDF5 or netCDF, but not AnnData 0.8 or later; open it with "
                 raise fault(path, None, cause + "xarray, or save it again with a newer anndata")
             return from_group(file, path, options)
+    except StorageError:
+        raise
     except OSError as error:
         cause = f"the file is cut short or damaged ({error}); copy or download it again"
         raise fault(path, None, cause) from None
@@ -83,7 +86,7 @@ class _Hdf5Array:
     def __getitem__(self, key: tuple[slice, ...]) -> np.ndarray:
         import h5py
 
-        with h5py.File(self.path, "r") as file:
+        with self.path.open("rb") as source, h5py.File(source, "r") as file:
             return np.asarray(file[self.name][key])
 
 

@@ -25,12 +25,18 @@ def record(root: zarr.Group) -> None:
     root.create_group(_RECORD, attributes={"written_whole": shapes})
 
 
-def check_store(root: zarr.Group, cohort: xr.Dataset, path: Path, pos: str | None) -> None:
+def written_whole(root: zarr.Group) -> list[str]:
     recorded = root[_RECORD].attrs["written_whole"] if _RECORD in root else {}
     assert isinstance(recorded, dict)
     arrays = dict(root.arrays())
     # Whoever has replaced or extended an array since then may have omitted its empty chunks.
-    whole = [n for n, shape in recorded.items() if n in arrays and list(arrays[n].shape) == shape]
+    return [n for n, shape in recorded.items() if n in arrays and list(arrays[n].shape) == shape]
+
+
+def check_store(
+    root: zarr.Group, whole: list[str], cohort: xr.Dataset, path: Path, pos: str | None
+) -> None:
+    arrays = dict(root.arrays())
     places = [name for name in (*_NEVER_ZERO, pos) if name in arrays]
     check(root, [*whole, *(name for name in places if name and _is_blank(arrays[name]))], path)
     if "start" in cohort.coords and "start" in arrays and _lost(arrays["start"]):

@@ -11,6 +11,7 @@ import xarray as xr
 import zarr
 
 from xcherry._checks import listing
+from xcherry.engine.storage import zarr_store
 from xcherry.genome.chromosomes import natural_key, spelling
 from xcherry.genome.coordinates import find_coordinates
 from xcherry.io.blocks import Options, check_unique
@@ -47,7 +48,7 @@ def _open(path: Path, options: Options) -> list[xr.Dataset]:
     if path.is_file():
         return [_cohort(anndata.from_hdf5(path, options), path, Options())]
     try:
-        root = zarr.open_group(path, mode="r")
+        root = zarr.open_group(zarr_store(path), mode="r")
         if anndata.is_group(root):
             return [_cohort(anndata.from_group(root, path, options), path, Options())]
         groups = _allel_groups(root)
@@ -57,7 +58,8 @@ def _open(path: Path, options: Options) -> list[xr.Dataset]:
             return [
                 _cohort(_from_allel(g, root, path, options.field), path, options) for g in groups
             ]
-        raw = xr.open_zarr(path, consolidated=False, decode_cf=False)
+        whole = lost_chunks.written_whole(root)
+        raw = xr.open_zarr(zarr_store(path, whole), consolidated=False, decode_cf=False)
     except (KeyError, zarr.errors.BaseZarrError) as error:
         raise fault(
             path,
@@ -66,7 +68,7 @@ def _open(path: Path, options: Options) -> list[xr.Dataset]:
             "write it with Dataset.to_zarr",
         ) from None
     cohort = _cohort(raw if _is_vcf_zarr(raw) else _decoded(raw, root), path, options)
-    lost_chunks.check_store(root, cohort, path, options.pos_column)
+    lost_chunks.check_store(root, whole, cohort, path, options.pos_column)
     return [cohort]
 
 

@@ -16,7 +16,6 @@ import pandas as pd
 from xcherry._files import atomic_path
 from xcherry._report import number
 from xcherry.genome.layout import Layout
-from xcherry.results.store import PathLike
 from xcherry.results.tables import few_names, places
 
 if TYPE_CHECKING:
@@ -80,10 +79,8 @@ class Page:
     methods: str
     layout: Layout
 
-    def write(self, path: PathLike, overwrite: bool) -> None:
-        if Path(path).expanduser().is_dir():
-            raise IsADirectoryError(f"{path} is a folder; pass the path of a file")
-        if Path(path).suffix.lower() not in (".html", ".htm"):
+    def write(self, path: Path, overwrite: bool) -> None:
+        if not path.is_dir() and path.suffix.lower() not in (".html", ".htm"):
             raise ValueError(f"{path} would hold a web page; end its name in .html")
         with atomic_path(path, overwrite=overwrite) as draft:
             draft.write_bytes("\n".join(self._lines()).encode(errors="replace"))
