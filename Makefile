@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint lowest
 
 demo: .venv/base
 	$(BIN)/xcherry demo --out xcherry-demo --overwrite
@@ -13,6 +13,9 @@ lint: .venv/all
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+lowest: .venv/all
+	$(BIN)/python .ci/lowest.py
 
 .venv/pyvenv.cfg:
 	$(PYTHON) -m venv .venv
