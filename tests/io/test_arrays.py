@@ -71,3 +71,44 @@ def test_samples_named_like_annotation(write):
         open_cohort(first)
     sheet = write("sample age\nCM 1\nAB 2\nJD 3\n", "sheet")
     assert_array_equal(open_cohort(first, sheet).value, [[0.2, 0.1, 0.5]])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Hugo_Symbol,Entrez_Gene_Id,A,B\ncg1,7157,0.1,0.2\n",
+        "ENTITY_STABLE_ID,NAME,A,B\ncg1,cg2,0.1,0.2\n",
+        "Composite Element REF,Chromosome,Genomic_Coordinate,A,B\ncg1,1,10,0.1,0.2\n",
+        "TargetID,ProbeID_A,ProbeID_B,A,B\ncg1,11,12,0.1,0.2\n",
+    ],
+)
+def test_what_portals_say_of_a_row_is_no_sample(write, manifest, text):
+    found = open_cohort(write(text), manifest=manifest)
+    assert (list(found.samples.values), list(found.pos.values)) == (["A", "B"], [10])
+
+
+def test_a_final_report_with_numbered_samples_is_not_a_wide_table(write):
+    top = "[Data]\nSNP Name,Sample ID,Chr,Position,Log R Ratio,B Allele Freq\n"
+    with pytest.raises(ValueError, match="'Sample ID' names a sample in each row"):
+        open_cohort(write(top + "rs1,101,1,5,0.1,0.5\nrs1,102,1,5,0.2,1.0\n"))
+
+
+@pytest.mark.parametrize(
+    ("measures", "field"),
+    [
+        ((".GType", ".Theta"), "Theta"),
+        ((" Unmethylated Signal", " Methylated Signal"), "Methylated Signal"),
+    ],
+)
+def test_measures_are_not_taken_for_samples(write, measures, field):
+    headings = ",".join(sample + measure for sample in "AB" for measure in measures)
+    path = write(f"Name,Chr,Position,{headings}\nrs1,1,5,1,2,3,4\n")
+    with pytest.raises(ValueError, match="name a sample and a measure"):
+        open_cohort(path)
+    assert_array_equal(open_cohort(path, field=field).value, [[2, 4]])
+
+
+def test_a_series_matrix_keeps_the_source_of_its_second_channel(write, manifest):
+    text = '!Sample_source_name_ch2\t"tumour"\t"Not Available"\n' + SERIES
+    source = open_cohort(write(text), manifest=manifest).source_ch2
+    assert (source.values[0], bool(source.isnull()[1])) == ("tumour", True)

@@ -227,3 +227,9 @@ def test_a_real_study_opens_with_its_coverage(name):
         table = pd.read_csv(folder / f"{file}.tsv.gz", sep="\t")
         assert_allclose(found[variable], table[found.samples.values], atol=1e-6)
     assert set(pd.read_csv(folder / "samples.tsv", sep="\t").columns[1:]) < set(found)
+
+
+@pytest.mark.parametrize(("c", "t", "expected"), [(0.75, 0.25, 0.75), (0.75, 99.25, 0.0075)])
+def test_methylkit_frequencies_as_fractions_or_percentages(write, c, t, expected):
+    path = write(f"chrBase chr base strand coverage freqC freqT\n1.5 1 5 F 400 {c} {t}\n")
+    assert open_cohort(path).value.item() == pytest.approx(expected)

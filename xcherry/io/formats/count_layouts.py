@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -102,6 +102,24 @@ def _only_counts(table: Table) -> bool:
     return bool(whole.all()) and not any(map(is_number, table.head[:, others].ravel()))
 
 
+def _frequencies_add_to_one(table: Table) -> bool:
+    """methylKit's own are percentages, but scripts that imitate it may write fractions."""
+    if "freqt" not in table.keys:
+        return False
+    total = _numbers(table, [table.keys.index("freqc"), table.keys.index("freqt")]).sum(axis=0)
+    return bool((total > 0).any() and not (total > 1.02).any())
+
+
+_METHYLKIT_TEXT = Layout(
+    name="methylKit's text",
+    chrom="chr",
+    start="base",
+    origin=1,
+    strand="strand",
+    level="freqc",
+    coverage=("coverage",),
+    affixes=r"([._](myCpG|CpG|methylKit))+$",
+)
 _BED9 = r"# # .+ [-+.] \S+ \S+ \S+"
 
 # The first that fits is the layout.
@@ -211,16 +229,8 @@ LAYOUTS = (
         coverage=(8, 9),
         kinds=(4, CONTEXTS),
     ),
-    Layout(
-        name="methylKit's text",
-        chrom="chr",
-        start="base",
-        origin=1,
-        strand="strand",
-        level="freqc",
-        coverage=("coverage",),
-        affixes=r"([._](myCpG|CpG|methylKit))+$",
-    ),
+    replace(_METHYLKIT_TEXT, confirm=_frequencies_add_to_one, full=1),
+    _METHYLKIT_TEXT,
     Layout(
         name="methylKit's table",
         chrom="chr",

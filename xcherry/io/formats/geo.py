@@ -14,7 +14,12 @@ from xcherry.io.text.header import SERIES_BEGIN, split
 from xcherry.io.text.lines import read_chunks
 from xcherry.io.text.numbers import MISSING_TEXT, is_missing
 
-_KEPT = {"!Sample_title": "title", "!Sample_source_name_ch1": "source"}
+# On a two-colour array either channel may hold the sample, and the other a common reference.
+_KEPT = {
+    "!Sample_title": "title",
+    "!Sample_source_name_ch1": "source",
+    "!Sample_source_name_ch2": "source_ch2",
+}
 
 
 def described(stream: Stream, path: Path) -> Stream:

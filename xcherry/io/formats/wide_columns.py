@@ -22,11 +22,14 @@ _ANNOTATIONS = (
     _PLACES
     | frozenset(names.ID + names.GENE + names.MARKERS)
     | {"strand", "width", "cytoband", "band", "locusid", "index", "ref", "alt", "cm"}
-    | {"genomebuild", "counted"}
+    | {"genomebuild", "counted", "hugosymbol", "entrezgeneid", "genomiccoordinate"}
+    | {"address", "gentrainscore", "probeida", "probeidb"}
 )
 # GenomeStudio heads a sample's columns with its name, a point and the measure. These are read
 # unasked; `field` chooses any other.
 _MEASURES = ("AVG_Beta", "Log R Ratio")
+# These show that a sample has several columns, of which none is read unasked.
+_OTHER_MEASURE = re.compile(r".[._ ](GType|Signal_A|Unmethylated[._ ]Signal)$", re.IGNORECASE)
 _DETECTION = re.compile(r"detection[\W_]?p([\W_]?val(ue)?s?)?([\W_]*\d+)?$", re.IGNORECASE)
 
 
@@ -96,12 +99,22 @@ def _measured(table: Table, field: str | None) -> dict[str, int]:
     if field is not None:
         cause = f"field does not apply, since no heading ends in '.{field}'; leave it out"
         raise fault(table.path, None, f"{cause}. The columns are {listing(table.columns)}")
+    if any(map(_OTHER_MEASURE.search, table.columns)):
+        raise fault(
+            table.path,
+            None,
+            f"the headings ({listing(table.columns, 12)}) name a sample and a measure; choose a "
+            f"measure that is a number with field=, or export {' or '.join(_MEASURES)}",
+        )
     return {}
 
 
 def _refuse_long(table: Table, used: set[int]) -> None:
     column = table.find(("sample", "sampleid", "samplename"))
-    if column is not None and column not in used and is_text(table, column):
+    if column is None or column in used:
+        return
+    # Samples may be numbered, and a sample may be called Sample.
+    if table.keys[column] != "sample" or is_text(table, column):
         raise fault(
             table.path,
             None,

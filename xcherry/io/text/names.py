@@ -18,7 +18,7 @@ START = _names(
 END = _names("end chromend locend endbp endpos endposition probeend segend cpgend stop")
 ID = _names(
     "id probeid probe ilmnid targetid idref cpg cpgid snp snpid rsid variantid marker markername "
-    "clone feature name probename compositeelementref"
+    "entitystableid clone feature name probename compositeelementref"
 )
 SAMPLE_ONLY = _names(
     "sample samplename sampleid samples tumorsamplebarcode samplebarcode gdcaliquot gdcaliquotid "

@@ -11,7 +11,7 @@ from xcherry._typing import Floats, Ints
 # Missing in any column. The further spellings can be a category, such as "-" beside "+".
 _TCGA = ("not available", "not applicable", "not evaluated", "not reported", "unknown")
 MISSING_TEXT = frozenset(
-    {"", ".", "na", "n/a", "#n/a", "n.a.", "<na>", "nan", "null", "'--"}
+    {"", ".", "na", "n/a", "#n/a", "n.a.", "<na>", "nan", "null", "'--", "not available"}
     | {f"[{code}]" for code in (*_TCGA, "discrepancy", "pending")}
 )
 MISSING_NUMBER = MISSING_TEXT | {
