@@ -15,12 +15,17 @@ import numpy as np
 from xcherry.io import convert
 
 _DISTINCT_ROWS = 100
+# So that each holds the share of the largest human one.
+_CHROMOSOMES = 12
 
 
 def _write_rows(path: Path, header: str, row: str, rests: list[str], count: int) -> None:
     with path.open("w") as file:
         file.write(header)
-        file.writelines(row.format(10 * i + 1, rests[i % len(rests)]) for i in range(count))
+        file.writelines(
+            row.format(10 * i + 1, rests[i % len(rests)], 1 + _CHROMOSOMES * i // count)
+            for i in range(count)
+        )
 
 
 def wide(folder: Path, positions: int, samples: int, rng: np.random.Generator) -> None:
@@ -34,7 +39,7 @@ def bismark(folder: Path, positions: int, samples: int, rng: np.random.Generator
     for sample in range(samples):
         counts = rng.integers(1, 20, (_DISTINCT_ROWS, 2))
         rests = [f"{100 * m / (m + u)}\t{m}\t{u}" for m, u in counts]
-        _write_rows(folder / f"S{sample}.cov", "", "chr1\t{0}\t{0}\t{1}\n", rests, positions)
+        _write_rows(folder / f"S{sample}.cov", "", "chr{2}\t{0}\t{0}\t{1}\n", rests, positions)
 
 
 def vcf(folder: Path, positions: int, samples: int, rng: np.random.Generator) -> None:
@@ -69,11 +74,12 @@ def main() -> None:
     parser.add_argument("--scale", type=float, default=1, help="multiplies the positions")
     sizes = {wide: (450_000, 200), bismark: (2e6, 5), vcf: (200_000, 1000), seg: (440_000, 2000)}
     parser.add_argument("--only", choices=[write.__name__ for write in sizes])
+    parser.add_argument("--samples", type=int, help="replaces the number of samples")
     args = parser.parse_args()
-    for write, (size, samples) in sizes.items():
+    for write, (size, usual) in sizes.items():
         if args.only not in (None, write.__name__):
             continue
-        positions = int(size * args.scale)
+        positions, samples = int(size * args.scale), args.samples or usual
         spawn = multiprocessing.get_context("spawn")
         with tempfile.TemporaryDirectory() as name, ProcessPoolExecutor(1, spawn) as pool:
             write(Path(name), positions, samples, np.random.default_rng(0))
