@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from xcherry._kernels.reference import pack
-from xcherry.localtests.interface import RegionTest, _exact
+from xcherry.localtests.interface import RegionTest
 
 
 class Inner(NamedTuple):
@@ -26,8 +26,7 @@ def test_compiled_code_reads_each_field_as_python_does():
     cube = np.arange(24, dtype=np.float32).reshape(2, 3, 4)
     fields = Fields(np.array([True, False, True, True]), Inner(np.int32(-7), cube), -0.25)
     left, right = np.indices((3, 4)).reshape(2, -1)
-    found = np.empty(12)
-    RegionTest(np.ones(4), bound=fields).run(_exact, left, right, found)
+    found = RegionTest(np.ones(4), bound=fields).ratios(left, right)
     regions = zip(left, right, strict=True)
     assert found.tolist() == [fields.max_ratio(region, region, 0, 1) for region in regions]
 

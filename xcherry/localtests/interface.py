@@ -101,19 +101,25 @@ class RegionTest(NamedTuple):
         code = _compiled(type(self.bound), fields)
         return function((code.address, words.ctypes.data), *arguments)
 
+    def ratios(self, left: Ints, right: Ints, low: float = 0.0, high: float = np.inf) -> Floats:
+        """The bound's own ratio of each region; exact where it lies between `low` and `high`."""
+        ratios = np.empty(left.size)
+        self.run(_ratios, left, right, low, high, ratios)
+        return ratios
+
     def pvalues(self, left: Ints, right: Ints) -> Floats:
         """The p-values of these regions, before any adjustment."""
         sums = np.concatenate([[0], np.cumsum(self.weights)])
-        ratios = np.empty(left.size)
-        self.run(_exact, left, right, ratios)
-        ratios = np.minimum(window_ratios(self.windows, left, right), ratios)
+        ratios = np.minimum(window_ratios(self.windows, left, right), self.ratios(left, right))
         return np.minimum(ratios * (sums[right + 1] - sums[left]), 1)
 
 
 @kernel
-def _exact(bound: RegionBound, left: Ints, right: Ints, ratios: Floats) -> None:
+def _ratios(
+    bound: RegionBound, left: Ints, right: Ints, low: float, high: float, ratios: Floats
+) -> None:
     for i in range(left.size):
-        ratios[i] = max_ratio(bound, (left[i], right[i]), (left[i], right[i]), 0.0, np.inf)
+        ratios[i] = max_ratio(bound, (left[i], right[i]), (left[i], right[i]), low, high)
 
 
 @kernel

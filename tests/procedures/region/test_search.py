@@ -8,6 +8,7 @@ import xcherry
 from tests.procedures.region import oracle
 from xcherry import localtests
 from xcherry.localtests.global_test.quadratic import DECOMPOSITIONS
+from xcherry.procedures.region import run
 from xcherry.procedures.region.loci import merge_implications
 from xcherry.procedures.region.run import reject
 
@@ -144,3 +145,23 @@ def test_loci(implications, signs, loci):
     left, right = np.array(implications).T.copy()
     merged = merge_implications(left, right, np.ones(left.size) * signs)
     assert list(zip(*merged, strict=True)) == loci
+
+
+@pytest.mark.parametrize("width", [6, 150])
+def test_skipping_the_ranking_of_diluted_findings_changes_no_p_value(monkeypatch, width):
+    y, skipped, diluted = np.arange(40) % 2, [], run._all_diluted
+
+    def noted(test, left, *rest):
+        answer = diluted(test, left, *rest)
+        skipped.extend([answer] * left.size)
+        return answer
+
+    for seed in range(8):
+        x = np.random.default_rng(seed).normal(size=(300, 40))
+        x[100 : 100 + width] += y
+        found = []
+        for shortcut in (noted, lambda _, left, *rest: not left.size):
+            monkeypatch.setattr(run, "_all_diluted", shortcut)
+            found.append(xcherry.region(localtests.AdaptiveTest(x, y)).implications.p_adjusted)
+        np.testing.assert_allclose(*found, rtol=1e-9)
+    assert (width == 6) in skipped

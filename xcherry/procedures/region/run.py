@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from xcherry._checks import as_weights
-from xcherry._kernels.interrupts import interruptible, serial_blas
+from xcherry._kernels.interrupts import check_abandoned, interruptible, serial_blas
 from xcherry._typing import Floats, Ints
 from xcherry.localtests.interface import NoBound, RegionTest, window_ratios
 from xcherry.procedures.region.algorithm1 import algorithm1
@@ -21,6 +21,7 @@ LIMIT = 5_000
 # stays at alpha. Where implications are many, that goes for all but single positions.
 _SHORT, _FEW = 16, 100
 _QUICK = 500
+_MARGINS = 16, 64, 256, 2048
 
 
 def check_length(m: int, what: str, adjust: bool) -> None:
@@ -87,12 +88,34 @@ def _upper_bounds(test: RegionTest, left: Ints, right: Ints, alpha: float, searc
     total, m = test.weights.sum(), test.weights.size
     caps = np.minimum(window_ratios(test.windows, left, right), alpha / total)
     search = search & (caps == alpha / total)  # a window's own bound ranks well enough
-    if search.any() and not isinstance(test.bound, NoBound):
+    bounded = not isinstance(test.bound, NoBound)
+    if bounded and not _all_diluted(test, left[search], right[search], alpha / total):
         budget = 2_000 + 50 * np.count_nonzero(search)
         lowered = caps[search]
         _run(test, largest_ratios, left[search], right[search], lowered, m, budget)
         caps[search] = lowered
     return np.where(caps < alpha / total, caps * total, alpha)
+
+
+def _all_diluted(test: RegionTest, left: Ints, right: Ints, cap: float) -> bool:
+    """Whether each region lies in one whose ratio exceeds `cap`, so that no search can lower it.
+
+    That holds for most short findings, and their near surroundings show it at little cost.
+    """
+    last = test.weights.size - 1
+    with serial_blas():
+        for k in range(left.size):
+            check_abandoned()
+            around = (
+                (
+                    np.maximum(left[k : k + 1] - margin, 0),
+                    np.minimum(right[k : k + 1] + margin, last),
+                )
+                for margin in _MARGINS
+            )
+            if not any(test.ratios(*ends, cap, cap)[0] > cap for ends in around):
+                return False
+    return True
 
 
 def _run(test: RegionTest, function: Any, *arguments: Any) -> Any:
