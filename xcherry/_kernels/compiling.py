@@ -1,6 +1,7 @@
-"""What happens while a kernel compiles: a notice, and no full garbage collections."""
+"""What happens while a kernel compiles: a notice, and less work for the interpreter."""
 
 import gc
+from collections.abc import Callable
 from time import monotonic
 from typing import Any
 
@@ -38,6 +39,19 @@ class Watcher(event.Listener):
 
             self.told = True
             notify(NOTICE)
+
+
+def with_room(work: Callable[..., Any], *arguments: Any, **named: Any) -> Any:
+    """Call `work` with room for a deep stack.
+
+    CPython maps memory for its stack 16 kB at a time, and unmaps it on return. The compiler goes
+    back and forth over such an edge so often that it can lose a quarter of its time. A frame that
+    asks for just over 256 kB gets 512, and the rest serves the calls below it.
+    """
+    return work(*arguments, **named)
+
+
+with_room.__code__ = with_room.__code__.replace(co_stacksize=1 << 15)
 
 
 def _is_ours(happened: Any) -> bool:

@@ -15,7 +15,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.extending import lower_builtin, type_callable
 
-import xcherry._kernels.compiling  # noqa: F401
+from xcherry._kernels.compiling import with_room
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -32,6 +32,8 @@ def _kernel(function: F, **options: Any) -> F:
 
     @wraps(function)
     def call(*arguments: Any, **named: Any) -> Any:
+        if not compiled.overloads:
+            return with_room(compiled, *arguments, **named)
         return compiled(*arguments, **named)
 
     vars(call)["compiled"] = compiled
@@ -134,4 +136,4 @@ def callback(function: Callable[..., Any], signature: Any) -> Any:
 
     An exception would be lost and 0 returned, so the function must not raise, nor allocate.
     """
-    return _cached(numba.cfunc, function, signature)
+    return with_room(_cached, numba.cfunc, function, signature)
