@@ -23,11 +23,12 @@ _LANES = 4
 
 
 class Evidence(NamedTuple):
-    """-log10 p of the shown positions."""
+    """-log10 p of the shown positions. `outline` names the shaded stretch."""
 
     y: Floats
     marks: Marks
     highlights: Highlights
+    outline: str
 
 
 class Genes(NamedTuple):
@@ -106,10 +107,10 @@ def _figure(figure: Figure | None, height: float) -> Figure:
 
 
 def _evidence(ax: Axes, x: Floats, view: View, evidence: Evidence) -> None:
-    y, marks, highlights = evidence
+    y, marks, highlights, outline = evidence
     shown = visible(x, y)
     points(ax, x[shown], y[shown], c.GREY, dot_size(x.size), "values")
-    key: dict[str, Artist] = {"Locus": Patch(facecolor=c.TINT, edgecolor=c.ORANGE)}
+    key: dict[str, Artist] = {outline: Patch(facecolor=c.TINT, edgecolor=c.ORANGE)}
     key |= draw_marks(ax, x, y, marks)
     vertical_range(ax, [y, 1.08 * np.append(y, highlights.heights())])
     key |= highlights.draw(ax, view.places.middles)

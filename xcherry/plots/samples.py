@@ -1,5 +1,6 @@
 """The samples at a locus: their values along it, and their means against the phenotype."""
 
+from textwrap import fill
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +15,8 @@ from xcherry.plots import canvas as c
 from xcherry.plots.tracks import broken_at_gaps
 
 _MOST_DOTS = 2500  # beyond these, single values would hide the groups' spread
-_MARKERS = "o^sDvPX*"
+_BOXED = 5  # the fewest samples that get a box
+_MARKERS = "o^sDvPX"  # one fewer than the colours, so that 56 groups differ
 
 
 class Samples(NamedTuple):
@@ -47,6 +49,8 @@ def draw_values(ax: Axes, samples: Samples, phenotype: str) -> dict[str, Artist]
     step = np.median(np.diff(x)) if x.size > 1 else np.inf
     dodge = min(np.ptp(ax.get_xlim()) / 90, max(step, np.ptp(ax.get_xlim()) / 300) / count)
     jitter = np.random.default_rng(0)
+    # A level such as "1" or "M" says nothing by itself.
+    terse = samples.phenotype is None and count == 2 and max(map(len, samples.groups)) <= 5
     for k, (name, members) in enumerate(samples.groups.items()):
         values, at = pd.DataFrame(samples.values[:, members]), x + dodge * (k - (count - 1) / 2)
         low, high = values.quantile([0.25, 0.75], axis=1).to_numpy()
@@ -57,25 +61,25 @@ def draw_values(ax: Axes, samples: Samples, phenotype: str) -> dict[str, Artist]
             spread = at[:, None] + 0.35 * dodge * jitter.uniform(-1, 1, values.shape)
             ax.scatter(spread, values, size, color(k), alpha=0.4, lw=0, gid="samples")
         else:
-            band = broken_at_gaps(at, low, high)
+            band = broken_at_gaps(x, low, high)
             ax.fill_between(
                 band[0], band[1], band[2], color=color(k), alpha=0.2, lw=0, gid="quartiles"
             )
             if x.size <= 40:  # a lone position has no band
                 ax.vlines(at, low, high, color(k), lw=1.2, alpha=0.6)
-        symbol = draw_mean(ax, at, values.mean(axis=1).to_numpy(), k)
-        # A level such as "1" or "M" says nothing by itself.
-        name = f"{phenotype} = {name}" if max(map(len, samples.groups)) <= 5 and count < 3 else name
+        symbol = draw_mean(ax, x, values.mean(axis=1).to_numpy(), k)
+        name = f"{phenotype} = {name}" if terse else name
         key[f"{name} (n = {np.count_nonzero(members):,})"] = symbol
     return key
 
 
 def describe(samples: Samples) -> str:
-    """What `draw_values` shows."""
+    """What `draw_values` and `draw_means` show."""
+    boxes = " Boxes show medians and quartiles." if _boxed(samples) else ""
     if samples.values.size > _MOST_DOTS:
-        return "Lines are means, and bands span the quartiles."
+        return f"Lines are means, and bands span the quartiles.{boxes}"
     sized = "" if samples.reads is None else ", larger with more reads"
-    return f"Lines are means, and dots are samples{sized}."
+    return f"Lines are means, and dots are samples{sized}.{boxes}"
 
 
 def draw_mean(ax: Axes, x: Floats, mean: Floats, group: int) -> Artist:
@@ -115,20 +119,26 @@ def color(group: int) -> str:
     return c.GROUPS[group % len(c.GROUPS)]
 
 
+def _boxed(samples: Samples) -> bool:
+    return samples.phenotype is None and any(x.sum() >= _BOXED for x in samples.groups.values())
+
+
 def _boxes(ax: Axes, samples: Samples) -> None:
     jitter = np.random.default_rng(0)
     for k, members in enumerate(samples.groups.values()):
         means = samples.means[members & np.isfinite(samples.means)]
         x, size = k + jitter.uniform(-0.2, 0.2, means.size), 14 if means.size < 100 else 5
         ax.scatter(x, means, size, color(k), alpha=0.7, lw=0, gid="means", rasterized=x.size > 5000)
-        if means.size >= 5:
+        if means.size >= _BOXED:
             low, median, high = np.quantile(means, [0.25, 0.5, 0.75])
             ax.add_patch(Rectangle((k - 0.3, low), 0.6, high - low, fill=False, ec=c.INK, lw=0.7))
             ax.hlines(median, k - 0.3, k + 0.3, c.INK, lw=1.4)
-    names = [c.shortened(name, 20) for name in samples.groups]
-    fits = max(map(len, names)) * len(names) * c.EM * c.SMALL < c.size_in_points(ax)[0]
+    names = [c.shortened(name, 24) for name in samples.groups]
+    letters = int(c.size_in_points(ax)[0] / (len(names) * c.EM * c.SMALL))
+    if fits := all(len(word) <= letters for name in names for word in name.split()):
+        names = [fill(name, max(letters, 1)) for name in names]
     turned: dict[str, Any] = (
-        {} if fits else {"rotation": 35, "ha": "right", "rotation_mode": "anchor"}
+        {} if fits else {"rotation": 60, "ha": "right", "rotation_mode": "anchor"}
     )
     ax.set_xticks(range(len(names)), names, **turned, **c.LITERAL)
     ax.set_xlim(-0.6, len(names) - 0.4)

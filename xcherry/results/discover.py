@@ -165,13 +165,13 @@ class DiscoverResult(OneAlphaResult, LociResult):
     def _tables(self, alpha: float, annotation: Intervals, name: str | None) -> list[Table]:
         tables, ranked = super()._tables(alpha, annotation, name), self.loci_at(0.9)
         if len(ranked) > len(self._loci):
+            count, false = len(self._loci), ranked["false_at_most"].iloc[-1]
             note = (
-                f"Of the best {len(ranked):,} loci, which are the {len(self._loci):,} above and "
-                f"these, at most {ranked['false_at_most'].iloc[-1]:,} hold no associated position. "
-                "None of these is significant on its own."
+                f"These and the {count:,} above are the best {len(ranked):,} loci. The number of "
+                f"them that hold no associated position is at most {false:,}."
             )
-            further = ranked[len(self._loci) :]
-            tables.append(self._page_table("Further candidates", note, further, annotation, name))
+            table = self._page_table("Further candidates", note, ranked[count:], annotation, name)
+            tables.append(table._replace(first=count + 1))
         return tables
 
     def _pictures(

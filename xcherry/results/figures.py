@@ -109,7 +109,9 @@ class LociFigures:
         span, evidence, options = _span(view), None, self.options
         if self.evidence is not None:
             y, marks = self.evidence(span), self._alone(span)
-            evidence = locus.Evidence(y, marks, self._highlights(span, y, labelled=False))
+            found = np.all(self.ends[:, :2] == view.inside[[0, -1]], axis=1).any()
+            highlights = self._highlights(span, y, labelled=False)
+            evidence = locus.Evidence(y, marks, highlights, "Locus" if found else "Chosen range")
         title = f"{view.places.name(view.inside)}. {self.title(view.inside)}"
         values: Samples | dict[str, Floats] | None = None
         if cohort is not None:
@@ -168,7 +170,7 @@ class LociFigures:
             raise ValueError(f"flank is {flank!r}; pass a number of base pairs, such as 2000")
         else:
             wide = self.layout.spans(inside[0], inside[-1] + 1)
-            wide[["start", "end"]] += (-int(flank), int(flank))
+            wide = wide.assign(start=wide["start"] - int(flank), end=wide["end"] + int(flank))
             shown = members(wide, self.layout)[1]
         view = View(axis, inside, np.arange(shown[0], shown[-1] + 1))
         low, high = view.limits()

@@ -209,7 +209,7 @@ class LociResult(GenomeResult):
         if found == inside.size == 1:
             sure = f"With {confidence(self.alpha)}, this position is {claim(self.options)}."
             return sure + self._doubt()
-        return self._conclusion(found, inside.size, self.alpha, unit="locus") + self._doubt()
+        return self._conclusion(found, inside.size, self.alpha) + self._doubt()
 
     def _group_means(self, indices: Ints | slice) -> dict[str, Floats]:
         """Those of two groups are adjusted for the covariates."""

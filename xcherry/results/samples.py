@@ -130,6 +130,10 @@ def _groups(
     if y is None:
         raise ValueError(f"the cohort's {name!r} holds no numbers; {_SAME}")
     if options.get("event"):
+        if np.isnan(means).all():
+            raise ValueError(
+                "no sample has a value there, so none can be split by it; widen the range"
+            )
         event = _levels(sheet[options["event"]], [options["event_level"]]) == 0
         return _split(means, "Locus mean", 2), y, event
     return _split(y, name, 3), y, None

@@ -71,7 +71,7 @@ class _Writer:
         if facts.get("permuted") == "subjects":
             yield "Each subject's samples were averaged."
         elif subjects:
-            yield "Samples were compared within subjects."
+            yield "Samples were compared within subjects, after averaging any replicates."
         if facts.get("coverage"):
             yield "Fractions were weighted by their reads, under a beta-binomial variance."
         if facts.get("transform") in _TRANSFORMS:
@@ -111,7 +111,7 @@ class _Writer:
     def region(self) -> Iterator[str]:
         facts, test = self.facts, self.facts["test"]
         procedure = f"the region procedure {self._cite('region')}"
-        if facts.get("permutations"):
+        if "enumerated" in facts:
             windows = _WINDOWS.capitalize() if test == "scan" else "Single positions"
             yield (
                 f"{windows} were tested by the step-down method of Westfall and Young "
@@ -130,6 +130,8 @@ class _Writer:
             "significant regions were merged into loci, and the number of associated positions "
             "in any set was bounded from below by the fewest that explain the significant regions."
         )
+        if "max_gap" in facts:
+            yield f"Loci ended at gaps over {facts['max_gap']:,} bp, unless marked as broad."
         if not facts["adjust"]:
             yield "Adjusted p-values are upper bounds."
 

@@ -51,6 +51,7 @@ class Table(NamedTuple):
     note: str
     rows: pd.DataFrame
     exact: bool = True
+    first: int = 1  # the first row's number
 
 
 class Picture(NamedTuple):
@@ -128,7 +129,7 @@ class Page:
             columns["p_adjusted"] = ("Adjusted p", "an upper bound; the exact one may be far less")
         if "note" in rows and not rows["note"].eq("broad").any():
             columns["note"] = ("Note", "the outer locus's count includes the inner one's")
-        rows["rank"] = np.arange(1, len(rows) + 1)
+        rows["rank"] = table.first + np.arange(len(rows))
         heads, cells = [], []
         for name, (heading, _) in columns.items():
             numeric = rows[name].dtype.kind in "iuf"
