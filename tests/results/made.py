@@ -29,7 +29,6 @@ def cohort():
             "value": (("positions", "samples"), values),
             "status": ("samples", np.arange(24) // 12),
             "site": ("samples", np.tile(["a", "b", "c"], 8)),
-            "donor": ("samples", np.arange(24) // 2),
             "age": ("samples", np.arange(24) * 7 % 24 + 30.0),
         },
         {

@@ -147,7 +147,10 @@ def test_methods_cite_what_they_list(kind):
     ],
 )
 def test_methods_follow_the_options(phenotype, options, said, unsaid):
-    text = cohort().cherry.discover("value", phenotype, permutations=199, **options).methods()
+    ds = (
+        cohort().assign(donor=("samples", np.arange(24) // 2)) if "subject" in options else cohort()
+    )
+    text = ds.cherry.discover("value", phenotype, permutations=199, **options).methods()
     assert [part for part in said.split("|") if part not in text] == []
     assert [part for part in unsaid.split("|") if part in text] == []
 
