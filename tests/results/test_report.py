@@ -121,7 +121,8 @@ def test_every_kind_has_a_report(kind, tmp_path, monkeypatch):
     result.report(tmp_path / "report.html")
     parsed = Parsed(tmp_path / "report.html")
     assert parsed.count("img") > 0
-    assert (parsed.count("td") > 0) == any(map(result.discoveries, ["chr1", "chr2"]))
+    listed = kind != "fisher" or any(map(result.discoveries, ["chr1", "chr2"]))
+    assert (parsed.count("td") > 0) == listed
     assert repr(result).splitlines()[-1] in parsed.texts
 
 

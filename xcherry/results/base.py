@@ -238,8 +238,7 @@ class AnyAlphaResult(CurveFigure, GenomeResult):
         return self._summarize(intervals, alpha=alpha)
 
     def _verdict(self, alpha: float) -> str:
-        tested = self.layout.size - getattr(self, "n_missing", 0)
-        return self._conclusion(self.discoveries(alpha=alpha), tested, alpha)
+        return self._conclusion(self.discoveries(alpha=alpha), self.layout.size, alpha)
 
     def _tables(self, alpha: float, annotation: Intervals, name: str | None) -> list[Table]:
         offsets = self.layout.offsets

@@ -152,6 +152,10 @@ class GenomeHommelResult(AnyAlphaResult):
         marks = Marks(name, rejected[view.shown])
         return genome.plot_view(view, {"": y[view.shown]}, {}, marks=marks, **rest)
 
+    def _verdict(self, alpha: float) -> str:
+        tested = self.layout.size - self.n_missing
+        return self._conclusion(self.discoveries(alpha=alpha), tested, alpha)
+
     def _variables(self) -> dict[str, np.ndarray]:
         return {"evidence": evidence(self._hommel.p), "p_adjusted": self._hommel._adjusted}
 
