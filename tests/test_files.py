@@ -29,6 +29,12 @@ def test_a_store_is_replaced_only_when_asked(tmp_path):
     assert os.listdir(tmp_path) == ["s"]
 
 
+def test_a_store_may_replace_a_file_such_as_a_temporary_one(tmp_path):
+    (tmp_path / "s").touch()
+    write_store(tmp_path / "s", "new", overwrite=True)
+    assert (tmp_path / "s/zarr.json").read_text() == "new"
+
+
 def test_a_failure_keeps_the_old_output(tmp_path):
     write_store(tmp_path / "s", "old")
     with pytest.raises(TypeError):

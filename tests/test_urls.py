@@ -42,7 +42,7 @@ def test_every_output_lands_where_it_was_sent(folder, result):
     assert list(xcherry.io.read_pvalues(f"{folder}/new/a.tsv", "p")) == [0.001]
 
 
-def test_an_output_replaces_only_its_own_kind(folder, result):
+def test_a_store_is_replaced_only_by_its_own_kind(folder, result):
     writers = {
         "cohort": lambda path, **options: convert(TABLE, path, **options),
         "result": result.save,
@@ -51,7 +51,7 @@ def test_an_output_replaces_only_its_own_kind(folder, result):
     for kind, write in writers.items():
         write(f"{folder}/{kind}")
     for kind, write in writers.items():
-        for other in writers.keys() - {kind}:
+        for other in {"cohort", "result"} - {kind}:
             with pytest.raises(OSError, match=r"will not be overwritten|is a folder"):
                 write(f"{folder}/{other}", overwrite=True)
     result.save(f"{folder}/cohort/result")

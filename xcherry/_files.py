@@ -28,8 +28,8 @@ _WORDS = {
 def atomic_path(path: PathLike, *, overwrite: bool = False, kind: Kind = "file") -> Iterator[Path]:
     """Yield a local path at which to create a `kind`; it moves to `path` when the block ends.
 
-    Even with `overwrite`, only an empty folder or an output of the same kind is replaced, so that
-    a slip such as ``path="."`` cannot erase other work.
+    Even with `overwrite`, only a local file, an empty folder or an output of the same kind is
+    replaced, so that a slip such as ``path="."`` cannot erase other work.
     """
     target = locate(path)
 
@@ -40,7 +40,8 @@ def atomic_path(path: PathLike, *, overwrite: bool = False, kind: Kind = "file")
             raise IsADirectoryError(f"{target} is a folder; pass the path of a file")
         if not overwrite:
             raise FileExistsError(f"{target} exists; choose another path, or ask to overwrite it")
-        if (found := _occupant(target)) not in (kind, None):
+        found = _occupant(target)
+        if found not in (kind, None) and (found != "file" or isinstance(target, Url)):
             raise FileExistsError(
                 f"{target} is {_WORDS[found]}, so it will not be overwritten; choose another "
                 "path, or remove it yourself"
