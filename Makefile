@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint lowest
+.PHONY: demo test lint docs lowest
 
 demo: .venv/base
 	$(BIN)/xcherry demo --out xcherry-demo --overwrite
@@ -14,6 +14,9 @@ lint: .venv/all
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+docs: .venv/all
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning docs build/docs
+
 lowest: .venv/all
 	$(BIN)/python .ci/lowest.py
 
@@ -25,5 +28,5 @@ lowest: .venv/all
 	touch $@
 
 .venv/all: pyproject.toml | .venv/pyvenv.cfg
-	$(BIN)/python -m pip install --quiet --editable '.[vcf,h5ad,s3,cluster,test,lint]'
+	$(BIN)/python -m pip install --quiet --editable '.[vcf,h5ad,s3,cluster,test,lint,docs]'
 	touch $@ .venv/base
