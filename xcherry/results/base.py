@@ -48,7 +48,7 @@ class GenomeResult(Result):
 
     @abstractmethod
     def _pack(self) -> Contents:
-        """All but the layout and the options. docs/results.md specifies what each kind stores."""
+        """All but the layout and the options. docs/architecture.md says what each kind stores."""
 
     @classmethod
     @abstractmethod

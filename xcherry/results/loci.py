@@ -42,7 +42,7 @@ class LociResult(GenomeResult):
     _SHOWN: ClassVar[str]  # what `plot` shows by default
 
     _loci: Ints  # rows of (left, right, peak)
-    _tracks: Mapping[str, Floats]  # one number a position, such as "effect"; see docs/results.md
+    _tracks: Mapping[str, Floats]  # by position, such as "effect"; see docs/architecture.md
 
     @property
     @abstractmethod

@@ -1,6 +1,6 @@
 """The zarr store of a saved result: named arrays and a JSON record, all under checksums.
 
-docs/results.md specifies the format. Every later release must read what format 1 wrote, so a
+docs/architecture.md gives the format. Every later release must read what format 1 wrote, so a
 change to the meaning of anything stored needs a new number.
 """
 

@@ -1,1 +1,1 @@
-"""One permutation envelope for where and for how many. docs/discover.md gives the proof."""
+"""One permutation envelope for where and for how many. docs/method.md gives the proof."""

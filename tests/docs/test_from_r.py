@@ -1,5 +1,4 @@
 import re
-from pathlib import Path
 
 import matplotlib
 import numpy as np
@@ -7,24 +6,18 @@ import pytest
 from matplotlib import pyplot
 
 import xcherry
+from tests.docs.pages import ROOT, examples
 from tests.procedures.sets_oracle import fewest_false_sets
 from tests.shared import reference
 from xcherry.localtests import FTest
 
-DOCS = Path(__file__).parents[1] / "docs"
-
-
-def run_examples(page):
-    names = {}
-    for block in re.findall(r"```python\n(.*?)```", page, re.DOTALL):
-        exec(block, names)
-    return names
+PAGE = ROOT / "docs/from-r.md"
 
 
 def test_every_call_in_the_table_runs():
     matplotlib.use("agg")
-    page = (DOCS / "from-r.md").read_text()
-    names = run_examples(page)
+    page, names = PAGE.read_text("utf-8"), {}
+    exec(examples(PAGE)[0]["code"], names)
     rows = page.split("| package | in R | here |\n")[1].split("\n\n")[0].splitlines()[1:]
     for row in rows:
         calls = re.findall("`(.*?)`", row.split("|")[3])
@@ -34,14 +27,6 @@ def test_every_call_in_the_table_runs():
             assert names["answer"] is not None
         pyplot.close("all")
     assert names["dag"].pvalue("0") < 0.05 > names["reg"].pvalue(0, 0)
-
-
-def test_the_examples_of_genome_sets():
-    names = run_examples((DOCS / "genome-sets.md").read_text())
-    bands = names["tree"].nodes.query("level == 'band' and p_adjusted <= 0.05")
-    assert bands["name"].tolist() == ["1p12"]
-    assert names["found"].implications["name"].tolist() == ["damage"]
-    assert names["found"].discoveries("chr1:1-10,000") == 1
 
 
 def test_the_f_test_of_the_manual():
