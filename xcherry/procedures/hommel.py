@@ -100,7 +100,7 @@ class HommelResult(Frozen, CurveFigure, HypothesesResult):
 
     @property
     def adjusted(self) -> Floats | pd.Series:
-        """Familywise adjusted p-values in input order: an array, or a Series if labelled."""
+        """Familywise adjusted p-values in input order, as an array or, if labelled, a Series."""
         if self.labels is None:
             return self._adjusted
         return pd.Series(self._adjusted, index=self.labels, name="p_adjusted")

@@ -27,8 +27,10 @@ class RejectionResult(HypothesesResult):
 
     Attributes
     ----------
-    p, adjusted : shape (m,)
-        The p-values, and the smallest alpha at which each hypothesis is rejected.
+    p : shape (m,)
+        The unadjusted p-values.
+    adjusted : shape (m,)
+        The smallest alpha at which each hypothesis is rejected.
     """
 
     method: str

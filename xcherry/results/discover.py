@@ -57,6 +57,7 @@ class DiscoverResult(OneAlphaResult, LociResult):
 
     @property
     def alpha(self) -> float:
+        """The familywise error rate."""
         return self._envelope.alpha
 
     @property

@@ -90,10 +90,12 @@ class GenomeKfwerResult(_ObservedResult, OneAlphaResult):
 
     @property
     def k(self) -> int:
+        """Fewer than this many rejections are wrong."""
         return self._tested.k
 
     @property
     def alpha(self) -> float:
+        """The most that the chance of k or more wrong rejections can be."""
         return self._tested.alpha
 
     @property
@@ -103,7 +105,7 @@ class GenomeKfwerResult(_ObservedResult, OneAlphaResult):
 
     @property
     def rejections(self) -> pd.DataFrame:
-        """The rejected positions in genome order: name, chrom, start, end and p."""
+        """The rejected positions in genome order, with name, chrom, start, end and p."""
         found = np.flatnonzero(self._rejected())
         table = self.layout.spans(found, found + 1).assign(p=self._tested.p[self._rank[found]])
         table.insert(0, "name", position_names(self.layout, found))

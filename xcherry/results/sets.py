@@ -81,11 +81,12 @@ class GenomeSetResult(GenomeResult):
 
     @property
     def alpha(self) -> float:
+        """The familywise error rate."""
         return self._sets.alpha
 
     @property
     def nodes(self) -> pd.DataFrame:
-        """A row a node: name, level, chrom, start, end (0-based, half-open), n_positions, p and
+        """Each node's name, level, chrom, start, end (0-based, half-open), n_positions, p and
         p_adjusted.
 
         A node without positions has no p-values, and one on several chromosomes has no place.

@@ -16,7 +16,11 @@ from xcherry.procedures.sets.result import SetResult
 
 @dataclass(frozen=True, eq=False, repr=False)
 class DagResult(SetResult):
-    """What `dag` found; see `SetResult`. Adjusted p-values above `alpha` are NaN."""
+    """What `dag` found. Adjusted p-values above `alpha` are NaN.
+
+    Arrays follow the order of the sets. A selection is None (all sets), a mask, 0-based indices or
+    names. Bounds count sets, and hold for all selections at once.
+    """
 
     def at(self, alpha: float) -> Self:
         """The same analysis at a lower familywise error rate."""
@@ -37,7 +41,7 @@ class DagResult(SetResult):
         optimization: Literal["ilp", "lp"] = "ilp",
         time_limit: float = 60,
     ) -> int:
-        """At least this many of the selected sets are false null hypotheses; see `SetResult`.
+        """At least this many of the selected sets are false null hypotheses.
 
         Parameters
         ----------

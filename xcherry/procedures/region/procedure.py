@@ -89,6 +89,7 @@ class RegionQueries(Result):
 
     @property
     def alpha(self) -> float:
+        """The familywise error rate."""
         return self._rejections.alpha
 
     @property
@@ -102,6 +103,7 @@ class RegionQueries(Result):
         return self.implications_at(self.alpha)
 
     def implications_at(self, alpha: float) -> pd.DataFrame:
+        """`implications` at a smaller error rate, which needs exact adjusted p-values."""
         left, right, p = self._rejections.implications(alpha)
         return self._windows(left, right).assign(p_adjusted=p)
 

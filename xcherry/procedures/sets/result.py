@@ -45,7 +45,7 @@ class SetResult(Frozen, Result):
 
     @property
     def adjusted(self) -> Floats | pd.Series:
-        """Familywise adjusted p-values: an array, or a Series if the sets have names."""
+        """Familywise adjusted p-values, as an array, or a Series if the sets have names."""
         if self.labels is None:
             return self._adjusted
         return pd.Series(self._adjusted, index=self.labels, name="p_adjusted")

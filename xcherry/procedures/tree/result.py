@@ -13,13 +13,16 @@ from xcherry.procedures.sets.result import SetResult
 
 @dataclass(frozen=True, eq=False, repr=False)
 class TreeResult(SetResult):
-    """What `inheritance` or `meinshausen` found; see `SetResult`.
+    """What `inheritance` or `meinshausen` found.
+
+    Arrays follow the order of the sets. A selection is None (all sets), a mask, 0-based indices or
+    names. Bounds count sets, and hold for all selections at once.
 
     Adjusted p-values go up to 1. `alpha` is 0.05, until `at` gives the result at another.
     """
 
     def discoveries(self, selection: Selection = None, *, alpha: float | None = None) -> int:
-        """At least this many of the selected sets are false null hypotheses; see `SetResult`."""
+        """At least this many of the selected sets are false null hypotheses."""
         rejected, counts = self._bound_inputs(selection, alpha)
         # Implications are disjoint, so each adds its own cheapest chain of false descendants.
         graph = self._graph
