@@ -1,5 +1,6 @@
 """Running the region procedure on one sequence, by the route that its local test allows."""
 
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,8 @@ LIMIT = 5_000
 # stays at alpha. Where implications are many, that goes for all but single positions.
 _SHORT, _FEW = 16, 100
 _QUICK = 500
-_MARGINS = 16, 64, 256, 2048
+# How far to look on the left and on the right of a finding, the nearest first.
+_MARGINS = sorted(product([0, 128, 512, 2048, 8192, 32768], repeat=2), key=sum)[1:]
 
 
 def check_length(m: int, what: str, adjust: bool) -> None:
@@ -100,20 +102,18 @@ def _upper_bounds(test: RegionTest, left: Ints, right: Ints, alpha: float, searc
 def _all_diluted(test: RegionTest, left: Ints, right: Ints, cap: float) -> bool:
     """Whether each region lies in one whose ratio exceeds `cap`, so that no search can lower it.
 
-    That holds for most short findings, and their near surroundings show it at little cost.
+    That holds for most short findings, and a few of the regions around them show it.
     """
-    last = test.weights.size - 1
+    last, shown = test.weights.size - 1, (0, -1)
     with serial_blas():
-        for k in range(left.size):
-            check_abandoned()
-            around = (
-                (
-                    np.maximum(left[k : k + 1] - margin, 0),
-                    np.minimum(right[k : k + 1] + margin, last),
-                )
-                for margin in _MARGINS
-            )
-            if not any(test.ratios(*ends, cap, cap)[0] > cap for ends in around):
+        for lo, hi in zip(left.tolist(), right.tolist(), strict=True):
+            if shown[0] <= lo and hi <= shown[1]:
+                continue
+            for shown in dict.fromkeys((max(lo - a, 0), min(hi + b, last)) for a, b in _MARGINS):
+                check_abandoned()
+                if test.ratios(np.array(shown[:1]), np.array(shown[1:]), cap, cap)[0] > cap:
+                    break
+            else:
                 return False
     return True
 
