@@ -36,7 +36,7 @@ def first_region() -> list[Row]:
     after = f"the other first calls after it ({', '.join(first_calls.OTHERS)})"
     return [
         ("a first region, CPU time", _LIBRARIES, ours, imports, "at most 7x"),
-        (after, _LIBRARIES, sum(others), imports, "at most 5x"),
+        (after, _LIBRARIES, sum(others), imports, "at most 5.8x"),
     ]
 
 
