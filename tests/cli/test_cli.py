@@ -322,7 +322,7 @@ def test_real_files_go_to_loci_and_a_plot(run, tmp_path, source, phenotype, find
         ("cohorts/epicitaly_blood_chrX_450k", "sex --covariates age", True),
         ("cohorts/farkas2013_cervix_450k", "group", True),
         ("cohorts/gallegosruiz_lung_calls", "time --event dead", False),
-        ("cohorts/lokk2014_tissue_450k", "tissue --subject donor", True),
+        ("cohorts/lokk2014_tissue_450k", "tissue --strata donor", True),
         ("cohorts/neve2006_breast_lines", "er_positive", True),
         ("cohorts/tcga_coad_chr21_450k", "sample_type", True),
         ("studies/dss_rrbs_2x2", "cell --covariates case", False),

@@ -134,6 +134,8 @@ class AllButOne(OneAlphaResult):
     def _report(self):
         return Report("All but one", "")
 
+    _pack = _unpack = _variables = _tables = None  # saving and reports are not under test
+
 
 def test_a_result_answers_for_selections_and_tables():
     result = AllButOne(LAYOUT, "{}")

@@ -46,7 +46,7 @@ def graph_of(wanted: Sequence[Delayed]) -> dict[Any, Any]:
             continue
         seen.add(lazy.key)
         if isinstance(source := lazy.dask, _Graph):
-            graph |= source.own
+            graph |= source.tasks
             waiting += source.inputs
         else:
             others.setdefault(id(source), (source, []))[1].append(lazy.key)
@@ -69,24 +69,24 @@ def _filled(function: Callable[..., Any], known: list[Any], *inputs: Any) -> Any
 
 
 class _Graph(Mapping[Any, Any]):
-    def __init__(self, own: dict[Any, Any], inputs: list[Delayed]) -> None:
-        self.own, self.inputs = own, inputs
+    def __init__(self, tasks: dict[Any, Any], inputs: list[Delayed]) -> None:
+        self.tasks, self.inputs = tasks, inputs
 
     @cached_property
-    def _tasks(self) -> dict[Any, Any]:
-        return graph_of(self.inputs) | self.own
+    def _whole(self) -> dict[Any, Any]:
+        return graph_of(self.inputs) | self.tasks
 
     def __getitem__(self, key: Any) -> Any:
-        return self._tasks[key]
+        return self._whole[key]
 
     def __iter__(self) -> Iterator[Any]:
-        return iter(self._tasks)
+        return iter(self._whole)
 
     def __len__(self) -> int:
-        return len(self._tasks)
+        return len(self._whole)
 
     def copy(self) -> dict[Any, Any]:
-        return dict(self._tasks)
+        return dict(self._whole)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return dict, (self._tasks,)
+        return dict, (self._whole,)

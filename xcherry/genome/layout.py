@@ -179,6 +179,8 @@ def _per_block(function: Callable[..., T], variable: xr.Variable, *args: Any) ->
     if variable.chunks is not None:
         tasks = [dask.delayed(function)(block, *args) for block in variable.data.to_delayed()]
         return list(dask.compute(*tasks))
+    if not isinstance(variable.dtype, np.dtype):  # xarray cannot slice pandas' Arrow strings
+        return [function(variable.data, *args)]
     starts = range(0, variable.size, _BLOCK)
     return [function(variable[lo : lo + _BLOCK].data, *args) for lo in starts]
 

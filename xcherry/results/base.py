@@ -147,10 +147,10 @@ class GenomeResult(Result):
         ).write(locate(path, storage_options), overwrite)
 
     def _level(self, alpha: float | None) -> float:
-        own = getattr(self, "alpha", None)
-        if own is not None and alpha not in (None, own):
-            raise ValueError(f"this result is for alpha={own:g}; leave alpha out")
-        return own or (REPORT_ALPHA if alpha is None else check_alpha(alpha))
+        fixed = getattr(self, "alpha", None)
+        if fixed is not None and alpha not in (None, fixed):
+            raise ValueError(f"this result is for alpha={fixed:g}; leave alpha out")
+        return fixed or (REPORT_ALPHA if alpha is None else check_alpha(alpha))
 
     def _settings(self) -> dict[str, Any]:
         """What `methods` needs beyond the options."""

@@ -216,12 +216,12 @@ class LociFigures:
         ]
 
     def _genes(self, view: View, limits: Floats) -> locus.Genes:
-        own = self.layout.spans(view.inside[0], view.inside[-1] + 1)
-        nearest = annotate(own, self.annotation, self.name, self.layout).iloc[0]
+        span = self.layout.spans(view.inside[0], view.inside[-1] + 1)
+        nearest = annotate(span, self.annotation, self.name, self.layout).iloc[0]
         note = "The annotation lacks this chromosome"
         if pd.notna(nearest["names"]):
             note = f"Nearest: {few_names(nearest['names'])}, {nearest['distance']:,} bp away"
-        around = own.assign(start=int(limits[0]), end=int(limits[1]))
+        around = span.assign(start=int(limits[0]), end=int(limits[1]))
         return locus.Genes(overlapping(around, self.annotation, self.name, self.layout), note)
 
 

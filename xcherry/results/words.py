@@ -24,8 +24,8 @@ def locus_names(
     found = annotate(loci, annotation, name, layout)
     given = found["bands"] if "bands" in found else found["names"]
     return [
-        own if pd.isna(text) else ("near " if distance else "") + few_names(text, 2)
-        for own, text, distance in zip(names, given, found["distance"], strict=True)
+        plain if pd.isna(text) else ("near " if distance else "") + few_names(text, 2)
+        for plain, text, distance in zip(names, given, found["distance"], strict=True)
     ]
 
 
