@@ -132,7 +132,13 @@ def _graph(
         level = [task(_join, parts[lo:hi], scan, job) for lo, hi in pairwise(edges)]
         found += [task(getitem, both, 1) for both in level]
         parts = [task(getitem, both, 0) for both in level]
-    return parts[0], found
+    return task(_after, parts[0], found), found
+
+
+def _after(whole: Stretch, found: list[_Found]) -> Stretch:
+    """Gives the graph one end. With many, dask takes them in any order, and a large part of the
+    chunks waits in memory for the stretches on their borders."""
+    return whole
 
 
 def _piece(

@@ -39,9 +39,11 @@ def find_loci(envelope: Envelope, z: Floats, opens: Mask, signed: bool) -> Loci:
     turn = np.where(false > 0, 2, spans_gap)
     seeds = np.lexsort((score, turn))
     seeds = seeds[~(spans_gap & (false > 0))[seeds]]
-    evidence = np.nan_to_num(z if signed else np.abs(z) - np.float32(_MEAN_SIZE))
+    evidence = z.copy() if signed else np.abs(z) - np.float32(_MEAN_SIZE)
+    evidence[np.isnan(z)] = 0
     ends = np.zeros(z.size + 2, np.int32)  # ends[k] windows stop before k
-    ends[1:] = np.cumsum(np.bincount(stop, minlength=z.size + 1))
+    np.add.at(ends[1:], stop, np.int32(1))
+    np.cumsum(ends, dtype=np.int32, out=ends)
     found, taken = np.empty((min(seeds.size, z.size), 5), np.int64), np.zeros(z.size, bool)
     count = _outline(
         seeds, start, stop, score, false, ends, cluster, evidence, signed, taken, found
