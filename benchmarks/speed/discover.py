@@ -32,7 +32,7 @@ def array_cohort() -> list[Row]:
             list(pool.map(multiply, np.array_split(values, threads)))
 
     stores = {"short": "100 short regions", "half": "half the genome associated"}
-    baseline, *seconds = medians(bare, *(partial(_discover, name) for name in stores), repeats=3)
+    baseline, *seconds = medians(bare, *(partial(_discover, name) for name in stores), repeats=5)
     work = f"discover, {m:,} x {n}"
     return [
         (f"{work}, {signal}", "the bare matrix products", taken, baseline, "at most 2.5x")

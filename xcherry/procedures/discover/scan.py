@@ -27,10 +27,10 @@ from xcherry.procedures.discover.statistic import (
     tail_terms,
 )
 from xcherry.procedures.discover.sums import Sums, chain, pool, running_sums
-from xcherry.procedures.discover.windows import SHORT, WindowFamily, Windows
+from xcherry.procedures.discover.windows import WindowFamily, Windows
 
 _PIECE_VALUES, _PIECE_ROWS = 1 << 22, (256, 1 << 15)
-_BATCH = 512  # rows of one product
+_BATCH, _SHARED = 1024, 64  # rows of one product, and the widest windows that share them
 _NOTHING = Scored._make([*np.empty((3, 0), np.int32), np.empty(0)])
 # Observed fits are lowered by more than rounding, so that a tie counts against rejection.
 _TIE = 1e-5
@@ -210,7 +210,7 @@ class Scan:
         """A short window's product is the difference of two running sums' products, so all that
         start in a batch of positions share one product. Any other window needs its own row."""
         lo, hi, usable = tests.lo, tests.hi, tests.gain > 0
-        short = usable & (hi - lo <= SHORT) & by_position
+        short = usable & (hi - lo <= _SHARED) & by_position
         numbers = np.flatnonzero(short)
         block = (lo[numbers] // _BATCH).astype(np.uint16)
         numbers = numbers[np.argsort(block, kind="stable")]
