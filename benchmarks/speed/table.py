@@ -42,7 +42,7 @@ GROUPS = {
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.speed", description=__doc__)
     parser.add_argument("only", nargs="*", help=f"parts of these names: {', '.join(GROUPS)}")
-    parser.add_argument("--scratch", help="keep the stores (9 GB) in this folder, and reuse them")
+    parser.add_argument("--scratch", help="keep the stores (12 GB) in this folder, and reuse them")
     parser.add_argument("--cpu", action="store_true", help="CPU time, for a busy machine")
     options = parser.parse_args()
     os.environ["XCHERRY_CLOCK"] = "process_time" if options.cpu else "perf_counter"
