@@ -21,7 +21,7 @@ from xcherry.model.rows import make_rows
 from xcherry.model.study_sheet import StudySheet
 from xcherry.permutations.bands import confounder_bands
 from xcherry.permutations.draw import Permutations, cross, draw_contrasts
-from xcherry.permutations.options import choose_count, default_strata, require_reach
+from xcherry.permutations.options import choose_count, find_strata, permutation_facts, require_reach
 from xcherry.procedures.discover.envelope import Envelope
 from xcherry.procedures.discover.loci import find_loci
 from xcherry.procedures.discover.products import PermutedContrasts
@@ -78,10 +78,7 @@ def discover(
     whole, found = _graph(sheet, layout, weights, constant(scan), job)
     facts = {
         **sheet.facts,
-        "permutations": drawn.total if drawn.enumerated else count,
-        "enumerated": drawn.enumerated,
-        "seed": drawn.seed,
-        "strata": names,
+        **permutation_facts(drawn, count, names),
         "bands": None if bands is None else np.unique(bands).size,
         "weighted": study.weighted,
         "max_gap": gap,
@@ -98,18 +95,15 @@ def discover(
 
 
 def _strata(sheet: StudySheet) -> tuple[list[Any], Ints | None]:
-    table = sheet.covariates
-    if sheet.n_strata:
-        table = table.iloc[:, -sheet.n_strata :]
-        names, columns = list(table), [column for _, column in table.items()]
-    elif sheet.within is None:
-        return default_strata(sheet.study.design, table)
-    else:
-        names, strata = default_strata(sheet.study.design, pd.concat([table, sheet.within], axis=1))
-        columns = [] if strata is None else [strata]
-    if sheet.within is not None:
-        names, columns = [*names, sheet.within.name], [*columns, sheet.within]
-    return list(dict.fromkeys(names)), cross(columns)
+    """Subjects within whom samples are compared are always strata."""
+    table, within = sheet.covariates, sheet.within
+    if within is not None and not sheet.n_strata:
+        table = pd.concat([table, within], axis=1)
+    names, strata = find_strata(sheet.study.design, table, sheet.n_strata)
+    if within is not None:
+        names = [*names, within.name]
+        strata = cross([within] if strata is None else [strata, within])
+    return list(dict.fromkeys(names)), strata
 
 
 def _graph(

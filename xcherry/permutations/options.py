@@ -57,25 +57,34 @@ def permute(model: Model, n_strata: int, count: int, rng: Seed, alpha: float | N
             f"with permutations={count:,} no p-value is below 1/{count + 1:,}, so nothing can be "
             f"rejected at alpha={alpha:g}; pass {round(50 / alpha):,} or more"
         )
-    strata: Ints | None
-    if n_strata:
-        given = model.covariates.iloc[:, -n_strata:]
-        names, strata = list(given), cross([column for _, column in given.items()])
-    else:
-        names, strata = default_strata(model.design, model.covariates)
+    names, strata = find_strata(model.design, model.covariates, n_strata)
     drawn = draw_permutations(model.design, count, strata, rng)
     level = 0.05 if alpha is None else alpha
     if drawn.tied / drawn.total > level:
         merge = "" if strata is None else "merge strata or "
         advice = merge + discover_advice(model.design, strata, level)
         warn_if_too_few(drawn.tied, drawn.total, drawn.enumerated, level, advice)
-    facts = {
+    return Permuted(model, drawn, {**model.facts, **permutation_facts(drawn, count, names)})
+
+
+def permutation_facts(drawn: Permutations, count: int, strata: list[Any]) -> dict[str, Any]:
+    """What a result records of its permutations, of which `count` were asked for."""
+    return {
         "permutations": drawn.total if drawn.enumerated else count,
         "enumerated": drawn.enumerated,
         "seed": drawn.seed,
-        "strata": names,
+        "strata": strata,
     }
-    return Permuted(model, drawn, {**model.facts, **facts})
+
+
+def find_strata(
+    design: Design, covariates: pd.DataFrame, n_strata: int
+) -> tuple[list[Any], Ints | None]:
+    """Like `default_strata`, unless the last `n_strata` covariates were given as the strata."""
+    if not n_strata:
+        return default_strata(design, covariates)
+    given = covariates.iloc[:, -n_strata:]
+    return list(given), cross([column for _, column in given.items()])
 
 
 def default_strata(
