@@ -1,17 +1,25 @@
 """A whole analysis of a simulated cohort, beside the truth."""
 
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
 
 import pandas as pd
 import xarray as xr
 
-from xcherry import simulate
 from xcherry._urls import locate
-from xcherry.cli.output import RESULT_FILES, output_folder, write_ranked, write_result
-from xcherry.results.discover import DiscoverResult
+from xcherry.cli.flags import WRITES, NewCommand, add_output
 
 
-def demo(args: Namespace) -> None:
+def add_command(command: NewCommand) -> ArgumentParser:
+    more = f"{WRITES} The cohort goes to cohort.zarr."
+    parser = command("demo", "run discover on simulated methylation", more)
+    add_output(parser, "DIR", "xcherry-demo")
+    return parser
+
+
+def run(args: Namespace) -> None:
+    from xcherry import simulate
+    from xcherry.cli.output import RESULT_FILES, output_folder, write_ranked, write_result
+
     with output_folder(args.out, args.overwrite, written=(*RESULT_FILES, "cohort.zarr")) as folder:
         print("A first run compiles for about a minute; later runs take seconds.", flush=True)
         cohort = simulate.methylation_array(50_000, 40, n_effects=10, effect=0.2, rng=0)
@@ -25,13 +33,12 @@ def demo(args: Namespace) -> None:
         ranked = write_ranked(result, folder, 0.9)
         truth = simulate.planted(ds)
     print(f"\n{result}\n{ranked}\n")
-    print(f"The loci beside the planted truth\n{_comparison(result, truth)}\n")
+    print(f"The loci beside the planted truth\n{_comparison(result.loci, truth)}\n")
     print(f"Wrote {args.out}; open {locate(args.out) / 'report.html'} in a browser")
 
 
-def _comparison(result: DiscoverResult, truth: pd.DataFrame) -> str:
+def _comparison(loci: pd.DataFrame, truth: pd.DataFrame) -> str:
     """A row for each planted region with each locus that meets it, and for each that has none."""
-    loci = result.loci
     loci, truth = loci.assign(found=_places(loci)), truth.assign(planted=_places(truth))
     pairs = truth.merge(loci, on="chrom", suffixes=("", "_found"))
     pairs = pairs[(pairs["start"] < pairs["end_found"]) & (pairs["start_found"] < pairs["end"])]

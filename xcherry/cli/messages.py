@@ -8,11 +8,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from xcherry.cli.arguments import READER_OPTIONS
+from xcherry.cli.inputs import READER_OPTIONS
+from xcherry.cli.study import DISCOVER_OPTIONS
 
 _SAME_NAME = (
-    *(*READER_OPTIONS, "samples", "phenotype", "groups", "covariates", "event", "subject"),
-    *("strata", "coverage", "transform", "weights", "max_gap", "alpha", "permutations"),
+    *(*READER_OPTIONS, *DISCOVER_OPTIONS, "samples", "phenotype", "covariates", "transform"),
     *("test", "family", "adjust"),
 )
 _OPTIONS = {name: "--" + name.replace("_", "-") for name in _SAME_NAME} | {

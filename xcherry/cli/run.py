@@ -2,14 +2,13 @@
 
 import signal
 import threading
-from argparse import Namespace
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 import dask
 
-from xcherry._urls import is_url, locate
 from xcherry.cli.arguments import make_parser
+from xcherry.cli.inputs import locate_urls
 from xcherry.cli.messages import plain_warnings, say
 
 _MISTAKES = (ValueError, KeyError, OSError, ImportError)
@@ -25,10 +24,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         # Only now, so that --help need not wait for the compiler to load.
         from xcherry.cli.commands import COMMANDS
 
-        _locate_urls(args)
+        locate_urls(args)
         threads = {"num_workers": args.threads} if args.threads else {}
         with plain_warnings() as args.warnings, _terminable(), dask.config.set(threads):
-            COMMANDS[args.command](args)
+            (COMMANDS.get(args.command) or args.run)(args)
     except KeyboardInterrupt:
         say("error", "interrupted")
         return 130
@@ -38,17 +37,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         say("error", _cause(error))
         return 1
     return 0
-
-
-def _locate_urls(args: Namespace) -> None:
-    """From here on a URL carries its storage options, and prints without its password."""
-
-    def located(text: str | None) -> object:
-        return locate(str(text), args.storage_options) if is_url(text) else text
-
-    args.files = list(map(located, getattr(args, "files", ())))
-    for name in ("samples", "manifest", "annotation", "out"):
-        setattr(args, name, located(getattr(args, name, None)))
 
 
 def _cause(error: Exception) -> str:

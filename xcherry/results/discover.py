@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -40,6 +41,7 @@ class DiscoverResult(OneAlphaResult, LociResult):
 
     _envelope: Envelope
     _ranked: Loci  # the sure loci are its first
+    _columns: Mapping[str, np.ndarray]  # further columns of the tables, in the order of `_ranked`
 
     @classmethod
     def of(
@@ -49,11 +51,13 @@ class DiscoverResult(OneAlphaResult, LociResult):
         envelope: Envelope,
         ranked: Loci,
         tracks: Mapping[str, Floats],
+        columns: Mapping[str, np.ndarray] = MappingProxyType({}),
     ) -> Self:
         sure = np.column_stack(ranked[:3])[
             envelope.windows.score[ranked.window] < envelope.threshold
         ]
-        return cls(layout, to_json(options), sure[np.argsort(sure[:, 0])], tracks, envelope, ranked)
+        loci = sure[np.argsort(sure[:, 0])]
+        return cls(layout, to_json(options), loci, tracks, envelope, ranked, dict(columns))
 
     @property
     def alpha(self) -> float:
@@ -205,6 +209,7 @@ class DiscoverResult(OneAlphaResult, LociResult):
             p=np.exp(envelope.windows.log_p[loci.window].astype(np.float64)),
             broad=loci.broad,
         )
+        table = table.assign(**{name: column[ranks] for name, column in self._columns.items()})
         if "mean_0" not in self._tracks:
             return table
         means = pd.DataFrame(
@@ -219,9 +224,10 @@ class DiscoverResult(OneAlphaResult, LociResult):
         envelope = self._envelope
         arrays = {f"window_{name}": column for name, column in envelope.windows._asdict().items()}
         arrays |= {f"ranked_{name}": column for name, column in self._ranked._asdict().items()}
+        arrays |= {f"column_{name}": column for name, column in self._columns.items()}
         arrays |= {"pivots": envelope.pivots, "steps": envelope.steps}
         arrays |= {"typical": envelope.typical.ravel(), **self._pack_loci()}
-        return Contents({"alpha": envelope.alpha}, arrays)
+        return Contents({"alpha": envelope.alpha, "columns": list(self._columns)}, arrays)
 
     @classmethod
     def _unpack(cls, layout: Layout, options: str, contents: Contents) -> Self:
@@ -230,7 +236,8 @@ class DiscoverResult(OneAlphaResult, LociResult):
         typical = arrays["typical"].reshape(-1, 2)
         envelope = Envelope(windows, arrays["pivots"], arrays["steps"], typical, record["alpha"])
         ranked = Loci._make(arrays[f"ranked_{name}"] for name in Loci._fields)
-        return cls(layout, options, *cls._unpack_loci(arrays), envelope, ranked)
+        columns = {name: arrays[f"column_{name}"] for name in record.get("columns", ())}
+        return cls(layout, options, *cls._unpack_loci(arrays), envelope, ranked, columns)
 
     def _report(self) -> Report:
         options = self.options

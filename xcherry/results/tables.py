@@ -1,5 +1,7 @@
 """Tables of loci as a reader wants them: the columns that matter, best first."""
 
+from itertools import compress
+
 import numpy as np
 import pandas as pd
 
@@ -8,8 +10,20 @@ from xcherry._typing import Mask
 
 _PLACE = ["chrom", "start", "end"]
 _NEEDED = {*_PLACE, "left", "right", "discoveries", "p_adjusted"}
-_HIDDEN = ["left", "right", "peak_effect", "broad"]
+_HIDDEN = ["left", "right", "peak_effect", "broad", "spread_only", "stands_out"]
 _ROWS, _NAMES = 20, 3
+NOTES = {
+    "inside another": "the outer locus's count includes the inner one's",
+    "broad": "the locus only says that an associated position lies somewhere in it",
+    "may be spread": (
+        "Welch's test does not confirm a difference of the means, so the groups may differ only in "
+        "how much they vary"
+    ),
+    "may follow hidden factors": (
+        "the locus does not stand out from the patterns that many positions share, such as cell "
+        "types, batches or purity, so one of those may explain it"
+    ),
+}
 
 
 class LociTable(pd.DataFrame):
@@ -61,10 +75,16 @@ def readable(loci: pd.DataFrame, exact: bool) -> pd.DataFrame:
 
 
 def with_notes(loci: pd.DataFrame) -> pd.DataFrame:
-    """With a column `note`, if any locus is broad or lies inside another."""
-    broad = loci.get("broad", False)
-    note = np.where(_nested(loci), "inside another", np.where(broad, "broad", ""))
-    return loci.assign(note=note) if np.any(note != "") else loci
+    """With a column `note`, if any locus has one of `NOTES`."""
+    flags = {
+        "inside another": _nested(loci),
+        "broad": loci.get("broad", False),
+        "may be spread": loci.get("spread_only", False),
+        "may follow hidden factors": np.logical_not(loci.get("stands_out", True)),
+    }
+    rows = np.column_stack(np.broadcast_arrays(*flags.values()))
+    notes = ["; ".join(compress(flags, row)) for row in rows.tolist()]
+    return loci.assign(note=notes) if any(notes) else loci
 
 
 def few_names(names: str, most: int = _NAMES) -> str:

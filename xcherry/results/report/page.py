@@ -16,7 +16,7 @@ import pandas as pd
 from xcherry._files import atomic_path
 from xcherry._report import number
 from xcherry.genome.layout import Layout
-from xcherry.results.tables import few_names, places
+from xcherry.results.tables import NOTES, few_names, places
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -40,7 +40,7 @@ _COLUMNS = {
     "effect": ("Effect", "averaged over the locus"),
     "peak_id": ("Peak", "the position with the most evidence"),
     "peak_pos": ("Peak", "the position with the most evidence"),
-    "note": ("Note", "a broad locus only says that an associated position lies somewhere in it"),
+    "note": ("Note", ""),
 }
 
 
@@ -127,8 +127,6 @@ class Page:
         columns |= {x: (f"Mean, {x[5:]}", "") for x in rows if x.startswith("mean_")}
         if not table.exact:
             columns["p_adjusted"] = ("Adjusted p", "an upper bound; the exact one may be far less")
-        if "note" in rows and not rows["note"].eq("broad").any():
-            columns["note"] = ("Note", "the outer locus's count includes the inner one's")
         rows["rank"] = table.first + np.arange(len(rows))
         heads, cells = [], []
         for name, (heading, _) in columns.items():
@@ -148,6 +146,9 @@ class Page:
         yield "</tbody></table></div>"
         meanings = (f"{heading}: {meaning}." for heading, meaning in columns.values() if meaning)
         yield _tag("p", " ".join(meanings), **{"class": "small"})
+        used = {note for notes in rows.get("note", ()) for note in notes.split("; ")}
+        for note in filter(used.__contains__, NOTES):
+            yield _tag("p", f'Note "{note}": {NOTES[note]}.', **{"class": "small"})
 
     def _ranks(self, rows: pd.DataFrame, name: str) -> list[str]:
         """Empty for what is missing."""

@@ -1,0 +1,103 @@
+"""The flags that name a command's input files, and opening what they name."""
+
+import argparse
+from argparse import Namespace
+from collections.abc import Iterable
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from xcherry import io
+from xcherry._checks import listing
+from xcherry._urls import is_url, locate
+from xcherry.cli.flags import given, refuse, whole
+
+PVALUE_OPTIONS = ("field", "manifest", "chrom_column", "pos_column")
+VALUE_OPTIONS = ("sample_column", "min_coverage", "bin_size", "merge_strands", "neutral")
+READER_OPTIONS = (*PVALUE_OPTIONS, *VALUE_OPTIONS)
+
+_PATHS = ("samples", "manifest", "annotation")
+_COHORT_OPTIONS = (
+    *("samples", *VALUE_OPTIONS, "groups", "covariates", "factors", "transform"),
+    *("permutations", "seed", "strata"),
+)
+
+
+def add_input(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "files", nargs="+", metavar="FILE", help="data files, a pattern, a folder or a zarr store"
+    )
+    add = parser.add_argument_group("input").add_argument
+    add("--samples", metavar="SHEET", help="the sample sheet (default: the one in the folder)")
+    add("--sample-column", metavar="COL", help="the sheet's column of sample names")
+    add("--field", metavar="NAME", help="what to read where there is a choice, such as DS in VCF")
+    add("--manifest", metavar="FILE", help="the places of the probes, for a table of ids")
+    add("--min-coverage", type=whole(1), metavar="N", help="a value from fewer reads is missing")
+    add("--bin-size", type=whole(1), metavar="BP", help="average onto bins of this size")
+    add("--merge-strands", action="store_const", const=True, help="add up a CpG's two strands")
+    add("--neutral", type=float, metavar="X", help="the value where a sample has no segment")
+    add("--chrom-column", metavar="COL", help="the heading of the chromosomes")
+    add("--pos-column", metavar="COL", help="the heading of the 1-based positions")
+
+
+def add_annotation(group: Any) -> None:
+    add = group.add_argument
+    add("--annotation", metavar="FILE", help="BED, GTF or GFF3: add the nearest names to loci.tsv")
+    add("--annotation-column", metavar="COL", help="its column of names (default: name)")
+
+
+def locate_urls(args: Namespace) -> None:
+    """From here on a URL carries its storage options, and prints without its password."""
+
+    def located(text: str | None) -> object:
+        return locate(str(text), args.storage_options) if is_url(text) else text
+
+    args.files = list(map(located, getattr(args, "files", ())))
+    for name in (*_PATHS, "out"):
+        setattr(args, name, located(getattr(args, name, None)))
+
+
+def input_paths(args: Namespace) -> list[str | None]:
+    return [*args.files, *given(args, _PATHS).values()]
+
+
+def open_cohort(args: Namespace) -> xr.Dataset:
+    return io.open_cohort(args.files, args.samples, **given(args, READER_OPTIONS))
+
+
+def check_columns(ds: xr.Dataset, names: Iterable[str]) -> None:
+    columns = [name for name in ds.variables if ds[name].dims == ("samples",) and name != "samples"]
+    for name in names:
+        if name not in ds.variables:
+            remedy = f"choose from {listing(columns, 30)}" if columns else "pass --samples SHEET"
+            raise KeyError(f"the samples have no column {name!r}; {remedy}")
+
+
+def read_pvalues(args: Namespace) -> xr.DataArray:
+    refuse(args, _COHORT_OPTIONS, "does not apply to p-values; for a cohort, pass --phenotype")
+    if len(args.files) > 1:
+        raise ValueError("got several files; pass one table of p-values, or else --phenotype")
+    try:
+        return io.read_pvalues(args.files[0], args.pvalues or None, **given(args, PVALUE_OPTIONS))
+    except (ValueError, IsADirectoryError) as error:
+        if args.pvalues is not None:
+            raise
+        raise ValueError(f"{error}. If it is a cohort, pass --phenotype") from error
+
+
+def read_annotation(args: Namespace) -> pd.DataFrame | None:
+    if args.annotation is None:
+        refuse(args, ["annotation_column"], "needs --annotation")
+        return None
+    return io.read_bed(args.annotation)
+
+
+def check_annotation(genes: pd.DataFrame | None, args: Namespace, data: xr.DataArray) -> None:
+    """Annotating no loci shows a fault in the table before the scan, not after it."""
+    from xcherry.genome.layout import find_layout  # these load the compiler, which --help does not
+    from xcherry.results.annotate import annotate
+
+    if genes is not None:
+        layout = find_layout(data, dim="positions")
+        annotate(layout.spans([], []), genes, args.annotation_column, layout)
