@@ -201,3 +201,33 @@ def test_sheets_of_tcga_and_cbioportal(write):
 def test_an_infinite_cell_is_missing(write):
     found = open_cohort(write("chrom pos A B\n1 5 0 1\n"), write("id days\nA -Inf\nB 3\n", "sheet"))
     assert_array_equal(found.days, [np.nan, 3])
+
+
+@pytest.mark.parametrize(
+    "form", ["{}.wf_mods", "{}.sorted.pileup", "run7-{}_dedup", "GSM{n}_{}", "{}_S{n}0{n}_L001"]
+)
+def test_names_inside_a_pipeline_s_names(write, form):
+    people = ["S1", "S2", "S10", "S11"]
+    paths = [
+        write(f"1 0 1 {n}\n", form.format(name, n=n) + ".bedGraph") for n, name in enumerate(people)
+    ]
+    sheet = write("sample,age\nS11,3\nS1,0\nS10,2\nS2,1\n", "sheet.csv")
+    with pytest.warns(UserWarning, match="inside those of the data .* is S1"):
+        found = open_cohort(paths, sheet)
+    assert list(found.samples.values) == people
+    assert list(found.value.values[0]) == list(found.age.values) == [0, 1, 2, 3]
+
+
+@pytest.mark.parametrize(
+    ("data", "cells"),
+    [
+        ("S1_S2 S2_S1", "S1 S2"),
+        ("S1_tumour S1_blood", "S1 S2"),
+        ("case_1 control_2", "1 2"),
+        ("S10.bam S20.bam", "S1 S2"),
+    ],
+)
+def test_doubtful_names_inside_names_pair_nothing(write, data, cells):
+    sheet = pd.DataFrame({"sample": cells.split(), "age": [1, 2]})
+    with pytest.raises(ValueError, match="no sample of the data"):
+        open_cohort(write(f"chrom pos {data}\n1 1 0.5 0.6\n"), sheet)

@@ -63,6 +63,10 @@ class Stream:
     about: pd.DataFrame | None = None
     # Whether the format has no names for its samples, and counts them from 1.
     numbered: bool = False
+    # The value everywhere of a sample that only the sheet has; by default it is left out.
+    fill: float | None = None
+    # Continues the warning that such samples are left out.
+    if_absent: str = ""
 
 
 def block_rows(samples: int) -> int:

@@ -62,9 +62,9 @@ def open_cohort(
     """Open a cohort's files as one Dataset. The format is recognised by content, gzip or not.
 
     Text is read into memory and a zarr store is opened lazily; `convert` makes the one into the
-    other. The formats are wide tables (also as Parquet, Excel or GEO's series matrix), .seg,
-    CNVkit's .cnr and .cns, the read counts of the usual methylation callers, bedGraph, VCF,
-    AnnData, and zarr (xarray's, VCF Zarr and scikit-allel's).
+    other. The formats are wide tables (also as Parquet, Excel or GEO's series matrix), .seg, the
+    tables of the usual copy-number callers, the read counts of the usual methylation callers,
+    bedGraph, VCF, AnnData, and zarr (xarray's, VCF Zarr and scikit-allel's).
 
     Parameters
     ----------
@@ -90,7 +90,8 @@ def open_cohort(
         For methylation counts: add up the reads of a CpG's two strands, at its C.
     neutral
         For segments and bedGraph: the value where a sample has none, such as 0 for a file that
-        lists only gains and losses. By default the value is missing there.
+        lists only gains and losses, or 2 if it counts copies. Samples of the sheet that such a
+        file lacks have that value everywhere. By default the value is missing.
     chrom_column, pos_column
         The headings of the chromosome and the 1-based position, where they are not found by
         themselves. With a manifest they are the manifest's.
@@ -104,7 +105,7 @@ def open_cohort(
     samples. Its coordinates are ``chrom`` and either ``pos`` (1-based) or ``start`` and ``end``
     (0-based, half-open). Ids, where the source has them, are the index of ``positions``. Read
     counts also give ``coverage``, the reads behind each value, which ``value.attrs["coverage"]``
-    names.
+    names. For copy number, ``value.attrs["scale"]`` is "log2 ratio" or "copies", where known.
     """
     manifest = None if manifest is None else one_file(manifest, storage_options)
     options = _options(
@@ -287,16 +288,32 @@ def _joined_stream(stream: Stream, sheet: Sheet | None) -> _Cohort:
     columns = {variable_name(name, taken, "sample"): plain_column(about[name]) for name in about}
     if sheet is not None:
         titles = [str(title) for title in columns.get("title", ())]
-        kept, given = join(stream.samples, sheet, taken, titles=titles, numbered=stream.numbered)
+        kept, called, given = join(
+            stream.samples,
+            sheet,
+            taken,
+            titles=titles,
+            numbered=stream.numbered,
+            fill=stream.fill,
+            if_absent=stream.if_absent,
+        )
         columns = {name: values[kept] for name, values in columns.items()} | given
-        if len(kept) < len(labels):
+        if stream.fill is not None and kept[-1] >= len(labels):
+            blocks = _filled(regroup(blocks, block_rows(kept[-1] + 1)), kept[-1] + 1, stream.fill)
+        if kept != list(range(max(len(labels), kept[-1] + 1))):
             blocks = (select_samples(block, kept) for block in blocks)
-            labels = labels[kept]
+        labels = np.array(called, object)
     if attrs.get("coverage") in columns:
         reads = attrs["coverage"] = _name_for_reads({*taken, *columns})
         blocks = ({reads if n == "coverage" else n: a for n, a in b.items()} for b in blocks)
     variables = {name: ("samples", values) for name, values in columns.items()}
     return _Cohort(xr.Dataset(variables, {"samples": labels}), blocks, attrs, len(labels))
+
+
+def _filled(blocks: Iterator[Block], width: int, fill: float) -> Iterator[Block]:
+    for block in blocks:
+        more = (0, 0), (0, width - block["value"].shape[1])
+        yield block | {"value": np.pad(block["value"], more, constant_values=fill)}
 
 
 def _name_for_reads(taken: Collection[object]) -> str:
@@ -318,9 +335,11 @@ def _joined_store(cohort: xr.Dataset, sheet: Sheet | None) -> xr.Dataset:
             "the store does not name its samples, and a sheet is never joined by order; give the "
             "store a coordinate of sample names"
         )
-    kept, columns = join(list(cohort["samples"].values), sheet, list(map(str, cohort.coords)))
+    taken = list(map(str, cohort.coords))
+    kept, called, columns = join(list(cohort["samples"].values), sheet, taken)
     if len(kept) < cohort.sizes["samples"]:
         cohort = cohort.isel(samples=kept)
+    cohort = cohort.assign_coords(samples=np.array(called, object))
     if (reads := cohort["value"].attrs.get("coverage")) in columns and reads in cohort:
         free = _name_for_reads({*cohort.variables, *columns})
         cohort = cohort.rename({reads: free})

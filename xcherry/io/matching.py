@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import product
 
 # For each row of a sheet, the number of its sample in the data.
 Hits = list[int | None]
@@ -64,3 +65,29 @@ def match_respelled(samples: Sequence[str], cells: Sequence[str], hits: Hits) ->
                 notes.setdefault(how, []).append(f"{samples[sample]} is {cells[row]}")
     told = (f"{len(pairs):,} names {how} (so {pairs[0]})" for how, pairs in notes.items())
     return hits, " and ".join(told)
+
+
+def match_inside(samples: Sequence[str], cells: Sequence[str]) -> Hits:
+    """Pairs where a pipeline has put the sheet's names inside longer ones, as in S1.sorted.bam.
+
+    All samples lose the same number of words at each end, and must then still differ. There are
+    no pairs if two ways to cut the names pair them differently, or if most stay unpaired.
+    """
+    words = [re.split(r"([._/ -]+)", name) for name in samples]  # with the marks between them
+    most = min(map(len, words)) // 2
+    ways = set()
+    for front, back in product(range(most + 1), repeat=2):
+        cut = {"".join(w[2 * front : len(w) - 2 * back]): i for i, w in enumerate(words)}
+        lost = {(*w[: 2 * front], *w[len(w) - 2 * back :]) for w in words}
+        # A small number in names that differ otherwise too may be a lane's or a replicate's.
+        if len(cut) == len(samples) and (len(lost) == 1 or not all(map(_is_count, cut))):
+            ways.add(tuple(cut.get(cell) if cell else None for cell in cells))
+    paired = {way: len(set(way) - {None}) for way in ways}
+    best = [way for way in ways if paired[way] == max(paired.values())]
+    if len(best) != 1 or 2 * paired[best[0]] <= min(len(samples), len(cells)):
+        return [None] * len(cells)
+    return list(best[0])
+
+
+def _is_count(name: str) -> bool:
+    return name.isdecimal() and len(name) < 4

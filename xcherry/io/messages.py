@@ -3,6 +3,10 @@
 from pathlib import Path
 
 
+class NoRows(ValueError):
+    """A file is empty, or has nothing below its header."""
+
+
 def fault(path: Path, line: int | None, cause: str) -> ValueError:
     return ValueError(located(path, line, cause))
 

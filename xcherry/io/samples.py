@@ -4,6 +4,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
+from itertools import count
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ from xcherry._checks import listing
 from xcherry._urls import PathLike, StorageOptions
 from xcherry._warnings import warn
 from xcherry.genome.chromosomes import spelling
-from xcherry.io.matching import Hits, match_respelled
+from xcherry.io.matching import Hits, match_inside, match_respelled
 from xcherry.io.messages import fault
 from xcherry.io.missing_codes import decoded
 from xcherry.io.paths import one_file, stem
@@ -185,14 +186,25 @@ def join(
     *,
     titles: Sequence[str] = (),
     numbered: bool = False,
-) -> tuple[list[int], dict[str, np.ndarray]]:
-    """Which of the cohort's samples the sheet has, and its columns in their order.
+    fill: float | None = None,
+    if_absent: str = "",
+) -> tuple[list[int], list[str], dict[str, np.ndarray]]:
+    """Which of the cohort's samples the sheet has, their names, and its columns in their order.
 
     `taken` are the names of other variables, which the columns must not replace. `titles` are
-    second names of the samples, and `numbered` says that the data has no names at all.
+    second names of the samples, and `numbered` says that the data has no names at all. With
+    `fill`, the sheet's other samples are kept too, numbered on from the cohort's.
     """
-    key, hits = _match(samples, sheet, titles, numbered)
+    key, hits, samples = _match(samples, sheet, titles, numbered)
     labels = sheet.checked_names(key)
+    if fill is not None and None in hits:
+        added = [name for name, hit in zip(labels, hits, strict=True) if hit is None]
+        numbers = count(len(samples))
+        hits, samples = [next(numbers) if hit is None else hit for hit in hits], [*samples, *added]
+        warn(
+            f"{len(added):,} samples of {sheet.source} have no call, so they are {fill:g} "
+            f"everywhere ({listing(added, 10)}); remove from the sheet any that were not measured"
+        )
     pairs = sorted((sample, row) for row, sample in enumerate(hits) if sample is not None)
     kept, rows = [sample for sample, _ in pairs], [row for _, row in pairs]
     if repeats := repeated(samples[i] for i in kept):
@@ -205,20 +217,21 @@ def join(
         if absent
     ]
     if notes:
-        warn(f"kept the {len(kept):,} samples that match by name; left out {' and '.join(notes)}")
+        left_out = " and ".join(notes) + (if_absent if only_sheet else "")
+        warn(f"kept the {len(kept):,} samples that match by name; left out {left_out}")
     columns: dict[str, np.ndarray] = {}
     for name, values in sheet.columns.items():
         if values.dtype.kind == "f":  # R writes -Inf for the maximum of nothing
             values = np.where(np.isinf(values), np.nan, values)
         if name != key:
             columns[variable_name(name, {*taken, *columns}, "sample")] = values[rows]
-    return kept, columns
+    return kept, [samples[i] for i in kept], columns
 
 
 def _match(
     samples: Sequence[str], sheet: Sheet, titles: Sequence[str], numbered: bool
-) -> tuple[str, Hits]:
-    """The sheet's column of names, and the sample of each row."""
+) -> tuple[str, Hits, Sequence[str]]:
+    """The sheet's column of names, the sample of each row, and what to call the samples."""
     hits = _exact(samples, sheet) or ({} if repeated(titles) else _exact(titles, sheet))
     columns = [_matching_column(sheet, hits)] if hits else list(sheet.labels)
     respelled = {
@@ -230,14 +243,24 @@ def _match(
         key = _matching_column(sheet, hits)
         if note := respelled[key][1]:
             warn(f"matched {note} to the column {key!r} of {sheet.source}")
-        return key, hits[key]
+        return key, hits[key], samples
+    inside = {name: match_inside(samples, cells) for name, cells in sheet.labels.items()}
+    if hits := {name: found for name, found in inside.items() if set(found) != {None}}:
+        key = _matching_column(sheet, hits)
+        called = dict(zip(hits[key], sheet.labels[key], strict=True))
+        example = min(i for i in called if i is not None)
+        warn(
+            f"found the names in the column {key!r} of {sheet.source} inside those of the data "
+            f"(so {samples[example]} is {called[example]})"
+        )
+        return key, hits[key], [called.get(i, name) for i, name in enumerate(samples)]
     labels = sheet.labels[sheet.key]
     if numbered and len(labels) == len(samples):
         warn(
             f"the data only numbers its samples, so they are taken in the order of {sheet.source} "
             f"({samples[0]} is {labels[0]}); check that this is the order of methylKit's sample.id"
         )
-        return sheet.key, list(range(len(samples)))
+        return sheet.key, list(range(len(samples))), samples
     raise ValueError(
         f"no sample of the data ({listing(samples, 4)}) is named in {sheet.source} "
         f"({listing(labels, 4)}), or none by a name that fits it alone; spell the names alike, or "
@@ -278,7 +301,7 @@ def variable_name(name: str, taken: Collection[str], prefix: str) -> str:
 
 
 def repeated(items: Iterable[str]) -> list[str]:
-    return [item for item, count in Counter(items).items() if count > 1]
+    return [item for item, times in Counter(items).items() if times > 1]
 
 
 def report_lookalikes(labels: Iterable[str], where: str) -> None:

@@ -16,24 +16,26 @@ from xcherry.io.formats import (
     copy_number,
     count_matrices,
     methylation,
+    segment_columns,
     stores,
     vcf,
     wide,
 )
-from xcherry.io.messages import fault
+from xcherry.io.messages import NoRows, fault
 from xcherry.io.paths import Paths, expand, has_sheet_name
 from xcherry.io.text import names
 from xcherry.io.text.places import find_places
 from xcherry.io.text.table import Table
 
 _VCF, _STORE, _WIDE, _UNITED = "VCF", "a store", "a wide table", "a table of counts"
+_SEGMENTS = "segments"
 
 # The first that fits is the format, so the more particular ones come first.
 _TABLES: dict[str, tuple[Callable[[Table], bool], Callable[[Sequence[Table], Options], Stream]]] = {
     "methylation counts": (methylation.is_counts, methylation.read_counts),
     _UNITED: (count_matrices.is_united, count_matrices.read_united),
-    "segments": (copy_number.is_segments, copy_number.read_segments),
-    "CNVkit's bins": (copy_number.is_cnvkit, copy_number.read_bins),
+    _SEGMENTS: (segment_columns.is_segments, copy_number.read_segments),
+    "CNVkit's bins": (segment_columns.is_cnvkit, copy_number.read_bins),
     "bedGraph": (bedgraph.is_bedgraph, bedgraph.read_bedgraphs),
     _WIDE: (wide.is_wide, wide.read),
 }
@@ -47,12 +49,16 @@ class Sources:
     paths: list[Path]
     tables: list[Table]
     sheet: Path | None
+    # Files of calls that have none.
+    empty: list[Path]
 
     def read(self, options: Options) -> Stream | xr.Dataset:
         if self.kind == _STORE:
             return stores.read(self.paths, options)
         if self.kind == _VCF:
             return vcf.read(self.paths, options)
+        if self.kind == _SEGMENTS:
+            return copy_number.read_segments(self.tables, options, self.empty)
         if self.kind == _WIDE and count_matrices.is_pair(self.tables):
             return count_matrices.read_pair(self.tables, options)
         return _TABLES[self.kind][1](self.tables, options)
@@ -71,11 +77,16 @@ def find_sources(
     found, listed = expand(paths, storage_options, deep=deep)
     given = {path.resolve() for path in (sheet, options.manifest) if path is not None}
     kinds: dict[Path, str] = {}
+    empty: dict[Path, NoRows] = {}
     tables, sheets = [], []
     for path in found:
         if path.resolve() in given:
             continue
-        kind, table = _recognise(path, options, path in listed)
+        try:
+            kind, table = _recognise(path, options, path in listed)
+        except NoRows as error:
+            empty[path] = error
+            continue
         if kind is not None:
             kinds[path] = kind
             tables += [] if table is None else [table]
@@ -83,6 +94,8 @@ def find_sources(
             sheets.append(path)
         else:
             raise _unrecognised(table, path in listed)
+    if empty and set(kinds.values()) != {_SEGMENTS}:
+        raise next(iter(empty.values()))
     if not kinds and listed and not deep:  # one folder for each sample, and the sheet above them
         return find_sources(
             paths, sheet, options, storage_options, needs_sheet=needs_sheet, deep=True
@@ -97,7 +110,7 @@ def find_sources(
         raise ValueError(f"found several sheets ({listing(sheets)}); choose one with samples=")
     if needs_sheet and sheets:
         sheet = sheets[0]
-    return Sources(next(iter(examples)), list(kinds), tables, sheet)
+    return Sources(next(iter(examples)), list(kinds), tables, sheet, list(empty))
 
 
 def _recognise(path: Path, options: Options, listed: bool) -> tuple[str | None, Table | None]:

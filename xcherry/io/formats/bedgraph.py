@@ -7,6 +7,7 @@ import numpy as np
 from xcherry._checks import listing
 from xcherry._warnings import warn
 from xcherry.io.blocks import Options, Stream
+from xcherry.io.formats.callers import SCALES
 from xcherry.io.formats.tracks import VALUE, Track, Tracks, as_records
 from xcherry.io.formats.wide_columns import sample_columns
 from xcherry.io.paths import sample_names
@@ -51,7 +52,9 @@ def read_bedgraphs(tables: Sequence[Table], options: Options) -> Stream:
             f"some samples look like fractions ({listing(fractions, 3)}) and others like "
             f"percentages ({listing(percents, 3)}); if so, put them on one scale before testing"
         )
-    return tracks.pieces({}) if options.bin_size or tracks.staggered else tracks.sites({})
+    scale, *others = {SCALES.get(table.keys[_value_column(table)]) for table in tables}
+    attrs = {"scale": scale} if scale and not others else {}
+    return tracks.pieces(attrs) if options.bin_size or tracks.staggered else tracks.sites(attrs)
 
 
 def _value_column(table: Table) -> int:
@@ -63,7 +66,7 @@ def _value_column(table: Table) -> int:
 def _bedgraph_names(tables: Sequence[Table]) -> list[str]:
     """The values' headings if they tell the samples apart, and else the files' names."""
     headings = [table.columns[_value_column(table)] for table in tables if table.named]
-    if len(set(headings)) == len(tables) and names.find(headings, _UNNAMED) is None:
+    if len(set(headings)) == len(tables) and names.find(headings, (*_UNNAMED, *SCALES)) is None:
         return headings
     return sample_names([table.path for table in tables])
 

@@ -1,11 +1,9 @@
-"""Segments (.seg, CNVkit's .cns) and CNVkit's bins (.cnr).
+"""Segments, calls and bins of copy number, each sample with its own."""
 
-SEG counts from 1 and includes its end; CNVkit's own files count as BED does (CNVkit manual, "File
-formats").
-"""
-
+import re
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -14,81 +12,70 @@ import pandas as pd
 from xcherry._checks import listing
 from xcherry._warnings import warn
 from xcherry.io.blocks import Options, Stream
+from xcherry.io.formats.callers import COPIES, LOG_RATIO
+from xcherry.io.formats.segment_columns import SegmentColumns, find_columns, is_cnvkit
 from xcherry.io.formats.tracks import VALUE, Track, Tracks, as_records
 from xcherry.io.messages import fault
 from xcherry.io.paths import sample_names
 from xcherry.io.samples import report_lookalikes
-from xcherry.io.text import names
-from xcherry.io.text.numbers import is_number
-from xcherry.io.text.places import Places, find_places
 from xcherry.io.text.table import Rows, Table
 
 # CNVkit writes a log2 near -20 where there are no reads, and itself drops what is below this.
 _LEAST_LOG2 = -15
-# A log ratio nearer to 0 than this is neither a gain nor a loss.
-_NEUTRAL_LOG2 = 0.1
+# On each scale, the value without a gain or loss, and how near to it a value counts as that.
+_NEUTRAL = {LOG_RATIO: (0, 0.1), COPIES: (2, 0.25)}
 
 
-def is_cnvkit(table: Table) -> bool:
-    has = set(table.keys)
-    return {"chromosome", "start", "end", "gene", "log2"} <= has and _sample_column(table) is None
-
-
-def is_segments(table: Table) -> bool:
-    """Whether the rows are segments with one value, not positions with a value for each sample."""
-    places = _places(table)
-    if places is None:
-        return False
-    if table.find(names.SEGMENT_MEAN) is not None or _has_seg_ending(table):
-        return True
-    sample = _sample_column(table)
-    if sample is not None and table.keys[sample] in names.SAMPLE_ONLY:
-        return True
-    if table.find(names.SEGMENT_VALUE) is None and len(_unexplained(table, places)) != 1:
-        return False
-    repeats = sample is not None and len(set(table.head[:, sample])) < len(table.head)
-    return repeats or table.find(names.MARKERS) is not None
-
-
-def read_segments(tables: Sequence[Table], options: Options) -> Stream:
+def read_segments(tables: Sequence[Table], options: Options, empty: Sequence[Path] = ()) -> Stream:
+    """`empty` are further files, which have no rows."""
     options.allow("segments", "field", "bin_size", "neutral")
-    tracks, reader = Tracks(options), _Reader(options.field)
-    for table, file_name in zip(tables, sample_names([t.path for t in tables]), strict=True):
-        sample, cnvkit = _sample_column(table), is_cnvkit(table)
-        segments: dict[str, list[Track]] = {}
-        for rows in table.batches():
-            labels = np.full(len(rows), file_name) if sample is None else rows.labels(sample)
-            track = reader.track(rows)
-            groups = pd.Series(labels).groupby(labels, sort=False).indices
-            for name in pd.unique(labels):
-                segments.setdefault(str(name), []).append(track.take(groups[name]))
+    readers = [_Reader(find_columns(table, options)) for table in tables]
+    tracks, paths = Tracks(options), [*(table.path for table in tables), *empty]
+    affixes = "|".join({r.columns.caller.affixes for r in readers if r.columns.caller} or ["^$"])
+    file_names = [re.sub(affixes, "", name) or name for name in sample_names(paths)]
+    for reader, file_name in zip(readers, file_names, strict=False):
+        table = reader.columns.table
+        segments = reader.by_sample(file_name)
         report_lookalikes(segments, str(table.path))
         samples = ((name, table.path, parts) for name, parts in segments.items())
-        tracks.add(samples, shared_ends=not cnvkit, trim=cnvkit)
-    stream = tracks.pieces({"long_name": reader.heading})
-    _report_empty([reader])
-    covered = reader.bases / (tracks.bases * len(stream.samples))
-    aberrant_only = covered < 0.95 and reader.neutral_bases < 0.1 * reader.bases
-    if aberrant_only and options.neutral is None and len(stream.samples) >= 4:
+        tracks.add(samples, shared_ends=not is_cnvkit(table), trim=is_cnvkit(table))
+    attrs = _attrs(readers)
+    scales = [attrs["scale"]] if "scale" in attrs else list(_NEUTRAL)
+    advice = "neutral=2" if scales == [COPIES] else "neutral=0 (2 for copy numbers)"
+    bases = sum(reader.bases for reader in readers)
+    neutral_bases = sum(reader.neutral_bases[scale] for reader in readers for scale in scales)
+    known = all(r.columns.caller and r.columns.caller.calls_only for r in readers)
+    calls_only = known or neutral_bases < 0.1 * bases
+    if empty and not (calls_only and options.neutral is not None):
+        remedy = f"if it has no gain or loss, pass {advice}, and else " if calls_only else ""
+        cause = f"sample {file_names[len(tables)]!r} has no segments; {remedy}leave the file out"
+        raise fault(empty[0], None, cause)
+    if empty:
+        tracks.add(zip(file_names[len(tables) :], empty, [()] * len(empty), strict=True))
+        warn(f"{len(empty):,} files without calls are neutral everywhere ({listing(empty, 3)})")
+    stream = tracks.pieces(attrs)
+    _report_empty(readers)
+    lacking = 1 - bases / (tracks.bases * len(stream.samples))
+    enough = known or len(stream.samples) >= 4
+    if calls_only and lacking > 0.05 and enough and options.neutral is None:
         warn(
-            f"the segments seem to list only gains and losses: a sample lacks {1 - covered:.0%} of "
+            f"the segments seem to list only gains and losses: a sample lacks {lacking:.0%} of "
             "what the others cover. It is missing there, so a change that only one group has "
-            "cannot be found; to read no segment as no change, pass neutral=0 (2 for copy numbers)"
+            f"cannot be found; to read no segment as no change, pass {advice}"
         )
-    return stream
+    if calls_only and options.neutral is not None:
+        return replace(stream, fill=options.neutral)
+    remedy = f"; if they have no gain or loss, pass {advice}" if calls_only else ""
+    return replace(stream, if_absent=f", which have no segments{remedy}")
 
 
 def read_bins(tables: Sequence[Table], options: Options) -> Stream:
     options.allow("CNVkit's bins", "field", "bin_size")
-
     paths = [table.path for table in tables]
 
     def read(*, trim: bool) -> tuple[Tracks, list[_Reader]]:
-        tracks, readers = Tracks(options), [_Reader(options.field or "log2") for _ in tables]
-        parts = (
-            map(reader.track, table.batches(unended="refuse"))
-            for reader, table in zip(readers, tables, strict=True)
-        )
+        tracks, readers = Tracks(options), [_Reader(find_columns(t, options)) for t in tables]
+        parts = (map(r.track, r.columns.table.batches(unended="refuse")) for r in readers)
         samples = zip(sample_names(paths), paths, parts, strict=True)
         tracks.add(samples, parallel=len(tables) > 1, trim=trim)
         return tracks, readers
@@ -98,85 +85,78 @@ def read_bins(tables: Sequence[Table], options: Options) -> Stream:
     if tracks.overlap and tracks.staggered and not options.bin_size:
         tracks, readers = read(trim=True)
     _report_empty(readers)
-    attrs = {"long_name": readers[-1].heading}
+    attrs = _attrs(readers)
     return tracks.pieces(attrs) if options.bin_size or tracks.staggered else tracks.sites(attrs)
 
 
 class _Reader:
-    """Turns rows into tracks, and counts what the warnings need."""
+    """Turns one file's rows into tracks, and counts what the warnings need."""
 
-    def __init__(self, field: str | None) -> None:
-        self._field = field
-        self.empty: Counter[Path] = Counter()
-        self.heading = ""
-        self.bases = self.neutral_bases = 0
+    def __init__(self, columns: SegmentColumns) -> None:
+        self.columns = columns
+        self.empty = self.bases = self.negative_bases = self.high_bases = 0
+        self.neutral_bases: Counter[str] = Counter()
+
+    def by_sample(self, file_name: str) -> dict[str, list[Track]]:
+        segments: dict[str, list[Track]] = {}
+        for rows in self.columns.table.batches():
+            parts = [rows.labels(column) for column in self.columns.sample]
+            labels = parts[0] if parts else np.full(len(rows), file_name)
+            for part in parts[1:]:
+                labels = labels + "\t" + part
+            track = self.track(rows)
+            groups = pd.Series(labels).groupby(labels, sort=False).indices
+            for name in pd.unique(labels):
+                segments.setdefault(str(name), []).append(track.take(groups[name]))
+        caller = self.columns.caller
+        short = list(map(caller.shorten if caller else str, segments))
+        if len(set(short)) < len(short):
+            short = [name.replace("\t", "_") for name in segments]
+        return dict(zip(short, segments.values(), strict=True))
 
     def track(self, rows: Rows) -> Track:
-        table, places = rows.table, _places(rows.table)
-        assert places is not None
-        column = _value_column(table, places, self._field)
-        chrom, start, end = places.read(rows).values()
-        end, value = np.maximum(end, start + 1), rows.reals([column])[:, 0]
-        if is_cnvkit(table) and table.keys[column] == "log2":
+        columns, table = self.columns, rows.table
+        chrom, start, end = columns.places.read(rows).values()
+        end, value = np.maximum(end, start + 1), rows.reals(columns.values).sum(axis=1)
+        if columns.caller is not None:
+            value = np.where(value == columns.caller.missing, np.nan, value * columns.times)
+        if is_cnvkit(table) and table.keys[columns.values[0]] == "log2":
             empty = value < _LEAST_LOG2
             if (depth := table.find(("depth",))) is not None:
                 empty |= rows.reals([depth])[:, 0] == 0
             value[empty] = np.nan
-            self.empty += {table.path: int(empty.sum())}
-        neutral = (np.abs(value) < _NEUTRAL_LOG2) | (np.abs(value - 2) < 0.25)  # or two copies
-        self.heading = table.columns[column]
-        self.bases += int((end - start).sum())
-        self.neutral_bases += int((end - start)[neutral].sum())
+            self.empty += int(empty.sum())
+        width = end - start
+        self.bases += int(width.sum())
+        self.negative_bases += int(width[value < 0].sum())
+        self.high_bases += int(width[value >= 1].sum())
+        for scale, (neutral, near) in _NEUTRAL.items():
+            self.neutral_bases[scale] += int(width[np.abs(value - neutral) < near].sum())
         return Track(chrom, start, end, as_records(VALUE, value), rows.lines)
 
 
-def _report_empty(readers: Sequence[_Reader]) -> None:
-    if empty := sum((reader.empty for reader in readers), Counter[Path]()):
-        warn(
-            f"{empty.total():,} rows without reads in {listing(empty, 3)} are missing, since their "
-            "log2 is CNVkit's placeholder; to look for deletions of both copies, read field=depth"
+def _attrs(readers: Sequence[_Reader]) -> dict[str, str]:
+    """What the values are. A heading alone gives no scale where the values contradict it."""
+    examples = {reader.columns.scale: reader.columns.table.path for reader in readers}
+    if {LOG_RATIO, COPIES} <= set(examples):
+        raise ValueError(
+            f"{examples[LOG_RATIO]} holds log ratios and {examples[COPIES]} copies; pass files of "
+            "one kind, or choose a column that all have with field="
         )
+    attrs, scale = {"long_name": readers[-1].columns.heading}, readers[-1].columns.scale
+    bases = sum(reader.bases for reader in readers)
+    negative = sum(reader.negative_bases for reader in readers) / bases
+    high = sum(reader.high_bases for reader in readers) / bases
+    unlikely = negative > 0.1 if scale == COPIES else high > 0.5 and negative < 0.01
+    if scale is None or len(examples) > 1 or (unlikely and not readers[-1].columns.caller):
+        return attrs
+    return attrs | {"scale": scale}
 
 
-def _has_seg_ending(table: Table) -> bool:
-    return ".seg" in [suffix.lower() for suffix in table.path.suffixes[-2:]]
-
-
-def _places(table: Table) -> Places | None:
-    places = find_places(table) if table.named else None
-    if places is not None and places.end is not None:
-        return Places(places.chrom, places.start, places.end, int(not is_cnvkit(table)))
-    # SEG fixes the order of its columns and not their names.
-    by_order = table.named and _has_seg_ending(table) and len(table.columns) >= 5
-    if by_order and places is None and not is_number(table.columns[2]):
-        return Places(1, 2, 3, 1)
-    return None
-
-
-def _sample_column(table: Table) -> int | None:
-    column = table.find(names.SAMPLE)
-    chrom = table.find(names.CHROM)
-    return 0 if column is None and chrom in (None, 1) and table.columns[0] else column
-
-
-def _unexplained(table: Table, places: Places) -> list[int]:
-    known = {*places.columns, _sample_column(table), table.find(names.MARKERS)}
-    return [i for i, name in enumerate(table.columns) if name and i not in known]
-
-
-def _value_column(table: Table, places: Places, field: str | None) -> int:
-    if field is not None:
-        return table.choose(field)
-    column = table.find(names.SEGMENT_VALUE)
-    if column is not None:
-        return column
-    others = _unexplained(table, places)
-    # In SEG's six columns the fifth counts the markers, whatever it is called.
-    if len(others) == 1 or (others == [4, 5] and _has_seg_ending(table)):
-        return others[-1]
-    raise fault(
-        table.path,
-        None,
-        f"cannot tell which column holds the segments' values ({listing(table.columns)}); call it "
-        "seg.mean, or name it with field=",
-    )
+def _report_empty(readers: Sequence[_Reader]) -> None:
+    if empty := {reader.columns.table.path: reader.empty for reader in readers if reader.empty}:
+        warn(
+            f"{sum(empty.values()):,} rows without reads in {listing(empty, 3)} are missing, since "
+            "their log2 is CNVkit's placeholder; to look for deletions of both copies, read "
+            "field=depth"
+        )

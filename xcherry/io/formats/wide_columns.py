@@ -18,7 +18,7 @@ from xcherry.io.text.table import Table
 
 _PLACES = frozenset(names.CHROM + names.POS + names.START + names.END)
 # Headings that name no sample, even above numbers, unless the sheet or the numbers say so.
-_ANNOTATIONS = (
+ANNOTATIONS = (
     _PLACES
     | frozenset(names.ID + names.GENE + names.MARKERS)
     | {"strand", "width", "cytoband", "band", "locusid", "index", "ref", "alt", "cm"}
@@ -68,7 +68,7 @@ def find_columns(table: Table, places: Places | None, options: Options) -> Colum
         raise fault(table.path, None, cause)
     check_unique(samples, table.path)
     notes = _notes(table, used | set(values))
-    if unknown := [name for name, i in notes.items() if table.keys[i] not in _ANNOTATIONS]:
+    if unknown := [name for name, i in notes.items() if table.keys[i] not in ANNOTATIONS]:
         note = f"read as annotation, not as samples, because they hold text: {listing(unknown)}"
         warn(located(table.path, None, note))
     return Columns(ids, samples, values, notes)
@@ -79,7 +79,7 @@ def sample_columns(table: Table, used: set[int]) -> list[int]:
     return [
         i
         for i, name in enumerate(table.columns)
-        if name and i not in used and table.keys[i] not in _ANNOTATIONS and not is_text(table, i)
+        if name and i not in used and table.keys[i] not in ANNOTATIONS and not is_text(table, i)
     ]
 
 
@@ -130,7 +130,7 @@ def _named_like_annotation(
     others = _numbers(table, samples[:50])
     found, doubtful = list[int](), list[int]()
     for i, name in enumerate(table.columns):
-        if i in used or table.keys[i] not in _ANNOTATIONS or is_text(table, i):
+        if i in used or table.keys[i] not in ANNOTATIONS or is_text(table, i):
             continue
         numbers = _numbers(table, [i])
         if name in listed:

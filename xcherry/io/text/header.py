@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from xcherry.io import limits
-from xcherry.io.messages import fault
+from xcherry.io.messages import NoRows, fault, located
 from xcherry.io.text import names
 from xcherry.io.text.lines import read_chunks
 from xcherry.io.text.numbers import is_number
@@ -52,6 +52,7 @@ class Top:
     in_section: bool = False
     counts_from_one: bool = False
     series_matrix: bool = False
+    first_line: str = ""
 
 
 def read_header(path: Path, *, named: bool, separator: str | None = None) -> Header:
@@ -59,7 +60,8 @@ def read_header(path: Path, *, named: bool, separator: str | None = None) -> Hea
     lines, top = _top(path)
     plain = [line for line in lines if not line[1].startswith("#")] or lines
     if not plain:
-        raise fault(path, None, "the file is empty; export or copy it again")
+        raise NoRows(located(path, None, "the file is empty; export or copy it again"))
+    top.first_line = plain[0][1]
     separator = separator or _separator([text for _, text in plain])
     rows = [(number, split(text, separator)) for number, text in lines]
     rows = [(number, cells) for number, cells in rows if any(cells)] or rows

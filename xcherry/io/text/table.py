@@ -15,7 +15,7 @@ import pandas as pd
 from xcherry._checks import listing
 from xcherry._typing import Floats, Ints, Mask
 from xcherry.genome.chromosomes import spelling
-from xcherry.io.messages import fault, located
+from xcherry.io.messages import NoRows, fault, located
 from xcherry.io.text import names
 from xcherry.io.text.cells import Cells, split_regular
 from xcherry.io.text.header import (
@@ -62,6 +62,7 @@ class Table:
         self.keys = [names.key(name) for name in self.columns]
         self.counts_from_one = header.top.counts_from_one
         self.is_series_matrix = header.top.series_matrix
+        self.first_line = header.top.first_line
         labels = [*_TOTALS, self.columns[0]] if self.named else _TOTALS
         self._no_row = _NO_ROW.format("|".join(map(_as_pattern, labels)))
         self.chosen = {role: self.choose(name) for role, name in (choose or {}).items()}
@@ -136,7 +137,8 @@ class Table:
             cause = "this series matrix has no values; pass the series' supplementary file"
             raise fault(self.path, None, cause)
         if not found:
-            raise fault(self.path, None, "the file has no rows of data; export or copy it again")
+            cause = "the file has no rows of data; export or copy it again"
+            raise NoRows(located(self.path, None, cause))
 
     def _section_end(self, lines: list[str]) -> int | None:
         if not self._header.top.in_section:
@@ -231,6 +233,34 @@ class Table:
         )
 
 
+class MatchedTable(Table):
+    """A file without a header, whose lines fit a pattern. Its named groups are the columns."""
+
+    def __init__(self, path: Path, pattern: str, writer: str) -> None:
+        super().__init__(path, separator="\t")
+        self._pattern, self._writer = re.compile(pattern), writer
+        self.named, self.columns = True, list(self._pattern.groupindex)
+        self.keys = self.columns
+
+    def _batches(self, *, quiet: bool, unended: str = "accept") -> Generator["Rows", None, None]:
+        with closing(read_chunks(self.path, quiet=quiet)) as chunks:
+            for chunk in chunks:
+                found = {}
+                for number, line in enumerate(map(str.strip, chunk.lines), chunk.first):
+                    if match := self._pattern.fullmatch(line):
+                        found[number] = match.groups()
+                    elif line and line[0] != "#":
+                        cause = f"this line is not as {self._writer} writes; correct or remove it"
+                        raise fault(self.path, number, cause)
+                if found:
+                    rows = Rows(
+                        self, np.array([*found]), Cells(np.array([*found.values()], object))
+                    )
+                    if chunk.unended:
+                        self._check_end(chunk, rows, unended)
+                    yield rows
+
+
 @dataclass(frozen=True)
 class Rows:
     """Some rows of a table, as text. Each reader names the line and column of a bad cell."""
@@ -291,7 +321,7 @@ class Rows:
             return self.cells.reals(columns, self.table.numbers)
 
     def extents(self, start: int, end: int) -> tuple[Ints, Ints]:
-        starts, ends = self.wholes(start), self.wholes(end)
+        starts, ends = self.points(start), self.points(end)
         self.refuse(ends < starts, end, "lies before the start; correct it, or remove the row")
         return starts, ends
 
