@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from xcherry import procedures as procedures
     from xcherry import results as results
     from xcherry import simulate as simulate
+    from xcherry.genome.builds import arms as arms
     from xcherry.io import open_cohort as open_cohort
     from xcherry.localtests.builtin import global_test as global_test
     from xcherry.procedures.closed import closed as closed
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
 
 # Loaded on first use: numba and SciPy would add a second to every import.
 _HOMES = {
+    "arms": "genome.builds",
     "closed": "procedures.closed",
     "dag": "procedures.dag.procedure",
     "fisher": "procedures.fisher",

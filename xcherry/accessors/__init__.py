@@ -5,13 +5,17 @@ The imports stand inside the methods, so that importing the package loads no com
 
 import xarray as xr
 
+from xcherry.accessors.aggregate import AggregateMethod
+from xcherry.accessors.copy_number import CopyNumberMethods
 from xcherry.accessors.discover import DiscoverMethod
 from xcherry.accessors.pvalues import DataArrayAccessor
 from xcherry.accessors.regions import RegionMethods
 from xcherry.accessors.sets import SetMethods
 
 
-class DatasetAccessor(DiscoverMethod, RegionMethods, SetMethods):
+class DatasetAccessor(
+    DiscoverMethod, RegionMethods, SetMethods, AggregateMethod, CopyNumberMethods
+):
     """Tests of a positions x samples variable against a phenotype."""
 
 

@@ -17,6 +17,18 @@ class OnDataset:
     def __init__(self, dataset: xr.Dataset) -> None:
         self._dataset = dataset
 
+    def _matrix(
+        self, values: str, chrom: str | None, pos: str | None
+    ) -> tuple[xr.DataArray, Layout]:
+        """The values as positions x samples, still unread, for a call without a phenotype."""
+        from xcherry.genome.layout import find_layout
+        from xcherry.model.columns import read_columns
+
+        data = self._dataset
+        matrix = read_columns(data, values, [], chrom, pos)[0].rename(values)
+        dim = str(matrix.dims[0])
+        return matrix, find_layout(matrix, chrom=chrom, pos=pos, dataset=data, dim=dim)
+
     def _placed(
         self,
         values: str,

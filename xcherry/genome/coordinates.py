@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import xarray as xr
 
 from xcherry._checks import listing
+from xcherry.genome.builds import Build, recorded_build
 
 _CHROM = ("chrom", "chromosome", "chr", "variant_contig")
 _POS = ("pos", "position", "variant_position")
@@ -25,6 +26,7 @@ class Coordinates:
     end: str | None = None
     # VCF Zarr's table of names, into which `chrom` points.
     contigs: xr.Variable | None = None
+    build: Build | None = None
 
     @property
     def used(self) -> dict[Hashable, xr.Variable]:
@@ -73,7 +75,8 @@ def find_coordinates(
                 f"{data.sizes[dims[0]]:,} positions; select the same positions from both"
             )
     contigs = _contigs(chrom, variables, dataset)
-    return Coordinates(str(dims[0]), variables, chrom, pos, start, end, contigs)
+    build = recorded_build({**({} if dataset is None else dataset.attrs), **data.attrs})
+    return Coordinates(str(dims[0]), variables, chrom, pos, start, end, contigs, build)
 
 
 def _check_given(name: str, variables: Variables, dims: Sequence[Hashable], scalar: bool) -> None:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from xcherry._checks import listing
 from xcherry._typing import Ints
+from xcherry.genome.arms import named_bands
 from xcherry.genome.chromosomes import encode, recode
 from xcherry.genome.layout import Layout
 
@@ -17,11 +18,17 @@ Intervals = Any
 
 _NUMBER = r"\s*(\d[\d,_]*)\s*"
 _REGION = re.compile(rf"(?:(.*):)?{_NUMBER}(?:(-|\u2013|\.\.)(?:{_NUMBER})?)?")
+_BAND = re.compile(r"(chr)?(\d+|[XY])[pq][\d.]*")
 _FAR = 1 << 62
 
 
 def is_table(value: Any) -> bool:
     return isinstance(value, pd.DataFrame | Mapping)
+
+
+def is_band(name: str) -> bool:
+    """Whether it is written as an arm or a band is: "3p" or "9p21.3"."""
+    return _BAND.fullmatch(name) is not None
 
 
 def interval_table(intervals: Intervals, layout: Layout) -> pd.DataFrame:
@@ -61,6 +68,8 @@ def members(intervals: Intervals, layout: Layout) -> tuple[Ints, Ints]:
 
 def _parse(region: str, layout: Layout) -> tuple[str, int, int]:
     """Chromosome, start and end. Names may hold colons, so the whole string is tried first."""
+    if is_band(region) and layout.find(region) < 0:
+        return named_bands(region, layout)
     match = _REGION.fullmatch(region.strip())
     if layout.find(region) >= 0 or match is None or (match[1] is None and layout.names != ("",)):
         if ":" in region and layout.find(region) < 0:

@@ -15,6 +15,7 @@ from xcherry._checks import listing
 from xcherry._frozen import Frozen
 from xcherry._kernels.jit import kernel
 from xcherry._typing import Ints
+from xcherry.genome.builds import Build
 from xcherry.genome.chromosomes import canonical, encode, natural_names, recode, spelling
 from xcherry.genome.coordinates import Coordinates, find_coordinates
 
@@ -43,6 +44,8 @@ class Layout(Frozen):
         0-based and half-open, in genome order. `end` is None if each position is one base.
     labels
         The dimension's index coordinate, in input order.
+    build
+        The genome build, which gives names such as "3p" their meaning.
     source
         The coordinates that it was read from, if they are dask arrays.
     """
@@ -54,6 +57,7 @@ class Layout(Frozen):
     start: Ints
     end: Ints | None = None
     labels: pd.Index | None = None
+    build: Build | None = None
     source: Coordinates | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -127,7 +131,13 @@ class Layout(Frozen):
 
     @cached_property
     def _numbers(self) -> dict[str, int]:
-        return {canonical(name): c for c, name in enumerate(self.names)}
+        numbers = {canonical(name): c for c, name in enumerate(self.names)}
+        # Many tools number the human X and Y.
+        human = "22" in numbers and all(int(name) < 25 for name in numbers if name.isdecimal())
+        if human and "X" not in numbers:
+            lettered = {"X": "23", "Y": "24"}
+            return {k: numbers[name] for k, name in lettered.items() if name in numbers} | numbers
+        return numbers
 
     @cached_property
     def _inverse(self) -> Ints:
@@ -163,7 +173,7 @@ def read_layout(found: Coordinates, m: int, labels: pd.Index | None) -> Layout:
         raise ValueError(f"dimension {found.dim!r} is empty; pass data with at least one position")
     if found.chrom is None and not _has_whole_places(found):
         order, ranks = _time_order(found), np.arange(m, dtype=_index_type(m))
-        return Layout(found.dim, ("",), np.array([0, m]), order, ranks, None, labels)
+        return Layout(found.dim, ("",), np.array([0, m]), order, ranks, None, labels, found.build)
     names, offsets, order = _by_chromosome(found, m)
     start, end = _extents(found)
     if order is not None:
@@ -171,7 +181,7 @@ def read_layout(found: Coordinates, m: int, labels: pd.Index | None) -> Layout:
     order = _sort_within(start, offsets, order)
     if end is not None and order is not None:
         end = end[order]
-    return Layout(found.dim, names, offsets, order, start, end, labels)
+    return Layout(found.dim, names, offsets, order, start, end, labels, found.build)
 
 
 def _per_block(function: Callable[..., T], variable: xr.Variable, *args: Any) -> list[T]:

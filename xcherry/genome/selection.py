@@ -11,7 +11,7 @@ from xcherry._selection import ascending
 from xcherry._selection import ordering as plain_ordering
 from xcherry._selection import select as plain_select
 from xcherry._typing import Ints
-from xcherry.genome.intervals import is_table, members
+from xcherry.genome.intervals import is_band, is_table, members
 from xcherry.genome.layout import Layout, find_layout
 
 __all__ = ["Selection", "members", "ordering", "select"]
@@ -141,7 +141,7 @@ def _named(names: list[str], layout: Layout, chromosome_first: bool) -> Ints:
 
 
 def _is_range(name: str, layout: Layout) -> bool:
-    return ":" in name or (layout.names == ("",) and name[:1].isdecimal())
+    return ":" in name or is_band(name) or (layout.names == ("",) and name[:1].isdecimal())
 
 
 def _look_up(names: list[str], labels: pd.Index) -> tuple[Ints, list[str]]:
