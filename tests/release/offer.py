@@ -29,7 +29,8 @@ SELECTIONS = [None, "chr1", "chr2:1-100,000,000"]
 VALUES = "loci implications nodes rejections n_rejected adjusted rejected p pvalue statistic"
 MEMBERS = f"""{VALUES} discoveries tdp summarize implications_at alpha transform options annotate
     plot plot_triangle plot_curve plot_graph save to_tsv to_bed n_missing curve concentration
-    clusters at k size expected bounds defining shortlist labels leaves edges two_way to_frame"""
+    clusters at k size expected bounds defining shortlist labels leaves edges two_way to_frame
+    loci_at plot_envelope plot_locus report methods to_dataset"""
 
 
 @cache
@@ -39,6 +40,27 @@ def cohort():
 
 def on_cohort(method, *arguments, **options):
     return lambda: getattr(cohort().cherry, method)("value", "status", *arguments, **options)
+
+
+@cache
+def study(counts=False):
+    """Twenty-four samples, with a column for each kind of design."""
+    make = simulate.bisulfite if counts else simulate.methylation_array
+    ds = make(400, 24, n_effects=3, effect=0.3, rng=2).compute().sortby("status")
+    k = np.arange(24)
+    columns = {
+        "batch": np.array(["A", "B"])[k % 2],
+        "patient": (k % 12).astype(str),
+        "mouse": (k // 2).astype(str),
+        "stage": np.array(["a", "b", "c"])[k // 8],
+        "dose": k + np.sin(k),
+    }
+    return ds.assign({name: ("samples", column) for name, column in columns.items()})
+
+
+def on_study(phenotype, counts=False, **options):
+    options = {"permutations": 300} | options
+    return lambda: study(counts).cherry.discover("value", phenotype, **options)
 
 
 def on_pvalues(method, /, *arguments, **options):
@@ -69,6 +91,18 @@ CALLS = {
         f"ds.region {test}": on_cohort("region", test=test, covariates=["age"])
         for test in ("adaptive", "global", "scan", "simes", "fisher", "bonferroni")
     },
+    "ds.discover": on_study("status", permutations="auto"),
+    "ds.discover batch": on_study("status", covariates="batch", alpha=0.1, rng=3),
+    "ds.discover strata": on_study("status", strata="batch", transform="none", max_gap=300),
+    "ds.discover ranks": on_study("status", transform="rank", weights=np.linspace(1, 3, 400)),
+    "ds.discover pairs": on_study("status", subject="patient"),
+    "ds.discover subjects": on_study("status", subject="mouse"),
+    "ds.discover groups": on_study("stage"),
+    "ds.discover two of three": on_study("stage", groups=["c", "a"]),
+    "ds.discover numbers": on_study("dose"),
+    "ds.discover counts": on_study("status", counts=True),
+    "ds.discover counts in pairs": on_study("status", counts=True, subject="patient"),
+    "ds.discover zero mean": lambda: cohort().cherry.discover("value", None, permutations=300),
     "ds.region ranks": on_cohort("region", transform="rank", family="chromosome"),
     "ds.region adjust": on_cohort("region", adjust=True, weights=np.linspace(1, 2, 300)),
     "ds.region permutations": on_cohort("region", covariates="age", permutations=300, rng=0),
@@ -111,6 +145,8 @@ CALLS = {
     "permutation_combination": combination,
     "simulate.copy_number": lambda: cohort().value[::60, ::10],
     "simulate.methylation": lambda: simulate.methylation(2000, 6, rng=0).value[::400],
+    "simulate.methylation_array": lambda: study().value[::80, ::8],
+    "simulate.bisulfite": lambda: study(counts=True).coverage[::80, ::8],
     "simulate.planted": lambda: simulate.planted(simulate.methylation(2000, 6, rng=0)),
 }
 
@@ -118,7 +154,7 @@ CALLS = {
 @cache
 def result_of(name):
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", xcherry.CalibrationWarning)
+        warnings.simplefilter("ignore", UserWarning)
         return CALLS[name]()
 
 
@@ -127,7 +163,10 @@ def is_plain(result):
 
 
 def numbers(name):
-    result = result_of(name)
+    return answers(result_of(name))
+
+
+def answers(result):
     if is_plain(result):
         return {"value": plain(result)}
     held = {query: getattr(result, query, len) for query in VALUES.split()}
@@ -135,6 +174,8 @@ def numbers(name):
     if hasattr(result, "discoveries"):
         selections = SELECTIONS if hasattr(result, "summarize") else [None, [0, 1]]
         found["discoveries"] = plain([result.discoveries(chosen) for chosen in selections])
+    if hasattr(result, "loci_at"):
+        found["loci_at"] = plain(result.loci_at(0.5))
     return found
 
 

@@ -7,16 +7,18 @@ import pytest
 
 from tests.release import offer
 
-RECORD = json.loads((Path(__file__).parent / "b97c056.json").read_text())
+RECORDS = {path.stem: json.loads(path.read_text()) for path in Path(__file__).parent.glob("*.json")}
+each_release = pytest.mark.parametrize("release", sorted(RECORDS))
 
 
 def positional(parameters):
     return [name for name, kind, _ in parameters if kind != "KEYWORD_ONLY"]
 
 
-def test_every_released_call_still_binds():
+@each_release
+def test_every_released_call_still_binds(release):
     today = offer.signatures()
-    for name, released in RECORD["signatures"].items():
+    for name, released in RECORDS[release]["signatures"].items():
         assert name in today
         if released is None:
             continue
@@ -27,15 +29,20 @@ def test_every_released_call_still_binds():
         assert positional(today[name])[: len(order)] == order, name
 
 
-def test_every_released_flag_still_parses():
+@each_release
+def test_every_released_flag_still_parses(release):
     today = offer.flags()
-    for flag, released in RECORD["flags"].items():
+    for flag, released in RECORDS[release]["flags"].items():
         now = today[flag]
         assert (now["nargs"], now["default"]) == (released["nargs"], released["default"]), flag
         assert now["required"] <= released["required"], flag
         assert now["choices"] is None or set(released["choices"]) <= set(now["choices"]), flag
-    commands = {flag.split()[0] for flag in RECORD["flags"]}
-    added = [flag for flag in today.keys() - RECORD["flags"].keys() if flag.split()[0] in commands]
+    commands = {flag.split()[0] for flag in RECORDS[release]["flags"]}
+    added = [
+        flag
+        for flag in today.keys() - RECORDS[release]["flags"].keys()
+        if flag.split()[0] in commands
+    ]
     assert not any(today[flag]["required"] for flag in added)
 
 
@@ -49,6 +56,9 @@ def assert_holds(today, released, where):
         assert today == close, where
 
 
-@pytest.mark.parametrize("call", RECORD["numbers"])
-def test_a_released_call_keeps_its_numbers(call):
-    assert_holds(offer.numbers(call), RECORD["numbers"][call], call)
+@pytest.mark.parametrize(
+    ("release", "call"),
+    [(name, call) for name in sorted(RECORDS) for call in RECORDS[name]["numbers"]],
+)
+def test_a_released_call_keeps_its_numbers(release, call):
+    assert_holds(offer.numbers(call), RECORDS[release]["numbers"][call], call)
