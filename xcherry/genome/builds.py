@@ -48,6 +48,14 @@ class Build:
         ends = self.bands.groupby("chrom")["end"].max()
         return {canonical(chrom): int(end) for chrom, end in ends.items()}
 
+    def record(self) -> str | dict[str, list[object]]:
+        """As JSON types, for `from_record`."""
+        return self.name or self.bands.to_dict("list")
+
+    @classmethod
+    def from_record(cls, record: str | dict[str, list[object]]) -> "Build":
+        return read_build(record) if isinstance(record, str) else cls(None, pd.DataFrame(record))
+
     def overrun(self, reach: Mapping[str, int]) -> list[str]:
         """The chromosomes that are shorter than `reach` says."""
         return [name for name, end in reach.items() if end > self.lengths.get(name, np.inf)]
