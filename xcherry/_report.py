@@ -1,5 +1,6 @@
 """The text and HTML form of every result."""
 
+import sys
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -9,6 +10,8 @@ from typing import Any
 import pandas as pd
 
 _ROWS = 10
+P_COLUMNS = ("p", "p_adjusted", "pvalue", "adjusted")
+SMALLEST_P = sys.float_info.min
 NO_PROOF = "This does not show that there is none."
 
 
@@ -52,7 +55,7 @@ class Reported(ABC):
 
 
 def as_text(table: pd.DataFrame, index: bool = False) -> str:
-    return table.to_string(index=index, float_format=number)
+    return table.to_string(index=index, **_formats(table))
 
 
 def as_html(
@@ -61,7 +64,7 @@ def as_html(
     """For a notebook: the HTML `top`, the table, and lines of text."""
     parts = [top]
     if table is not None and len(table):
-        parts.append(table.to_html(index=index, float_format=number, escape=True, border=0))
+        parts.append(table.to_html(index=index, escape=True, border=0, **_formats(table)))
     parts += [f"<p>{escape(line)}</p>" for line in lines]
     # Without these classes a notebook typesets whatever stands between two dollar signs.
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
@@ -94,7 +97,7 @@ def stated(facts: Mapping[str, Any]) -> dict[str, str]:
             return ", ".join(fact)
         return f"{fact:,}" if isinstance(fact, int) else str(fact)
 
-    return {name: text(fact) for name, fact in facts.items() if fact}
+    return {name: " ".join(text(fact).splitlines()) for name, fact in facts.items() if fact}
 
 
 def doubts(options: Mapping[str, Any]) -> list[str]:
@@ -111,3 +114,13 @@ def caveat(options: Mapping[str, Any]) -> str:
 
 def number(value: float) -> str:
     return f"{value:.3g}"
+
+
+def p_text(p: float) -> str:
+    """No p-value is 0: floats end near 1e-308."""
+    return "<1e-300" if p < 1e-300 else number(p)
+
+
+def _formats(table: pd.DataFrame) -> dict[str, Any]:
+    names = [name for name in P_COLUMNS if name in table and table[name].dtype.kind == "f"]
+    return {"float_format": number, "formatters": dict.fromkeys(names, p_text)}

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from xcherry._checks import as_pvalues, check_region
 from xcherry._registry import TESTS
-from xcherry._report import Report, Reported
+from xcherry._report import Report, Reported, p_text
 from xcherry._typing import Floats, Transform
 from xcherry.localtests.interface import RegionTest
 from xcherry.localtests.on_data import DataTest, check_f_test, suited
@@ -133,7 +133,7 @@ class GlobalTestResult(Reported):
 
     def _report(self) -> Report:
         facts = {"statistic": f"{self.statistic:.4g}", "expected": f"{self.expected:.4g}"}
-        claim = f"The p-value for no association at any position is {self.pvalue:.3g}."
+        claim = f"The p-value for no association at any position is {p_text(self.pvalue)}."
         return Report("Global test", claim, facts)
 
 

@@ -13,7 +13,7 @@ from scipy.special import gammaln
 
 from xcherry._checks import as_vector, check_count, listing
 from xcherry._kernels.jit import kernel
-from xcherry._report import Report, Reported
+from xcherry._report import Report, Reported, p_text
 from xcherry._typing import Floats, Ints, Seed
 from xcherry.localtests.combination import check_same_samples, tie_floor
 
@@ -37,7 +37,7 @@ class OrdinalResult(Reported):
         kind = "exact" if self.exact else "from random permutations"
         return Report(
             "Ordinal test of higher categories in the treated group",
-            f"The p-value for no difference between the groups is {self.pvalue:.3g} ({kind}).",
+            f"The p-value for no difference between the groups is {p_text(self.pvalue)} ({kind}).",
             {"statistic": f"{self.statistic:.3g}", "scores": scores},
         )
 
