@@ -12,7 +12,18 @@ from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 VERMILION, BLUE, ORANGE = "#D55E00", "#0072B2", "#E69F00"
-GROUPS = (BLUE, VERMILION, "#009E73", "#CC79A7", ORANGE, "#56B4E9", "#222222", "#999933")
+GROUPS: tuple[str, ...] = (
+    BLUE,
+    VERMILION,
+    "#009E73",
+    "#CC79A7",
+    ORANGE,
+    "#56B4E9",
+    "#222222",
+    "#999933",
+)
+# Further groups get colours that are less safe, and differ by their markers too.
+GROUPS += ("#882255", "#332288", "#8C8C8C", "#44AA99", "#663300", "#AA4499", "#225522", "#FFAABB")
 INK, GREY, LIGHT_GREY, PALE, TINT = "#222222", "#737373", "#B0B0B0", "#EBEBEB", "#FBF0D5"
 
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}

@@ -58,7 +58,7 @@ def plot_genome(
         bars(ax, start, end, np.full(len(loci), 0.975), c.ORANGE, 5, "loci")
         key = {"Locus": c.symbol(c.ORANGE, "s"), **key}
     key |= highlights.draw(ax, locate)
-    _name_chromosomes(ax, layout.names, middles, room)
+    name_chromosomes(ax, layout.names, middles, room)
     c.label_axes(ax, "Chromosome", ylabel)
     c.heading(ax, title, key)
     return ax
@@ -98,7 +98,7 @@ def _place(places: Places, inside: Ints) -> str:
     return places.name(inside) + "\n"
 
 
-def _name_chromosomes(ax: Axes, given: tuple[str, ...], middles: Floats, room: Floats) -> None:
+def name_chromosomes(ax: Axes, given: tuple[str, ...], middles: Floats, room: Floats) -> None:
     """Name the longest first, in two rows, and leave out those that would touch another."""
     names = [c.shortened(short_name(name), 16) for name in given]
     at = middles * c.size_in_points(ax)[0] / room.sum()

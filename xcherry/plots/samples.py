@@ -1,5 +1,6 @@
 """The samples at a locus: their values along it, and their means against the phenotype."""
 
+from collections.abc import Sequence
 from textwrap import fill
 from typing import Any, NamedTuple
 
@@ -7,6 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.colors import hsv_to_rgb, to_hex
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 
@@ -16,7 +18,7 @@ from xcherry.plots.tracks import broken_at_gaps
 
 _MOST_DOTS = 2500  # beyond these, single values would hide the groups' spread
 _BOXED = 5  # the fewest samples that get a box
-_MARKERS = "o^sDvPX"  # one fewer than the colours, so that 56 groups differ
+_MARKERS = "o^sDvPX"
 
 
 class Samples(NamedTuple):
@@ -31,7 +33,12 @@ class Samples(NamedTuple):
     groups
         Which samples are drawn together.
     phenotype, event
-        The phenotype if it is a number, and with a time, whether it ends in an event.
+        The phenotype if it is a number, and with a time, whether it ends in an event. In an
+        interaction of a factor and a number, it is that number.
+    against
+        What the means are drawn against, if that is not the phenotype alone.
+    lines
+        For an interaction, the sets of samples that each get a line through their means.
     """
 
     x: Floats
@@ -41,6 +48,8 @@ class Samples(NamedTuple):
     groups: dict[str, Mask]
     phenotype: Floats | None = None
     event: Mask | None = None
+    against: str | None = None
+    lines: Sequence[Mask] = ()
 
 
 def draw_values(ax: Axes, samples: Samples, phenotype: str) -> dict[str, Artist]:
@@ -76,6 +85,7 @@ def draw_values(ax: Axes, samples: Samples, phenotype: str) -> dict[str, Artist]
 def describe(samples: Samples) -> str:
     """What `draw_values` and `draw_means` show."""
     boxes = " Boxes show medians and quartiles." if _boxed(samples) else ""
+    boxes += " The black lines differ in slope by the interaction." if samples.lines else ""
     if samples.values.size > _MOST_DOTS:
         return f"Lines are means, and bands span the quartiles.{boxes}"
     sized = "" if samples.reads is None else ", larger with more reads"
@@ -105,7 +115,9 @@ def draw_means(ax: Axes, samples: Samples, values: str, phenotype: str) -> None:
             ax.scatter(x, y, 14, color(k), alpha=0.7, lw=0, gid="means")
     else:
         _boxes(ax, samples)
-    c.label_axes(ax, phenotype, ylabel)
+    for members in samples.lines:
+        _line(ax, samples, members & np.isfinite(samples.means))
+    c.label_axes(ax, samples.against or phenotype, ylabel)
 
 
 def kaplan_meier(time: Floats, event: Mask) -> tuple[Floats, Floats]:
@@ -116,7 +128,20 @@ def kaplan_meier(time: Floats, event: Mask) -> tuple[Floats, Floats]:
 
 
 def color(group: int) -> str:
-    return c.GROUPS[group % len(c.GROUPS)]
+    if group < len(c.GROUPS):
+        return c.GROUPS[group]
+    return to_hex(hsv_to_rgb((0.618 * group % 1, 0.75, (0.55, 0.85)[group % 2])))
+
+
+def _line(ax: Axes, samples: Samples, members: Mask) -> None:
+    """Through the means of the cells, or by least squares against a number."""
+    if samples.phenotype is None:
+        cells = {k: cell & members for k, cell in enumerate(samples.groups.values())}
+        means = {k: samples.means[cell].mean() for k, cell in cells.items() if cell.any()}
+        ax.plot(list(means), list(means.values()), color=c.INK, lw=1, gid="line")
+    elif np.unique(x := samples.phenotype[members]).size > 1:
+        fit = np.polynomial.Polynomial.fit(x, samples.means[members], 1)
+        ax.plot(*fit.linspace(2), color=c.INK, lw=1, gid="line")
 
 
 def _boxed(samples: Samples) -> bool:

@@ -48,7 +48,8 @@ def read_samples(cohort: xr.Dataset, options: Mapping[str, Any], view: View) -> 
     means = sums / np.where(counts > 0, counts, np.nan)
     x = np.bincount(place, view.places.middles(shown)) / np.bincount(place)
     depth = None if reads is None else depth[:-1]
-    return Samples(x, means[:-1], depth, means[-1], *_groups(sheet, options, means[-1]))
+    samples = Samples(x, means[:-1], depth, means[-1], *_groups(sheet, options, means[-1]))
+    return _in_cells(samples, sheet, options) if options.get("interaction") else samples
 
 
 def _read(matrix: xr.DataArray, rows: Ints, columns: Ints) -> Floats:
@@ -85,7 +86,7 @@ def _sheet(
     cohort: xr.Dataset, options: Mapping[str, Any], dim: str
 ) -> tuple[xr.DataArray, pd.DataFrame]:
     """The values, still unread, and a row for each sample that took part."""
-    needed = [options[role] for role in ("phenotype", "event") if options.get(role)]
+    needed = [options[role] for role in ("phenotype", "event", "interaction") if options.get(role)]
     if absent := [name for name in needed if name not in cohort.variables]:
         raise KeyError(
             f"the cohort has no variable {listing(map(repr, absent))}; add it with .assign, or "
@@ -97,7 +98,8 @@ def _sheet(
     sheet = sheet.dropna()
     if options.get("groups"):
         sheet = sheet[_levels(sheet.iloc[:, 0], options["groups"]) >= 0]
-    if options.get("subject") in sheet and options.get("permuted") == "samples":
+    if options.get("subject") in sheet and len(sheet) > options["n_samples"]:
+        # The analysis left out the subjects in whom the phenotype does not vary.
         by_subject = sheet.iloc[:, 0].groupby(sheet[options["subject"]], observed=True)
         sheet = sheet[by_subject.transform("nunique") > 1]
     if not len(sheet):
@@ -114,21 +116,14 @@ def _levels(column: pd.Series, groups: list[str]) -> Ints:
 def _groups(
     sheet: pd.DataFrame, options: Mapping[str, Any], means: Floats
 ) -> tuple[dict[str, Mask], Floats | None, Mask | None]:
-    """The last three fields of `Samples`."""
+    """The fields `groups`, `phenotype` and `event` of `Samples`."""
     name = options.get("phenotype")
     if name is None:
         return {"All samples": np.ones(len(sheet), bool)}, None, None
     if groups := options.get("groups"):
         levels = _levels(sheet[name], groups)
         return {group: levels == k for k, group in enumerate(groups)}, None, None
-    column = sheet[name]
-    y = (
-        (column / pd.Timedelta(days=1)).to_numpy()
-        if column.dtype.kind == "m"
-        else as_numbers(column)
-    )
-    if y is None:
-        raise ValueError(f"the cohort's {name!r} holds no numbers; {_SAME}")
+    y = _numbers(sheet[name])
     if options.get("event"):
         if np.isnan(means).all():
             raise ValueError(
@@ -136,7 +131,43 @@ def _groups(
             )
         event = _levels(sheet[options["event"]], [options["event_level"]]) == 0
         return _split(means, "Locus mean", 2), y, event
-    return _split(y, name, 3), y, None
+    return _split(y, name, 2 if options.get("interaction") else 3), y, None
+
+
+def _in_cells(samples: Samples, sheet: pd.DataFrame, options: Mapping[str, Any]) -> Samples:
+    """Each group, split by the other variable of an interaction."""
+    phenotype, other = options["phenotype"], options["interaction"]
+    groups = _named(samples.groups, phenotype) if options.get("groups") else samples.groups
+    if levels := options.get("interaction_levels"):
+        codes = _levels(sheet[other], levels)
+        parts = _named({level: codes == k for k, level in enumerate(levels)}, other)
+    else:
+        parts = _split(_numbers(sheet[other]), other, 2)
+    cells = {f"{a}, {b}": x & y for b, y in parts.items() for a, x in groups.items()}
+    samples = samples._replace(groups={name: cell for name, cell in cells.items() if cell.any()})
+    if samples.event is not None:
+        return samples
+    if samples.phenotype is not None:
+        return samples._replace(lines=list(parts.values()))
+    if levels:
+        return samples._replace(against=f"{phenotype}, {other}", lines=list(parts.values()))
+    lines = list(groups.values())
+    return samples._replace(phenotype=_numbers(sheet[other]), against=other, lines=lines)
+
+
+def _named(groups: dict[str, Mask], variable: str) -> dict[str, Mask]:
+    """A level such as "1" or "M" says nothing by itself."""
+    if max(map(len, groups)) > 3:
+        return groups
+    return {f"{variable} = {level}": members for level, members in groups.items()}
+
+
+def _numbers(column: pd.Series) -> Floats:
+    is_duration = column.dtype.kind == "m"
+    numbers = as_numbers(column / pd.Timedelta(days=1) if is_duration else column)
+    if numbers is None:
+        raise ValueError(f"the cohort's {column.name!r} holds no numbers; {_SAME}")
+    return numbers
 
 
 def _split(y: Floats, name: str, parts: int) -> dict[str, Mask]:
