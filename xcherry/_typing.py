@@ -13,6 +13,7 @@ Seed = int | np.random.SeedSequence | np.random.Generator | None
 Transform = Literal["auto", "rank", "standardize", "none"]
 PooledName = Literal["simes", "fisher", "bonferroni"]
 TestName = Literal["adaptive", "global", "scan", "f", PooledName]
+Direction = Literal["up", "down"]
 Family = Literal["genome", "chromosome"]
 Adjustment = Literal["hommel", "holm", "hochberg", "bonferroni"]
 KfwerMethod = Literal["ordered", "lehmann-romano", "guo-romano"]

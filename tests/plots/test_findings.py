@@ -1,5 +1,8 @@
 """The evidence, the envelope, a locus with its samples, and the shaded triangle."""
 
+import json
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,6 +14,7 @@ from tests.plots.drawn import assert_legible, bars, legend, parts, points
 from tests.results.made import analysed, cohort
 from xcherry.plots import pixels
 from xcherry.plots.regions import plot_triangle
+from xcherry.plots.samples import color
 from xcherry.procedures.region.rejections import count_hits
 from xcherry.results import samples
 
@@ -195,3 +199,44 @@ def test_read_counts_leave_out_what_no_read_covers():
     ax = panels(result.plot_locus(ds.chrom.values[0], ds.fillna(0)))["values"]
     drawn = sum(dots.get_offsets()[:, 1].count() for dots in parts(ax, "samples"))
     assert drawn == np.count_nonzero(ds.coverage) < 600
+
+
+def test_a_label_or_a_gene_names_a_locus():
+    result = analysed("discover")
+
+    def shown(where):
+        return result.plot_locus(where, annotation=GENES).get_suptitle().replace("\n", " ")
+
+    assert shown("cg47") == f"cg47. {shown(result.loci.iloc[1])}"
+    assert shown("cg30").startswith("cg30. Chromosome 1: 3,100. ")
+    last = max(5200, result.loci.end[1])
+    assert shown("$a_$").startswith(f"$a_$. Chromosome 2: 4,600\N{EN DASH}{last:,}. ")
+    assert result.plot("cg47").get_xlim() == result.plot(result.loci.iloc[1]).get_xlim()
+    with pytest.raises(ValueError, match="no position lies in 'B', at chr2:1,000,001-10,000,000"):
+        shown("B")
+    with pytest.raises(KeyError, match=r"did you mean \$A_\$"):
+        shown("$A_")
+    with pytest.raises(KeyError, match="pass annotation="):
+        result.plot_locus("TP53")
+
+
+def test_every_group_has_its_own_colour():
+    assert len({color(k) for k in range(60)}) == 60
+
+
+@pytest.mark.parametrize(
+    ("phenotype", "other", "cells", "against"),
+    [("status", "site", 6, "status, site"), ("status", "age", 4, "age"), ("age", "site", 6, "age")],
+)
+def test_an_interaction_shows_its_cells(phenotype, other, cells, against):
+    ds, result = cohort(), analysed("discover")
+    options = {"phenotype": phenotype, "groups": ["0", "1"] if phenotype == "status" else None}
+    options |= {"interaction": other, "interaction_levels": [*"abc"] if other == "site" else None}
+    result = replace(result, _options=json.dumps(result.options | options))
+    axes = panels(result.plot_locus("chr1:1100", ds))
+    assert (len(legend(axes["values"])), axes["means"].get_xlabel()) == (cells, against)
+    y, first = ds.value.sel(positions="cg10"), parts(axes["means"], "line")[0].get_xydata()
+    members = ds.site == "a" if other == "site" else ds.status == 0
+    x = ds.age if "age" in (phenotype, other) else ds.status
+    line = np.polyfit(x[members], y[members], 1)
+    np.testing.assert_allclose(first[:, 1], np.polyval(line, first[:, 0]))

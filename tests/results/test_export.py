@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from xcherry.genome.layout import find_layout
 from xcherry.io import read_bed
 from xcherry.results.annotate import annotate
-from xcherry.results.export import write_tsv
+from xcherry.results.export import write_bedgraph, write_tsv
 
 GENES = pd.DataFrame(
     [
@@ -189,3 +189,60 @@ def test_annotate_agrees_with_bedtools(tmp_path):
         (r.name, n, str(r.distance)) for r in annotated.itertuples() for n in r.names.split(",")
     }
     assert pairs == {(row[3], row[7], row[8]) for row in rows}
+
+
+@pytest.mark.parametrize("gap", ["\n", "\r\n", "\t", "\u2028"])
+def test_a_heading_stays_one_cell_of_one_line(gap, tmp_path):
+    table = pd.DataFrame({f'mean_"a{gap}(II)': [1.5], "names": [f'x{gap}"y"']})
+    write_tsv(table, tmp_path / "t.tsv", spreadsheet=True, overwrite=False)
+    assert len((tmp_path / "t.tsv").read_text("utf-8").splitlines()) == 2
+    read = pd.read_csv(tmp_path / "t.tsv", sep="\t")
+    assert read.to_dict("list") == {'mean_"a (II)': [1.5], "names": ['x "y"']}
+
+
+def test_the_one_based_form_starts_at_the_position(tmp_path):
+    pvalues().cherry.region().to_tsv(tmp_path / "loci.tsv", one_based=True)
+    first = pd.read_csv(tmp_path / "loci.tsv", sep="\t").iloc[0]
+    assert first[["seqnames", "start", "end", "left", "right"]].tolist() == ["chr1", 200, 300, 2, 3]
+
+
+@pytest.mark.skipif(not shutil.which("Rscript"), reason="R is not installed")
+def test_r_reads_the_one_based_form(tmp_path):
+    pvalues().cherry.region().to_tsv(tmp_path / "loci.tsv", annotation=GENES, one_based=True)
+    code = """if (!requireNamespace("GenomicRanges", quietly = TRUE)) quit(status = 9)
+    x <- GenomicRanges::makeGRangesFromDataFrame(read.delim("loci.tsv"), keep.extra.columns = TRUE)
+    cat(as.character(x), x$n_positions)"""
+    done = subprocess.run(["Rscript", "-e", code], cwd=tmp_path, capture_output=True, text=True)
+    if done.returncode == 9:
+        pytest.skip("GenomicRanges is not installed")
+    assert done.stdout == "chr1:200-300 chr2:700 chrX:100 2 1 1"
+
+
+@given(
+    st.lists(
+        st.tuples(st.integers(0, 1), st.integers(0, 20), st.integers(1, 8), st.integers(0, 9)),
+        min_size=1,
+        max_size=12,
+    )
+)
+def test_a_bedgraph_gives_each_base_its_largest_value(tmp_path_factory, rows):
+    chrom, start, width, value = np.array(sorted(rows)).T
+    value = np.where(value, value / 8, np.nan)
+    coords = {"chrom": ("x", chrom + 1), "start": ("x", start), "end": ("x", start + width)}
+    layout, path = find_layout(xr.DataArray(value, coords, "x")), tmp_path_factory.getbasetemp()
+    write_bedgraph(layout, layout.to_genome_order(value), path / "a.bedgraph", overwrite=True)
+    expected, written = np.full((2, 2, 30), np.nan)
+    for c, lo, hi, y in zip(chrom, start, start + width, value, strict=True):
+        expected[c, lo:hi] = np.fmax(expected[c, lo:hi], y)
+    for line in (path / "a.bedgraph").read_text().splitlines()[1:]:
+        c, lo, hi = map(int, line.split("\t")[:3])
+        assert np.isnan(written[c - 1, lo:]).all()
+        written[c - 1, lo:hi] = float(line.split("\t")[3])
+    np.testing.assert_array_equal(written, expected)
+
+
+def test_a_bedgraph_of_the_evidence(tmp_path):
+    pvalues().cherry.hommel().to_bedgraph(tmp_path / "p.bedgraph")
+    lines = (tmp_path / "p.bedgraph").read_text().splitlines()
+    assert lines[0].startswith("track type=bedGraph ")
+    assert (len(lines), lines[1:3]) == (31, ["chr1\t99\t100\t0.301", "chr1\t199\t200\t7"])

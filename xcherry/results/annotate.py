@@ -61,6 +61,18 @@ def overlapping(
     )
 
 
+def named_rows(
+    annotation: Intervals, name: str | None, layout: Layout
+) -> tuple[np.ndarray, pd.DataFrame]:
+    """The names and the places of the rows on the data's chromosomes, which they spell alike."""
+    if annotation is None:
+        return np.empty(0, object), layout.spans([], [])
+    table = _table(annotation, layout)
+    chrom, start, end = interval_columns(table, layout)
+    rows = pd.DataFrame({"chrom": np.array(layout.names)[chrom], "start": start, "end": end})
+    return _labels(name_column(table, name))[chrom >= 0], rows[chrom >= 0]
+
+
 def _table(annotation: Intervals, layout: Layout) -> pd.DataFrame:
     if not is_table(annotation):
         raise TypeError(

@@ -21,6 +21,9 @@ from xcherry.genome.layout import Layout
 from xcherry.genome.selection import Selection, select
 from xcherry.procedures.hommel import REPORT_ALPHA
 from xcherry.procedures.result import CurveFigure, Result, one_row, share_of
+from xcherry.results.effect_filter import EffectFilter
+from xcherry.results.export import write_bedgraph
+from xcherry.results.positions import by_input_row
 from xcherry.results.report.methods import write_methods
 from xcherry.results.report.page import Page, Picture, Table
 from xcherry.results.store import Contents, write_store
@@ -95,13 +98,32 @@ class GenomeResult(Result):
         coords = xr.Dataset(coords=coordinates(layout)).coords
         return xr.Dataset(variables, coords, options)
 
+    def to_bedgraph(
+        self, path: PathLike, *, overwrite: bool = False, storage_options: StorageOptions = None
+    ) -> None:
+        """Write each position's -log10 p (unadjusted) as a track for a genome browser.
+
+        Positions without a p-value are left out, and where several overlap the largest counts.
+        """
+        values = self._variables().get("evidence")
+        if values is None:
+            raise ValueError(
+                "this result has no p-values of single positions; if an older release saved it, "
+                "run the analysis again"
+            )
+        write_bedgraph(self.layout, values, locate(path, storage_options), overwrite=overwrite)
+
     def methods(self, *, alpha: float | None = None) -> str:
         """A paragraph for a paper, with the options, the seed, the version and the references.
 
         `alpha` is for a result that has none of its own; by default 0.05.
         """
         facts = {**self.options, **self._settings(), "alpha": self._level(alpha)}
-        return write_methods(self._KIND, facts, self.layout.size, self._version)
+        written = write_methods(self._KIND, facts, self.layout.size, self._version)
+        if "filter" not in facts:
+            return written
+        listed = f" Only loci with {EffectFilter(**facts['filter'])} were listed.\n\n"
+        return listed.join(written.rsplit("\n\n", 1))
 
     def report(
         self,
@@ -175,16 +197,27 @@ class GenomeResult(Result):
         picture = Picture.on_axes("Evidence", "Each dot is a position.", lambda ax: draw(ax=ax))
         return [] if np.isnan(y).all() else [picture]
 
+    def _chromosomes(self, found: Ints) -> Table:
+        """Given the bound for each."""
+        offsets = self.layout.offsets
+        table = self.layout.spans(offsets[:-1], offsets[1:])
+        table = table.assign(n_positions=np.diff(offsets), discoveries=found)
+        table = table[found > 0].sort_values("discoveries", ascending=False, kind="stable")
+        return Table("Chromosomes", "These bounds hold together.", table)
+
     def _summarize(self, intervals: Intervals, **options: Any) -> pd.DataFrame:
         table = interval_table(intervals, self.layout)
-        indptr, indices = members(table, self.layout)
+        indptr, indices = self._members(table)
         found = self._bounds(indptr, indices, **options)
         sizes = self._sizes(indptr, indices, **options)
         share = np.divide(found, sizes, out=np.full(len(sizes), np.nan), where=sizes > 0)
         return table.assign(n_positions=np.diff(indptr), discoveries=found, tdp=share)
 
+    def _members(self, table: pd.DataFrame) -> tuple[Ints, Ints]:
+        return members(table, self.layout)
+
     def _look_up(self, selection: Selection) -> Ints:
-        return select(selection, self.layout)
+        return select(by_input_row(selection), self.layout)
 
     def _windows(self, left: Ints, right: Ints) -> pd.DataFrame:
         first = self.layout.offsets[self.layout.chromosome_of(left)]
@@ -242,11 +275,7 @@ class AnyAlphaResult(CurveFigure, GenomeResult):
 
     def _tables(self, alpha: float, annotation: Intervals, name: str | None) -> list[Table]:
         offsets = self.layout.offsets
-        found = self._bounds(offsets, np.arange(self.layout.size), alpha)
-        table = self.layout.spans(offsets[:-1], offsets[1:])
-        table = table.assign(n_positions=np.diff(offsets), discoveries=found)
-        table = table[found > 0].sort_values("discoveries", ascending=False, kind="stable")
-        return [Table("Chromosomes", "These bounds hold together.", table)]
+        return [self._chromosomes(self._bounds(offsets, np.arange(self.layout.size), alpha))]
 
     def _pictures(
         self, alpha: float, cohort: xr.Dataset | None, annotation: Intervals, name: str | None

@@ -1,18 +1,19 @@
 """The result of `discover`."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.special import log_ndtr
+from scipy.special import erfc, log_ndtr
 
-from xcherry._report import Report
+from xcherry._report import SMALLEST_P, Report
 from xcherry._thresholds import LARGEST_P
-from xcherry._typing import Floats, Ints
+from xcherry._typing import Direction, Floats, Ints, Mask
 from xcherry.genome.intervals import Intervals
 from xcherry.genome.layout import Layout
 from xcherry.genome.selection import Selection
@@ -20,11 +21,15 @@ from xcherry.procedures.discover.envelope import Envelope
 from xcherry.procedures.discover.loci import Loci
 from xcherry.procedures.discover.scan import Observed
 from xcherry.procedures.hommel import check_tdp
+from xcherry.procedures.result import one_row
 from xcherry.results.base import OneAlphaResult, to_json
-from xcherry.results.loci import LociResult, region_means
+from xcherry.results.by_chromosome import chromosome_bounds, where_sentence
+from xcherry.results.effect_filter import EffectFilter
+from xcherry.results.loci import LociResult, group_means, region_means
+from xcherry.results.positions import position_table
 from xcherry.results.report.page import Picture, Table
 from xcherry.results.store import Contents
-from xcherry.results.tables import LociTable
+from xcherry.results.tables import LociTable, unpadded
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -53,10 +58,7 @@ class DiscoverResult(OneAlphaResult, LociResult):
         tracks: Mapping[str, Floats],
         columns: Mapping[str, np.ndarray] = MappingProxyType({}),
     ) -> Self:
-        sure = np.column_stack(ranked[:3])[
-            envelope.windows.score[ranked.window] < envelope.threshold
-        ]
-        loci = sure[np.argsort(sure[:, 0])]
+        loci = _sure_loci(envelope, ranked, np.arange(ranked.left.size))
         return cls(layout, to_json(options), loci, tracks, envelope, ranked, dict(columns))
 
     @property
@@ -78,7 +80,8 @@ class DiscoverResult(OneAlphaResult, LociResult):
                              window of at most 32 positions in it is significant
         peak_pos, peak_id    the position with the most evidence; 1-based
         effect, peak_effect  averaged over the locus, and at the peak
-        mean_<level>         each group's mean, if there are three or more
+        effect_low, _high    the effect's confidence interval, not adjusted for selection
+        mean_<level>         each group's mean; for two groups, adjusted for any covariates
         ==================== ==================================================================
 
         The effect is the change in the values for one unit of the phenotype; for three or more
@@ -92,15 +95,69 @@ class DiscoverResult(OneAlphaResult, LociResult):
 
         It has the columns of `loci`, best first, and `false_at_most`: among this locus and all
         better ones, at most so many hold no associated position. It starts with all of `loci`.
-        Any number of values of `tdp` may be tried at no cost to the error rate.
+        `padding` marks the last rows if they only use up the share that may be false: the list is
+        shown to hold as many real loci without them. Any number of values of `tdp` may be tried at
+        no cost to the error rate.
         """
-        scores = self._envelope.windows.score[self._ranked.window]
+        scores = self._envelope.windows.score[self._ranked.window[self._listed]]
         length = np.arange(1, scores.size + 1)
         # One more locus adds at most one false one.
         true = np.maximum.accumulate(np.maximum(length - self._envelope.false_at_most(scores), 0))
         count = length[true >= check_tdp(tdp) * length - 1e-9].max(initial=0)
-        table = self._table(np.arange(count)).assign(false_at_most=(length - true)[:count])
-        return LociTable(table)
+        table, true = self._table(self._listed[:count]), true[:count]
+        padding = (true == true.max(initial=0)) & (np.diff(true, prepend=0) == 0)
+        return LociTable(table.assign(false_at_most=length[:count] - true, padding=padding))
+
+    @property
+    def positions(self) -> pd.DataFrame:
+        """A row for each position, in the input's order. A mask made from it is a selection.
+
+        ================= =====================================================================
+        chrom, start, end 0-based, half-open
+        id                the label, if there are labels
+        effect            as in `loci`, like each group's ``mean_<level>``
+        p                 unadjusted and approximate; NaN for a constant or missing position
+        p_adjusted        familywise, of the position alone; 1 where it is far from significant
+        ================= =====================================================================
+
+        The table is made anew each time, so keep it in a variable.
+        """
+        windows, z = self._envelope.windows, self._tracks["z"]
+        single = windows.stop - windows.start == 1
+        adjusted = np.where(np.isnan(z), np.nan, 1.0)
+        np.fmin.at(adjusted, windows.start[single], self._envelope.adjusted(windows.score[single]))
+        p = np.abs(z, dtype=np.float64)
+        p /= np.sqrt(2)
+        np.maximum(erfc(p, out=p), SMALLEST_P, out=p)
+        columns = {"effect": self._tracks["effect"].copy()}
+        columns |= {f"mean_{k}": x.copy() for k, x in self._group_means(slice(None)).items()}
+        table = position_table(self.layout, columns | {"p": p, "p_adjusted": adjusted})
+        return table[self.layout.to_input_order(self._passing)] if self._filter else table
+
+    def filter(self, *, min_effect: float = 0, direction: Direction | None = None) -> Self:
+        """The result for the loci and the positions whose observed effect passes.
+
+        `loci`, `loci_at` and `positions` keep the rows that pass, and `discoveries`, `tdp` and
+        `summarize` count only such positions. The guarantee is unchanged: it says that they are
+        associated, not that their true effect has this size or sign. A filter replaces any earlier
+        one, so ``filter()`` gives everything back.
+
+        Parameters
+        ----------
+        min_effect
+            The least absolute effect, on the scale of the column `effect`.
+        direction
+            "up" for positive effects, or "down" for negative ones.
+        """
+        chosen, options = EffectFilter(min_effect, direction), self.options
+        chosen.check_signed(
+            max(len(options.get(x) or ()) for x in ("groups", "interaction_levels"))
+        )
+        options.pop("filter", None)
+        if chosen:
+            options["filter"] = {"min_effect": float(min_effect), "direction": direction}
+        result = replace(self, _options=to_json(options))
+        return replace(result, _loci=_sure_loci(self._envelope, self._ranked, result._listed))
 
     @property
     def implications(self) -> pd.DataFrame:
@@ -115,8 +172,7 @@ class DiscoverResult(OneAlphaResult, LociResult):
     def discoveries(self, selection: Selection = None) -> int:
         """At least this many selected positions are associated."""
         if selection is None:
-            ends = np.array([0, self.layout.size])
-            return self._envelope.run_bounds(np.arange(2), ends[:1], ends[1:]).item()
+            return self._passing_bound if self._filter else self._total()
         return super().discoveries(selection)
 
     def plot_envelope(self, *, ax: "Axes | None" = None) -> "Axes":
@@ -129,7 +185,9 @@ class DiscoverResult(OneAlphaResult, LociResult):
         from xcherry.plots.curves import plot_envelope
 
         envelope = self._envelope
-        weakest, sure = envelope.typical[-1, 0], envelope.threshold
+        # The threshold is infinite if hardly any permutation has a window, as when nothing varies.
+        weakest = envelope.typical[-1, 0]
+        sure = min(envelope.threshold, weakest)
         best = np.clip(envelope.windows.score.min(initial=sure) - 0.5, sure - 4 * _TEN, sure - _TEN)
         steps = sure + envelope.steps[1:31]
         scores = np.union1d(np.linspace(best, weakest, 200), steps[steps < weakest])[::-1]
@@ -143,9 +201,52 @@ class DiscoverResult(OneAlphaResult, LociResult):
             ax=ax,
         )
 
+    @cached_property
+    def _filter(self) -> EffectFilter:
+        return EffectFilter(**self.options.get("filter", {}))
+
+    @cached_property
+    def _passing(self) -> Mask:
+        return self._filter.passes(self._tracks["effect"])
+
+    @cached_property
+    def _passing_bound(self) -> int:
+        return self._bounds(*one_row(np.flatnonzero(self._passing))).item()
+
+    @cached_property
+    def _listed(self) -> Ints:
+        """The ranks of the loci that pass the filter."""
+        if not self._filter:
+            return np.arange(self._ranked.left.size)
+        effect = self._effects(self._ranked.left, self._ranked.right)["effect"]
+        return np.flatnonzero(self._filter.passes(effect))
+
     def _sure(self) -> Ints:
         """The ranks of `loci`."""
-        return np.argsort(self._ranked.left[: len(self._loci)])
+        ranks = self._listed[: len(self._loci)]
+        return ranks[np.argsort(self._ranked.left[ranks])]
+
+    def _look_up(self, selection: Selection) -> Ints:
+        indices = super()._look_up(selection)
+        return indices[self._passing[indices]] if self._filter else indices
+
+    def _members(self, table: pd.DataFrame) -> tuple[Ints, Ints]:
+        indptr, indices = super()._members(table)
+        if not self._filter:
+            return indptr, indices
+        kept = self._passing[indices]
+        return np.append(0, np.cumsum(kept))[indptr], indices[kept]
+
+    def _total(self) -> int:
+        ends = np.array([0, self.layout.size])
+        return self._envelope.run_bounds(np.arange(2), ends[:1], ends[1:]).item()
+
+    def _headline(self, separator: str = " ") -> str:
+        headline = super()._headline(separator)
+        if not self._filter or not self._total():
+            return headline
+        passing = self._filter.conclusion(self._tracks["effect"], self._passing_bound)
+        return headline + separator + passing
 
     def _evidence(self, span: slice) -> Floats:
         log_p = log_ndtr(-np.abs(self._tracks["z"][span]))
@@ -168,7 +269,7 @@ class DiscoverResult(OneAlphaResult, LociResult):
         return name, windows.start[best], windows.stop[best] - 1, height
 
     def _tables(self, alpha: float, annotation: Intervals, name: str | None) -> list[Table]:
-        tables, ranked = super()._tables(alpha, annotation, name), self.loci_at(0.9)
+        tables, ranked = super()._tables(alpha, annotation, name), unpadded(self.loci_at(0.9))
         if len(ranked) > len(self._loci):
             count, false = len(self._loci), ranked["false_at_most"].iloc[-1]
             note = (
@@ -177,6 +278,10 @@ class DiscoverResult(OneAlphaResult, LociResult):
             )
             table = self._page_table("Further candidates", note, ranked[count:], annotation, name)
             tables.append(table._replace(first=count + 1))
+        if len(self.layout.names) > 1 and not self._filter:
+            found = chromosome_bounds(self._envelope, self.layout)
+            if found.sum() > tables[0].rows["discoveries"].sum():  # it says more than the loci
+                tables.append(self._chromosomes(found))
         return tables
 
     def _pictures(
@@ -210,15 +315,18 @@ class DiscoverResult(OneAlphaResult, LociResult):
             broad=loci.broad,
         )
         table = table.assign(**{name: column[ranks] for name, column in self._columns.items()})
-        if "mean_0" not in self._tracks:
-            return table
-        means = pd.DataFrame(
-            {
-                f"mean_{level}": region_means(self._tracks[f"mean_{k}"], loci.left, loci.right)
-                for k, level in enumerate(self.options["groups"])
-            }
-        )
-        return table.assign(effect=means.max(axis=1) - means.min(axis=1)).join(means)
+        return table.assign(**self._effects(loci.left, loci.right))
+
+    def _effects(self, left: Ints, right: Ints) -> dict[str, Floats]:
+        """The effect and the groups' means of each region."""
+        means = {
+            name: region_means(x, left, right) for name, x in self._tracks.items() if name != "z"
+        }
+        groups = group_means(means, self.options.get("groups") or ())
+        if "mean_0" in means:
+            each = list(groups.values())
+            means["effect"] = np.fmax.reduce(each) - np.fmin.reduce(each)
+        return {"effect": means["effect"]} | {f"mean_{k}": mean for k, mean in groups.items()}
 
     def _pack(self) -> Contents:
         envelope = self._envelope
@@ -226,7 +334,7 @@ class DiscoverResult(OneAlphaResult, LociResult):
         arrays |= {f"ranked_{name}": column for name, column in self._ranked._asdict().items()}
         arrays |= {f"column_{name}": column for name, column in self._columns.items()}
         arrays |= {"pivots": envelope.pivots, "steps": envelope.steps}
-        arrays |= {"typical": envelope.typical.ravel(), **self._pack_loci()}
+        arrays |= {"typical": envelope.typical.ravel(), **self.filter()._pack_loci()}
         return Contents({"alpha": envelope.alpha, "columns": list(self._columns)}, arrays)
 
     @classmethod
@@ -237,7 +345,8 @@ class DiscoverResult(OneAlphaResult, LociResult):
         envelope = Envelope(windows, arrays["pivots"], arrays["steps"], typical, record["alpha"])
         ranked = Loci._make(arrays[f"ranked_{name}"] for name in Loci._fields)
         columns = {name: arrays[f"column_{name}"] for name in record.get("columns", ())}
-        return cls(layout, options, *cls._unpack_loci(arrays), envelope, ranked, columns)
+        result = cls(layout, options, *cls._unpack_loci(arrays), envelope, ranked, columns)
+        return result.filter(**record["options"].get("filter", {}))
 
     def _report(self) -> Report:
         options = self.options
@@ -250,5 +359,14 @@ class DiscoverResult(OneAlphaResult, LociResult):
             "strata": options["strata"],
             "bands of like covariates": options["bands"],
             "max_gap": options["max_gap"],
+            "filter": self._filter and f"loci with {self._filter}",
         }
-        return self._loci_report("Discovery scan", more)
+        unplaced = not self._envelope.implications.size and self._total()
+        remark = where_sentence(self._envelope, self.layout) if unplaced else ""
+        return self._loci_report("Discovery scan", more, remark)
+
+
+def _sure_loci(envelope: Envelope, ranked: Loci, ranks: Ints) -> Ints:
+    """Of those with these ranks, rows of (left, right, peak) in genome order."""
+    ranks = ranks[envelope.windows.score[ranked.window[ranks]] < envelope.threshold]
+    return np.column_stack(ranked[:3])[ranks[np.argsort(ranked.left[ranks])]]

@@ -22,6 +22,7 @@ from xcherry.plots.places import Places, View
 from xcherry.plots.samples import Samples
 from xcherry.plots.tracks import Marks
 from xcherry.results.annotate import annotate, overlapping
+from xcherry.results.lookup import named_place
 from xcherry.results.report.page import Picture
 from xcherry.results.samples import read_samples
 from xcherry.results.tables import best_first, few_names
@@ -105,6 +106,7 @@ class LociFigures:
     def plot_locus(
         self, where: Any, cohort: xr.Dataset | None, flank: float | None, figure: Figure | None
     ) -> Figure:
+        named, where = self._named(where)
         view, limits = self._flanked(where, flank)
         span, evidence, options = _span(view), None, self.options
         if self.evidence is not None:
@@ -112,7 +114,7 @@ class LociFigures:
             found = np.all(self.ends[:, :2] == view.inside[[0, -1]], axis=1).any()
             highlights = self._highlights(span, y, labelled=False)
             evidence = locus.Evidence(y, marks, highlights, "Locus" if found else "Chosen range")
-        title = f"{view.places.name(view.inside)}. {self.title(view.inside)}"
+        title = f"{named}{view.places.name(view.inside)}. {self.title(view.inside)}"
         values: Samples | dict[str, Floats] | None = None
         if cohort is not None:
             values, ylabel = read_samples(cohort, options, view), options["values"]
@@ -156,7 +158,14 @@ class LociFigures:
 
     def _view(self, where: Any) -> View | None:
         whole = where is None and len(self.layout.names) > 1
-        return None if whole else genome.view_of(self.layout, where)
+        return None if whole else genome.view_of(self.layout, self._named(where)[1])
+
+    def _named(self, where: Any) -> tuple[str, Any]:
+        """A label or a gene's name, for the title, and its place. Any other place has no name."""
+        if not isinstance(where, str):
+            return "", where
+        place = named_place(where, self.layout, self.loci, self.annotation, self.name)
+        return ("", where) if place is None else (f"{where}. ", place)
 
     def _flanked(self, where: Any, flank: float | None) -> tuple[View, Floats]:
         """On a true scale, which genes need, and the limits of that axis."""

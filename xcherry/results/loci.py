@@ -1,7 +1,7 @@
 """What a result with a table of loci shares: its columns, files and figures."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
@@ -11,7 +11,7 @@ import xarray as xr
 
 from xcherry._checks import check_choice
 from xcherry._kernels.jit import kernel
-from xcherry._report import Report, caveat, confidence, stated
+from xcherry._report import SMALLEST_P, Report, caveat, confidence, stated
 from xcherry._typing import Floats, Ints
 from xcherry._urls import PathLike, StorageOptions, locate
 from xcherry.genome.intervals import Intervals
@@ -102,17 +102,23 @@ class LociResult(GenomeResult):
         annotation: Intervals = None,
         name: str | None = None,
         spreadsheet: bool = True,
+        one_based: bool = False,
         overwrite: bool = False,
         storage_options: StorageOptions = None,
     ) -> None:
         """Write `loci` or, with an `annotation`, what `annotate` returns.
 
         With `spreadsheet`, an apostrophe goes before text that a spreadsheet would take for a
-        formula, a date or a number, such as SEPT2.
+        formula, a date or a number, such as SEPT2. With `one_based`, start, left and right count
+        from 1 and chrom is called seqnames, as R's ``makeGRangesFromDataFrame`` expects.
         """
         table = self.loci if annotation is None else self.annotate(annotation, name=name)
         write_tsv(
-            table, locate(path, storage_options), spreadsheet=spreadsheet, overwrite=overwrite
+            table,
+            locate(path, storage_options),
+            spreadsheet=spreadsheet,
+            overwrite=overwrite,
+            one_based=one_based,
         )
 
     def to_bed(
@@ -135,8 +141,8 @@ class LociResult(GenomeResult):
         Parameters
         ----------
         where
-            ``"chr12"``, ``"chr12:1,000-2,000"``, or one row of a table such as `loci`, which is
-            shown with its surroundings.
+            ``"chr12"``, ``"chr12:1,000-2,000"``; or, shown with its surroundings, one row of a
+            table such as `loci`, a position's label or a name in the `annotation`.
         show
             "evidence" is -log10 p with a threshold and the best loci labelled; the default of
             `discover`. "effect" is the effect or, in a detail, the means of two groups; the default
@@ -170,7 +176,9 @@ class LociResult(GenomeResult):
         Parameters
         ----------
         locus
-            A row of a table such as `loci`, or ``"chr12:1,000-2,000"``.
+            A row of a table such as `loci`, ``"chr12:1,000-2,000"``, a position's label or a name
+            in the `annotation`. A label or a name brings along any locus that overlaps it, unless
+            that is broad.
         cohort
             The Dataset that was analysed, of which only these positions are read. Without it, the
             groups' means or the effect stand in for the samples.
@@ -212,14 +220,8 @@ class LociResult(GenomeResult):
         return self._conclusion(found, inside.size, self.alpha) + self._doubt()
 
     def _group_means(self, indices: Ints | slice) -> dict[str, Floats]:
-        """Those of two groups are adjusted for the covariates."""
-        groups, tracks = self.options.get("groups") or (), self._tracks
-        if "mean_0" in tracks:
-            return {group: tracks[f"mean_{k}"][indices] for k, group in enumerate(groups)}
-        if not groups or "baseline" not in tracks:
-            return {}
-        baseline = tracks["baseline"][indices]
-        return {groups[0]: baseline, groups[1]: baseline + tracks["effect"][indices]}
+        tracks = {name: track[indices] for name, track in self._tracks.items()}
+        return group_means(tracks, self.options.get("groups") or ())
 
     def _variables(self) -> dict[str, np.ndarray]:
         locus = np.full(self.layout.size, -1, np.int32)
@@ -253,6 +255,8 @@ class LociResult(GenomeResult):
         """For rows of (left, right, peak): their places, the `columns`, peaks and effects."""
         left, right, peak = np.ascontiguousarray(loci.T)
         table = self._windows(left, right).assign(**columns)
+        for name in table.columns.intersection(["p", "p_adjusted"]):  # 0 is an underflow
+            table[name] = np.maximum(table[name], SMALLEST_P)
         table["peak_pos"] = self.layout.start[peak].astype(np.int64) + 1
         if (labels := labels_at(self.layout, peak)) is not None:
             table["peak_id"] = labels.to_numpy()
@@ -272,16 +276,23 @@ class LociResult(GenomeResult):
         tracks = {name: arrays[f"track_{name}"] for name in names}
         return np.column_stack([arrays[name] for name in _LOCI]), tracks
 
+    def _total(self) -> float:
+        """The bound for all positions."""
+        return self.discoveries()
+
     def _headline(self, separator: str = " ") -> str:
-        found = self._conclusion(self.discoveries(), self.layout.size, self.alpha, unit="locus")
+        if self.options.get("n_untestable") == self.layout.size:
+            return f"Nothing was tested: none of the {self.layout.size:,} positions varies."
+        found = self._conclusion(self._total(), self.layout.size, self.alpha, unit="locus")
         if self.options.get("family") == "chromosome" and len(self.layout.names) > 1:
             found += (
                 f"{separator}The confidence holds for each chromosome apart, not for this total."
             )
         return found
 
-    def _loci_report(self, title: str, more: Mapping[str, Any]) -> Report:
-        """The model, `more` facts, and the best loci."""
+    def _loci_report(self, title: str, more: Mapping[str, Any], remark: str = "") -> Report:
+        """The model, `more` facts, the best loci with their rows in `loci`, and a conclusion that
+        ends in `remark`."""
         options = self.options
         facts = {
             "local test": options.get("test"),
@@ -293,8 +304,18 @@ class LociResult(GenomeResult):
             "constant or missing positions": options.get("n_untestable"),
             "loci": f"{len(self._loci):,}",
         }
-        shown = readable(self.loci, self._exact)
-        return Report(title, self._headline() + caveat(options), stated({**facts, **more}), shown)
+        shown = readable(best_first(self.loci), self._exact).reset_index(names="row")
+        found = self._headline() + remark + caveat(options)
+        return Report(title, found, stated({**facts, **more}), shown)
+
+
+def group_means(tracks: Mapping[str, Floats], groups: Sequence[str]) -> dict[str, Floats]:
+    """Those of two groups are adjusted for the covariates."""
+    if "mean_0" in tracks:
+        return {group: tracks[f"mean_{k}"] for k, group in enumerate(groups)}
+    if not groups or "baseline" not in tracks:
+        return {}
+    return {groups[0]: tracks["baseline"], groups[1]: tracks["baseline"] + tracks["effect"]}
 
 
 def region_means(track: Floats, left: Ints, right: Ints) -> Floats:

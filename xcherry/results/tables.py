@@ -1,16 +1,17 @@
-"""Tables of loci as a reader wants them: the columns that matter, best first."""
+"""Tables of loci as a reader wants them: the columns that matter, with notes."""
 
 from itertools import compress
 
 import numpy as np
 import pandas as pd
 
-from xcherry._report import as_html, as_text
+from xcherry._report import as_html, as_text, p_text
 from xcherry._typing import Mask
 
 _PLACE = ["chrom", "start", "end"]
 _NEEDED = {*_PLACE, "left", "right", "discoveries", "p_adjusted"}
-_HIDDEN = ["left", "right", "peak_effect", "broad", "spread_only", "stands_out"]
+_HIDDEN = ["left", "right", "peak_effect", "broad", "spread_only", "stands_out", "padding"]
+_HIDDEN += ["effect_low", "effect_high"]  # shown only where there is room for their caveat
 _ROWS, _NAMES = 20, 3
 NOTES = {
     "inside another": "the outer locus's count includes the inner one's",
@@ -23,11 +24,12 @@ NOTES = {
         "the locus does not stand out from the patterns that many positions share, such as cell "
         "types, batches or purity, so one of those may explain it"
     ),
+    "padding": "from here on the list grows, and the number that is shown to be real does not",
 }
 
 
 class LociTable(pd.DataFrame):
-    """A DataFrame that prints its best rows first. Whatever is made from it is a plain one.
+    """A DataFrame that prints its main columns. Whatever is made from it is a plain one.
 
     `region` keeps to plain ones, which programs may compare with `assert_frame_equal`.
     """
@@ -47,9 +49,9 @@ class LociTable(pd.DataFrame):
     def _head(self) -> tuple[pd.DataFrame, str]:
         most = pd.get_option("display.max_rows") or len(self)
         head = readable(self, exact=True).head(most if len(self) <= most else min(_ROWS, most))
-        some = f"The best {len(head):,} of {len(self):,}" if len(head) < len(self) else "Best first"
+        some = f"The first {len(head):,} of {len(self):,} rows. " if len(head) < len(self) else ""
         rest = ", ".join(str(name) for name in self.columns if name not in head)
-        return head, f"[{some}; the index gives the table's own order. Not shown: {rest}]"
+        return head, f"[{some}Not shown: {rest}]"
 
 
 def best_first(loci: pd.DataFrame) -> pd.DataFrame:
@@ -60,9 +62,14 @@ def best_first(loci: pd.DataFrame) -> pd.DataFrame:
     return loci.iloc[np.lexsort((second, loci["p_adjusted"]))]
 
 
+def unpadded(ranked: pd.DataFrame) -> pd.DataFrame:
+    """A ranked list, as far as it adds loci that are shown to be real."""
+    return ranked[~ranked["padding"]].drop(columns="padding")
+
+
 def readable(loci: pd.DataFrame, exact: bool) -> pd.DataFrame:
     """For printing: flags become a note, and a p_adjusted that is a bound says so."""
-    table = best_first(with_notes(loci))
+    table = with_notes(loci)
     hidden = [*_HIDDEN, *(name for name in table if str(name).startswith("mean_"))]
     hidden += ["peak_pos"] if "peak_id" in table else []
     if "bands" in table:
@@ -70,8 +77,13 @@ def readable(loci: pd.DataFrame, exact: bool) -> pd.DataFrame:
     elif "names" in table:
         table = table.assign(names=table["names"].map(few_names, na_action="ignore"))
     if not exact:
-        table = table.assign(p_adjusted=table["p_adjusted"].map("<={:.3g}".format))
+        table = table.assign(p_adjusted=table["p_adjusted"].map(at_most))
     return table.drop(columns=hidden, errors="ignore")
+
+
+def at_most(p: float, sign: str = "<=") -> str:
+    text = p_text(p)
+    return text if text.startswith("<") else sign + text
 
 
 def with_notes(loci: pd.DataFrame) -> pd.DataFrame:
@@ -81,6 +93,7 @@ def with_notes(loci: pd.DataFrame) -> pd.DataFrame:
         "broad": loci.get("broad", False),
         "may be spread": loci.get("spread_only", False),
         "may follow hidden factors": np.logical_not(loci.get("stands_out", True)),
+        "padding": loci.get("padding", False),
     }
     rows = np.column_stack(np.broadcast_arrays(*flags.values()))
     notes = ["; ".join(compress(flags, row)) for row in rows.tolist()]

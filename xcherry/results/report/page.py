@@ -3,8 +3,9 @@
 import base64
 import hashlib
 import io
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from html import escape
 from importlib.resources import files
 from pathlib import Path
@@ -14,9 +15,9 @@ import numpy as np
 import pandas as pd
 
 from xcherry._files import atomic_path
-from xcherry._report import number
+from xcherry._report import number, p_text
 from xcherry.genome.layout import Layout
-from xcherry.results.tables import NOTES, few_names, places
+from xcherry.results.tables import NOTES, at_most, few_names, places
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -33,11 +34,20 @@ _COLUMNS = {
     "names": ("Names", "what overlaps it, or else lies nearest"),
     "distance": ("Distance", "to those names, in base pairs"),
     "n_positions": ("Positions", ""),
-    "discoveries": ("Associated", "at least so many of its positions are"),
+    "discoveries": (
+        "Associated, at least",
+        "a lower bound on the number of its positions that are",
+    ),
     "p_adjusted": ("Adjusted p", "for the familywise error rate"),
     "p": ("p", "unadjusted"),
     "false_at_most": ("False at most", "among this locus and all better ones"),
     "effect": ("Effect", "averaged over the locus"),
+    "interval": (
+        "Effect's interval",
+        "a confidence interval at the level of the run, as if this locus alone had been chosen "
+        "beforehand. It is not adjusted for selection, so it tends to lie too far from zero, and "
+        "the guarantee does not cover it",
+    ),
     "peak_id": ("Peak", "the position with the most evidence"),
     "peak_pos": ("Peak", "the position with the most evidence"),
     "note": ("Note", ""),
@@ -52,6 +62,7 @@ class Table(NamedTuple):
     rows: pd.DataFrame
     exact: bool = True
     first: int = 1  # the first row's number
+    columns: Mapping[str, tuple[str, str]] = _COLUMNS  # those to show, with heading and meaning
 
 
 class Picture(NamedTuple):
@@ -123,21 +134,22 @@ class Page:
         hidden = ["names", "distance"] if "bands" in rows else []
         hidden += ["peak_pos"] if "peak_id" in rows else []
         rows = rows.drop(columns=hidden).assign(place=places(rows))
-        columns = {"rank": ("#", "")} | {k: v for k, v in _COLUMNS.items() if k in rows}
+        if "effect_low" in rows:
+            rows["interval"] = list(map(_interval, rows["effect_low"], rows["effect_high"]))
+        columns = {"rank": ("#", "")} | {k: v for k, v in table.columns.items() if k in rows}
         columns |= {x: (f"Mean, {x[5:]}", "") for x in rows if x.startswith("mean_")}
         if not table.exact:
             columns["p_adjusted"] = ("Adjusted p", "an upper bound; the exact one may be far less")
         rows["rank"] = table.first + np.arange(len(rows))
+        adjusted = p_text if table.exact else partial(at_most, sign="≤ ")
+        texts = {"names": _names, "p": p_text, "p_adjusted": adjusted}
         heads, cells = [], []
         for name, (heading, _) in columns.items():
-            numeric = rows[name].dtype.kind in "iuf"
+            numeric = rows[name].dtype.kind in "iuf" or name == "interval"
             kind = {"class": "number"} if numeric else {}
-            sign = "≤ " if name == "p_adjusted" and not table.exact else ""
-            values = rows[name].map(_names, na_action="ignore") if name == "names" else rows[name]
+            values = rows[name].map(texts[name], "ignore") if name in texts else rows[name]
             pairs = zip(values.astype(object), self._ranks(rows, name), strict=True)
-            cells.append(
-                [_tag("td", sign + _cell(x), **kind, **{"data-rank": k}) for x, k in pairs]
-            )
+            cells.append([_tag("td", _cell(x), **kind, **{"data-rank": k}) for x, k in pairs])
             heads.append(f'<th scope="col"{_attributes(kind)}>{_tag("button", heading)}</th>')
         yield _tag("h2", f"{table.heading} ({len(table.rows):,})")
         yield _tag("p", f"{note} Click a heading to sort.")
@@ -146,13 +158,15 @@ class Page:
         yield "</tbody></table></div>"
         meanings = (f"{heading}: {meaning}." for heading, meaning in columns.values() if meaning)
         yield _tag("p", " ".join(meanings), **{"class": "small"})
-        used = {note for notes in rows.get("note", ()) for note in notes.split("; ")}
+        used = {
+            note for notes in rows.get("note", pd.Series()).dropna() for note in notes.split("; ")
+        }
         for note in filter(used.__contains__, NOTES):
             yield _tag("p", f'Note "{note}": {NOTES[note]}.', **{"class": "small"})
 
     def _ranks(self, rows: pd.DataFrame, name: str) -> list[str]:
         """Empty for what is missing."""
-        keys = rows[name]
+        keys = rows["effect_low" if name == "interval" else name]
         if name == "place":
             numbers = rows["chrom"].map(self.layout.find, na_action="ignore").astype(float)
             keys = numbers * 2.0**36 + rows["start"].astype(float)
@@ -163,6 +177,10 @@ class Page:
 
 def _names(names: str) -> str:
     return few_names(names, 6).replace(",", ", ")
+
+
+def _interval(low: float, high: float) -> str | None:
+    return None if np.isnan([low, high]).any() else f"{number(low)} to {number(high)}"
 
 
 def _cell(value: Any) -> str:
