@@ -77,7 +77,8 @@ def test_discover_is_the_library_call(run, cohort):
     assert result.options == expected.options
     pd.testing.assert_frame_equal(result.loci, expected.loci)
     ranked, wanted = pd.read_csv("out/ranked.tsv", sep="\t"), expected.loci_at(0.5)
-    assert len(wanted) > len(expected.loci_at(0.9))
+    assert wanted.padding.any()
+    wanted = wanted[~wanted.padding]
     for column in ("start", "false_at_most"):
         assert ranked[column].tolist() == wanted[column].tolist()
     assert ranked["names"].str.startswith("'SEPT").all()
@@ -363,3 +364,31 @@ def test_advice_is_in_options_and_can_be_followed(run, case, line, advice, found
     assert (status, err) == (0, [])
     bound = xcherry.load("out/result.zarr").discoveries()
     assert bound >= found if found else bound == 0
+
+
+def test_the_filter_and_the_further_files(run):
+    flags = "--permutations 99 --overwrite --one-based --bedgraph --min-effect 0.3 --direction"
+    counts = []
+    for direction in ("up", "down"):
+        status, out, err = run(f"{DISCOVER} {flags} {direction}")
+        result, written = xcherry.load("out/result.zarr"), pd.read_csv("out/loci.tsv", sep="\t")
+        assert (status, err, written.start.tolist()) == (0, [], (result.loci.start + 1).tolist())
+        assert ("+0.3 or more" if direction == "up" else "-0.3 or less") in out
+        assert "seqnames" in pd.read_csv("out/ranked.tsv", sep="\t")
+        counts.append(len(written))
+    assert sorted(counts) == [0, len(result.filter().loci)] != [0, 0]
+    assert len(pd.read_csv("out/evidence.bedgraph", sep="\t")) == 90
+    three = f"{DISCOVER.replace('status', 'stage')} {flags} up"
+    assert "leave --direction out" in run(three)[2][0]
+    assert run(f"{three} --groups I II")[0] == 0
+
+
+@pytest.mark.usefixtures("full_reports")
+@pytest.mark.parametrize("command", ["discover", "region", "hommel"])
+def test_a_cohort_in_which_nothing_varies(run, command):
+    table = pd.read_csv("values.tsv", sep="\t")
+    table.iloc[:, 2:] = 2.0
+    table.to_csv("values.tsv", sep="\t", index=False)
+    status, _, err = run(SCAN.replace("region", command))
+    assert (status, err) == (0, ["xcherry: warning: no position varies; check the input"])
+    assert xcherry.load("out/result.zarr").discoveries() == 0

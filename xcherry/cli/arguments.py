@@ -7,9 +7,9 @@ from importlib.metadata import version
 from typing import Any, NoReturn, get_args
 
 from xcherry._registry import TESTS
-from xcherry._typing import Family
+from xcherry._typing import Direction, Family
 from xcherry._urls import without_logins
-from xcherry.cli.flags import WRITES, add_output, or_auto, share, whole
+from xcherry.cli.flags import WRITES, add_output, or_auto, share, size, whole
 from xcherry.cli.inputs import add_annotation, add_input
 from xcherry.cli.study import (
     add_adjustment,
@@ -63,13 +63,25 @@ def make_parser() -> argparse.ArgumentParser:
         metavar="SHARE",
         help="at least this share of the loci in ranked.tsv is real (default: 0.9)",
     )
-    add_annotation(output)
+    output.add_argument(
+        "--min-effect",
+        type=size,
+        default=0,
+        metavar="X",
+        help="list only loci whose observed effect is at least this large, such as 0.1",
+    )
+    output.add_argument(
+        "--direction",
+        choices=get_args(Direction),
+        help="list only loci whose observed effect is positive (up) or negative (down)",
+    )
+    _add_files(output)
 
     region = command("region", "test every run of neighbours, by the region procedure", WRITES)
     add_input(region)
     _add_model(region, required=True)
     _add_scan(region)
-    add_annotation(add_output(region, "DIR"))
+    _add_files(add_output(region, "DIR"))
 
     hommel = command(
         "hommel",
@@ -91,6 +103,13 @@ def make_parser() -> argparse.ArgumentParser:
         module = import_module(f"xcherry.cli.{name}")
         module.add_command(command).set_defaults(run=module.run)
     return parser
+
+
+def _add_files(group: Any) -> None:
+    add_annotation(group)
+    add = group.add_argument
+    add("--one-based", action="store_true", help="count from 1 in the TSV files, as R does")
+    add("--bedgraph", action="store_true", help="also write evidence.bedgraph, for a browser")
 
 
 def _add_model(parser: argparse.ArgumentParser, *, required: bool) -> Any:

@@ -18,8 +18,10 @@ from xcherry.cli.inputs import (
 from xcherry.cli.output import output_folder, summary, write_ranked, write_result
 from xcherry.cli.study import discover_keywords, open_study, open_two_groups
 from xcherry.engine.storage import zarr_store
+from xcherry.model.columns import as_numbers
 from xcherry.procedures.hommel import REPORT_ALPHA
 from xcherry.results.base import claim
+from xcherry.results.effect_filter import EffectFilter
 
 
 def discover(args: Namespace) -> None:
@@ -28,9 +30,11 @@ def discover(args: Namespace) -> None:
         genes = read_annotation(args)
         ds, model = open_study(args)
         check_annotation(genes, args, ds["value"])
+        EffectFilter(args.min_effect, args.direction).check_signed(_count_levels(ds, args))
         result = ds.cherry.discover("value", args.phenotype, **model, **options)
-        write_result(result, folder, ds, args.warnings, genes, args.annotation_column)
-        ranked = write_ranked(result, folder, args.tdp, genes, args.annotation_column)
+        result = result.filter(min_effect=args.min_effect, direction=args.direction)
+        write_result(result, folder, ds, args, genes)
+        ranked = write_ranked(result, folder, args, genes)
     print(f"{summary(result)}\n{ranked}\nWrote {args.out}")
 
 
@@ -50,7 +54,7 @@ def region(args: Namespace) -> None:
             ds, model = open_two_groups(args)
             check_annotation(genes, args, ds["value"])
             result = ds.cherry.region("value", args.phenotype, **model, **options)
-        write_result(result, folder, ds, args.warnings, genes, args.annotation_column)
+        write_result(result, folder, ds, args, genes)
     print(f"{summary(result)}\nWrote {args.out}")
 
 
@@ -64,9 +68,7 @@ def hommel(args: Namespace) -> None:
             p = ds.cherry.pvalues("value", args.phenotype, **model)
         check_annotation(genes, args, p)
         result = p.cherry.hommel(simes=not args.robust)
-        write_result(
-            result, folder, ds, args.warnings, genes, args.annotation_column, alpha=args.alpha
-        )
+        write_result(result, folder, ds, args, genes, alpha=args.alpha)
         result.to_tsv(folder / "positions.tsv", alpha=None)
     if args.alpha == REPORT_ALPHA:
         print(summary(result))
@@ -81,6 +83,13 @@ def convert(args: Namespace) -> None:
     io.convert(args.files, args.out, args.samples, overwrite=args.overwrite, **options)
     sizes = xr.open_zarr(zarr_store(locate(args.out))).sizes
     print(f"Wrote {sizes['positions']:,} positions of {sizes['samples']:,} samples to {args.out}")
+
+
+def _count_levels(ds: xr.Dataset, args: Namespace) -> int:
+    """The most that a tested column has, so that a direction is refused before the scan."""
+    names = given(args, ["interaction"] if args.groups else ["phenotype", "interaction"]).values()
+    columns = [ds[name].to_series().dropna() for name in names if name in ds]
+    return max([len(args.groups or ()), *(x.nunique() for x in columns if as_numbers(x) is None)])
 
 
 COMMANDS = {

@@ -66,6 +66,12 @@ def share(text: str) -> float:
     return float(text)
 
 
+def size(text: str) -> float:
+    if not 0 <= _number(text) < float("inf"):
+        raise argparse.ArgumentTypeError(f"{text!r} is no size of 0 or more, such as 0.1")
+    return float(text)
+
+
 def _json_object(text: str) -> dict[str, Any]:
     with suppress(ValueError):
         if isinstance(found := json.loads(text), dict):

@@ -13,7 +13,7 @@ from xcherry.cli.study import DISCOVER_OPTIONS
 
 _SAME_NAME = (
     *(*READER_OPTIONS, *DISCOVER_OPTIONS, "samples", "phenotype", "covariates", "transform"),
-    *("test", "family", "adjust"),
+    *("test", "family", "adjust", "min_effect", "direction"),
 )
 _OPTIONS = {name: "--" + name.replace("_", "-") for name in _SAME_NAME} | {
     "rng": "--seed",

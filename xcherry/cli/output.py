@@ -1,6 +1,7 @@
 """The output folder, which appears whole or not at all."""
 
 import os
+from argparse import Namespace
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -13,12 +14,15 @@ from xcherry._checks import listing
 from xcherry._files import contents, is_incomplete, is_result, lies_in, staged
 from xcherry._report import confidence
 from xcherry._urls import is_url, locate
+from xcherry._warnings import warn
+from xcherry.cli.flags import given
 from xcherry.cli.messages import in_options
 from xcherry.results.annotate import annotate
 from xcherry.results.base import GenomeResult, reworded
 from xcherry.results.discover import DiscoverResult
 from xcherry.results.export import write_tsv
 from xcherry.results.loci import LociResult
+from xcherry.results.tables import unpadded
 
 RESULT_FILES = (
     "report.html",
@@ -28,6 +32,7 @@ RESULT_FILES = (
     "genome.png",
     "ranked.tsv",
     "positions.tsv",
+    "evidence.bedgraph",
 )
 
 
@@ -64,40 +69,48 @@ def write_result(
     result: Any,
     folder: Path,
     cohort: xr.Dataset | None,
-    warnings: Iterable[str],
+    args: Namespace,
     annotation: pd.DataFrame | None = None,
-    name: str | None = None,
     **level: Any,
 ) -> None:
     """`level` is the alpha of a result that has none of its own."""
     from matplotlib.figure import Figure  # not pyplot, which would look for a display
 
+    untested = result.options.get("n_untestable") or getattr(result, "n_missing", 0)
+    if untested == result.layout.size:
+        warn(f"no position {'has a p-value' if cohort is None else 'varies'}; check the input")
+    name = getattr(args, "annotation_column", None)
     genes: dict[str, Any] = {"annotation": annotation, "name": name}
     result.save(folder / "result.zarr")
-    result.to_tsv(folder / "loci.tsv", **genes, **level)
+    result.to_tsv(folder / "loci.tsv", **genes, **level, **given(args, ["one_based"]))
     if result.layout.names != ("",):
         result.to_bed(folder / "loci.bed", **level)
+    if getattr(args, "bedgraph", False):
+        result.to_bedgraph(folder / "evidence.bedgraph")
     figure = Figure(figsize=(11, 4), layout="constrained")
     result.plot(ax=figure.subplots(), **(genes if isinstance(result, LociResult) else level))
     figure.savefig(folder / "genome.png", dpi=200)
-    said = [in_options(message) for message in warnings]
+    said = [in_options(message) for message in args.warnings]
     reworded(result, in_options).report(
         folder / "report.html", cohort, warnings=said, **genes, **level
     )
 
 
 def write_ranked(
-    result: DiscoverResult,
-    folder: Path,
-    tdp: float,
-    annotation: pd.DataFrame | None = None,
-    name: str | None = None,
+    result: DiscoverResult, folder: Path, args: Namespace, annotation: pd.DataFrame | None = None
 ) -> str:
     """Write the ranked list, and return a sentence on it."""
-    table = result.loci_at(tdp)
+    tdp = getattr(args, "tdp", 0.9)
+    table = unpadded(result.loci_at(tdp))
     if annotation is not None:
-        table = annotate(table, annotation, name, result.layout)
-    write_tsv(table, folder / "ranked.tsv", spreadsheet=True, overwrite=False)
+        table = annotate(table, annotation, args.annotation_column, result.layout)
+    write_tsv(
+        table,
+        folder / "ranked.tsv",
+        spreadsheet=True,
+        overwrite=False,
+        **given(args, ["one_based"]),
+    )
     if table.empty:
         return f"ranked.tsv is empty: no list of loci is shown to be {100 * tdp:.10g}% real."
     real = len(table) - table["false_at_most"].iloc[-1]
