@@ -9,14 +9,15 @@ import numpy as np
 import pandas as pd
 from dask.delayed import Delayed
 
-from xcherry._typing import Floats, Ints, Mask, Seed
+from xcherry._typing import Floats, Ints, Seed
 from xcherry.engine.execute import Job
 from xcherry.engine.pieces import compact, constant, lazy_layout, task
 from xcherry.engine.stretches import stretches
 from xcherry.genome.clusters import choose_gap, cluster_opens, clusters_of, is_dense
 from xcherry.genome.layout import Layout
-from xcherry.model.doubts import with_empty_samples
+from xcherry.model.doubts import SampleSurvey
 from xcherry.model.prepare import RowError
+from xcherry.model.related import RelatedSamples
 from xcherry.model.rows import make_rows
 from xcherry.model.study_sheet import StudySheet
 from xcherry.permutations.bands import confounder_bands
@@ -37,7 +38,7 @@ class _Found(NamedTuple):
 
     observed: Observed
     tracks: dict[str, Floats]
-    present: Mask
+    survey: SampleSurvey
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +49,7 @@ class _Run:
     samples: np.ndarray
     signed: bool
     facts: dict[str, Any]
+    related: RelatedSamples | None
 
 
 def discover(
@@ -87,7 +89,7 @@ def discover(
     }
     samples = sheet.values[sheet.values.dims[1]].values
     samples = samples if study.samples is None else samples[study.samples]
-    run = _Run(drawn, samples, study.groups is None, facts)
+    run = _Run(drawn, samples, study.groups is None, facts, sheet.related)
     if compute:  # assembled here, so that the coordinates stay out of the graph
         stretch, *findings = job.compute([whole, *found])
         return _result(layout, stretch, findings, run)
@@ -117,7 +119,8 @@ def _graph(
     level = []
     for k, (lo, hi) in enumerate(pairwise(edges.tolist())):
         rows = slice(lo, hi) if layout.order is None else compact(layout.order[lo:hi])
-        rest = lo, constant(rows), None if weights is None else weights[lo:hi]
+        sampled = np.flatnonzero(sheet.related.chosen(rows) if sheet.related else [])
+        rest = lo, constant(rows), sampled, None if weights is None else weights[lo:hi]
         level.append(task(_piece, values[k], coverage and coverage[k], *rest, scan, job))
     found = [task(getitem, both, 1) for both in level]
     parts = [task(getitem, both, 0) for both in level]
@@ -140,6 +143,7 @@ def _piece(
     coverage: np.ndarray | None,
     first: int,
     input_rows: Ints | slice,
+    sampled: Ints,
     weights: Floats | None,
     scan: Scan,
     job: Job,
@@ -149,14 +153,15 @@ def _piece(
             rows = make_rows(scan.study, values, coverage)
         except RowError as error:
             raise error.named(np.r_[input_rows][error.row], str(job.variable)) from None
+        survey = SampleSurvey(rows.present, [rows.values[sampled]])
         stretch, observed, z = scan.piece(rows, first, weights)
-    return stretch, _Found(observed, {**rows.tracks, "z": z}, rows.present)
+    return stretch, _Found(observed, {**rows.tracks, "z": z}, survey)
 
 
 def _join(parts: list[Stretch], scan: Scan, job: Job) -> tuple[Stretch, _Found]:
     with job.working():
         stretch, observed = scan.join(parts)
-    return stretch, _Found(observed, {}, np.empty(0, bool))
+    return stretch, _Found(observed, {}, SampleSurvey(np.empty(0, bool), []))
 
 
 def _result(layout: Layout, whole: Stretch, found: list[_Found], run: _Run) -> DiscoverResult:
@@ -167,7 +172,7 @@ def _result(layout: Layout, whole: Stretch, found: list[_Found], run: _Run) -> D
         key: np.concatenate([part.tracks[key] for part in pieces]) for key in pieces[0].tracks
     }
     loci = find_loci(envelope, tracks["z"], cluster_opens(layout, facts["max_gap"]), run.signed)
-    present = np.any([part.present for part in pieces], axis=0)
-    facts = with_empty_samples(facts, run.samples, present)
+    survey = SampleSurvey.join([part.survey for part in pieces])
+    facts = survey.review(facts, run.samples, run.related)
     counts = {"n_untestable": int(np.count_nonzero(np.isnan(tracks["z"])))}
     return DiscoverResult.of(layout, facts | counts, envelope, loci, tracks)

@@ -16,7 +16,7 @@ from xcherry.engine.chromosomes import Done, each_chromosome
 from xcherry.engine.execute import Job
 from xcherry.engine.pieces import task
 from xcherry.localtests.on_data import join_prepared
-from xcherry.model.doubts import present_samples
+from xcherry.model.doubts import SampleSurvey
 from xcherry.model.prepare import Prepared
 from xcherry.permutations.options import Permuted
 from xcherry.permutations.windows import PermutedPiece, PermutedScan, Scanned
@@ -50,7 +50,7 @@ def permuted_genome_region(
         _Scan(scan_of(m, scaled.weights_of(c)), split.opens_of(c))
         for c, m in enumerate(split.sizes)
     ]
-    survey = partial(present_samples, design=model.design)
+    survey = partial(SampleSurvey.of, design=model.design)
     done, found = each_chromosome(model, split.layout, scans, job, survey), []
     level = drawn.tied, drawn.total, split.alpha
     for group in [done] if split.family == "genome" else [[part] for part in done]:
@@ -58,7 +58,7 @@ def permuted_genome_region(
         rejected = task(_reject, scanned, split.family == "genome", level)
         found += [task(_findings, part, rejected) for part in group]
     options, joint = {**permuted.facts, "test": test}, replace(split, joint=True)
-    return finish(found, joint, options, job, compute, samples=model.sample_names)
+    return finish(found, joint, options, job, compute, samples=(model.sample_names, model.related))
 
 
 class _Joined(NamedTuple):

@@ -23,8 +23,9 @@ from xcherry.genome.clusters import choose_gap, cluster_opens
 from xcherry.genome.layout import Layout
 from xcherry.localtests.on_data import DataTest, Evidence, check_f_test, suited
 from xcherry.localtests.pooled import pooled_test
-from xcherry.model.doubts import with_empty_samples
+from xcherry.model.doubts import SampleSurvey
 from xcherry.model.prepare import Prepared
+from xcherry.model.related import RelatedSamples
 from xcherry.model.variables import Model
 from xcherry.procedures.hommel import plain_pvalues
 from xcherry.procedures.region.rejections import Rejections
@@ -78,11 +79,11 @@ class AlphaSplit:
         done: Sequence[Done],
         options: dict[str, Any],
         check: Check | None = None,
-        samples: np.ndarray | None = None,
+        samples: tuple[np.ndarray, RelatedSamples | None] | None = None,
     ) -> GenomeRegionResult:
         """Join the chromosomes, each of which was tested at its share of alpha.
 
-        With a `check` the surveys are its tallies; with `samples`, which of them are present.
+        With a `check` the surveys are its tallies; with `samples`, their `SampleSurvey`s.
         """
         by_number = {c: findings for part in done for c, findings in part.results.items()}
         found: list[Findings] = [by_number[c] for c in range(len(by_number))]
@@ -90,7 +91,7 @@ class AlphaSplit:
         if check:
             options = check.review(sum_tallies(surveys), options)
         elif samples is not None:
-            options = with_empty_samples(options, samples, np.any(surveys, axis=0))
+            options = SampleSurvey.join(surveys).review(options, *samples)
         placed = list(zip(found, self.layout.offsets[:-1], self.shares, strict=True))
         exact = all(part.rejections.exact for part in found)
         rejections = Rejections.of(
@@ -187,7 +188,7 @@ def finish(
     job: Job,
     compute: bool,
     check: Check | None = None,
-    samples: np.ndarray | None = None,
+    samples: tuple[np.ndarray, RelatedSamples | None] | None = None,
 ) -> GenomeRegionResult | Delayed:
     """The result of lazy `Done`s with the `Findings` of each chromosome."""
     if compute:  # assembled here, so that the coordinates stay out of the graph

@@ -7,7 +7,7 @@ it, and the small tallies are added where the result is put together.
 """
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -21,8 +21,9 @@ from xcherry._thresholds import Limits
 from xcherry._typing import Floats, Ints, Mask
 from xcherry.calibration.shuffled_tests import PositionTests, any_passes, has_gaps
 from xcherry.model.design import Design, has_long_tail
-from xcherry.model.doubts import present_samples, with_doubts, with_empty_samples
+from xcherry.model.doubts import SampleSurvey, with_doubts
 from xcherry.model.prepare import Prepared
+from xcherry.model.related import RelatedSamples
 from xcherry.model.spread import excess_noise, fitted_spread, is_uneven
 from xcherry.model.variables import Model
 from xcherry.permutations.draw import draw_permutations
@@ -41,8 +42,8 @@ class Tally(NamedTuple):
     ----------
     passed
         For each shuffle, whether a position in doubt was rejected. Empty if none was in doubt.
-    present
-        For each sample, whether it has any value.
+    samples
+        What the pieces show of the samples.
     testable, discrete, few, missing
         The positions with a p-value; those of them that are discrete, and that have few observed
         samples; and their missing values.
@@ -53,7 +54,7 @@ class Tally(NamedTuple):
     """
 
     passed: Mask
-    present: Mask
+    samples: SampleSurvey
     testable: int
     discrete: int
     few: int
@@ -64,8 +65,8 @@ class Tally(NamedTuple):
 
 
 def sum_tallies(tallies: Iterable[Tally]) -> Tally:
-    shuffles, present, *sums = zip(*tallies, strict=True)
-    return Tally._make([_either(shuffles), _either(present), *map(sum, sums)])
+    shuffles, samples, *sums = zip(*tallies, strict=True)
+    return Tally._make([_either(shuffles), SampleSurvey.join(samples), *map(sum, sums)])
 
 
 def _either(passed: Iterable[Mask]) -> Mask:
@@ -82,6 +83,7 @@ class Check:
     m: int
     test: str
     wanted_alpha: float
+    related: RelatedSamples | None = None
 
     @classmethod
     def of(
@@ -93,7 +95,8 @@ class Check:
 
     @classmethod
     def of_model(cls, model: Model, m: int, test: str, alpha: float = 0.05) -> "Check":
-        return cls.of(model.design, model.covariates.set_axis(model.sample_names), m, test, alpha)
+        check = cls.of(model.design, model.covariates.set_axis(model.sample_names), m, test, alpha)
+        return replace(check, related=model.related)
 
     @property
     def alpha(self) -> float:
@@ -102,8 +105,8 @@ class Check:
 
     def review(self, tally: Tally, facts: Mapping[str, Any]) -> dict[str, Any]:
         """Warn of all that the tally shows, and add it to a result's facts."""
-        if self.m >= _FEW_POSITIONS:
-            facts = with_empty_samples(facts, self.covariates.index.to_numpy(), tally.present)
+        names = self.covariates.index.to_numpy() if self.m >= _FEW_POSITIONS else None
+        facts = tally.samples.review(facts, names, self.related)
         return with_doubts(facts, self.doubts(tally))
 
     def tally(self, prepared: Prepared) -> Tally:
@@ -119,7 +122,7 @@ class Check:
         traits = traits_of(self.test)
         return Tally(
             _either(passed),
-            present_samples(prepared, design),
+            SampleSurvey.of(prepared, design),
             int(np.count_nonzero(testable)),
             int(np.count_nonzero(discrete & testable)),
             int(np.count_nonzero(few & testable)),

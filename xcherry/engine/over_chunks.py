@@ -9,7 +9,7 @@ from dask.delayed import Delayed
 
 from xcherry.engine.execute import Job
 from xcherry.engine.pieces import Preparer, constant, numbered_chunks, preparer, task
-from xcherry.model.doubts import present_samples, with_empty_samples
+from xcherry.model.doubts import SampleSurvey
 from xcherry.model.variables import Model
 from xcherry.permutations.options import Permuted
 
@@ -34,14 +34,14 @@ def over_chunks(
     parts = [task(getitem, output, 1) for output in done]
     while len(parts) > 1:
         parts = [task(join, parts[k : k + _FAN_IN]) for k in range(0, len(parts), _FAN_IN)]
-    present = task(np.any, [task(getitem, output, 2) for output in done], 0)
-    names = constant(permuted.model.sample_names)
-    facts = task(with_empty_samples, constant(permuted.facts), names, present)
+    survey = task(SampleSurvey.join, [task(getitem, output, 2) for output in done])
+    known = permuted.facts, permuted.model.sample_names, permuted.model.related
+    facts = task(SampleSurvey.review, survey, *map(constant, known))
     return task(np.concatenate, [task(getitem, output, 0) for output in done]), parts[0], facts
 
 
 def _permuted(chunk: Any, first: int, shared: Preparer, work: Any, drawn: Any, job: Job) -> Any:
     with job.working():
         prepared = shared(chunk, first)
-        present = present_samples(prepared, shared.design)
-        return *work(prepared, first, shared.design, drawn), present
+        survey = SampleSurvey.of(prepared, shared.design)
+        return *work(prepared, first, shared.design, drawn), survey

@@ -19,6 +19,7 @@ from xcherry.genome.layout import Layout, read_layout
 from xcherry.localtests.on_data import join_prepared
 from xcherry.model.design import Design
 from xcherry.model.prepare import Prepared, RowError, prepare
+from xcherry.model.related import RelatedSamples
 from xcherry.model.variables import Model
 
 # Takes a piece's prepared rows and its first rank in the sequence; returns what to keep of it.
@@ -79,17 +80,21 @@ class Preparer:
     design: Design
     samples: Ints | None
     name: str
+    related: RelatedSamples | None = None
 
     def __call__(self, chunk: Any, first: int) -> Prepared:
         """`first` is the chunk's first row in the variable."""
         try:
-            return prepare(np.asarray(chunk), self.design, self.samples)
+            prepared = prepare(np.asarray(chunk), self.design, self.samples)
         except RowError as error:
             raise error.named(first + error.row, self.name) from None
+        if self.related:
+            prepared.sampled[:] = self.related.chosen(slice(first, first + len(chunk)))
+        return prepared
 
 
 def preparer(model: Model) -> Delayed:
-    return constant(Preparer(model.design, model.samples, model.facts["values"]))
+    return constant(Preparer(model.design, model.samples, model.facts["values"], model.related))
 
 
 def pieces_of(

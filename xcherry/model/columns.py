@@ -120,6 +120,23 @@ def _table(columns: list[xr.DataArray], n: int) -> pd.DataFrame:
     return pd.concat(series, axis=1) if series else pd.DataFrame(index=range(n))
 
 
+def sheet_columns(dataset: xr.Dataset, dim: Hashable) -> list[pd.Series]:
+    """The variables along the samples, without those that would take a pass over the values."""
+
+    def layers(variable: xr.Variable) -> set[str]:
+        return set(variable.data.dask.layers) if variable.chunks else set()
+
+    matrices = {key for v in dataset.variables.values() if v.ndim > 1 for key in layers(v)}
+    wanted = {
+        str(name): variable.data
+        for name, variable in dataset.variables.items()
+        if variable.dims == (dim,) and name != dim and matrices.isdisjoint(layers(variable))
+    }
+    if any(map(dask.is_dask_collection, wanted.values())):
+        wanted = dask.compute(wanted)[0]
+    return [as_series(data, name) for name, data in wanted.items()]
+
+
 def as_series(data: Any, name: str) -> pd.Series:
     if isinstance(data, np.ndarray) and data.dtype.kind in "SUT":
         data = np.array([x.decode() if isinstance(x, bytes) else x for x in data.tolist()], object)

@@ -1,15 +1,16 @@
 """Reasons to doubt a result: each is raised as a warning, and kept with the result's facts."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from xcherry._checks import listing
-from xcherry._typing import Mask
+from xcherry._typing import Floats, Mask
 from xcherry._warnings import announce
 from xcherry.model.design import Design
 from xcherry.model.prepare import Prepared
+from xcherry.model.related import RelatedSamples
 
 
 def with_doubts(facts: Mapping[str, Any], doubts: Sequence[str]) -> dict[str, Any]:
@@ -20,7 +21,33 @@ def with_doubts(facts: Mapping[str, Any], doubts: Sequence[str]) -> dict[str, An
     return {**facts, "warnings": [*earlier, *doubts]} if doubts else dict(facts)
 
 
-def with_empty_samples(
+class SampleSurvey(NamedTuple):
+    """Whether each sample has any value, and the rows that tell whether samples are related."""
+
+    present: Mask
+    rows: list[Floats]
+
+    @classmethod
+    def of(cls, prepared: Prepared, design: Design) -> "SampleSurvey":
+        # Only gaps and constants are exactly 0.
+        whole = np.any(prepared.df == design.df - 1)
+        present = np.ones(design.n, bool) if whole else np.any(prepared.rows, axis=0)
+        return cls(present, [prepared.rows[prepared.sampled]])
+
+    @classmethod
+    def join(cls, parts: Sequence["SampleSurvey"]) -> "SampleSurvey":
+        present = np.any([part.present for part in parts], axis=0)
+        return cls(present, [rows for part in parts for rows in part.rows])
+
+    def review(
+        self, facts: Mapping[str, Any], samples: np.ndarray | None, related: RelatedSamples | None
+    ) -> dict[str, Any]:
+        """Warn of related samples and, given the names of the `samples`, of empty ones."""
+        facts = facts if samples is None else _with_empty_samples(facts, samples, self.present)
+        return with_doubts(facts, related.doubts(self.rows) if related else [])
+
+
+def _with_empty_samples(
     facts: Mapping[str, Any], samples: np.ndarray, present: Mask
 ) -> dict[str, Any]:
     """Name the samples without any value, and do not count them."""
@@ -32,10 +59,3 @@ def with_empty_samples(
         f"({listing(empty)}); check their files, or leave them out"
     )
     return with_doubts({**facts, "n_samples": samples.size - empty.size}, [doubt])
-
-
-def present_samples(prepared: Prepared, design: Design) -> Mask:
-    """Whether each sample has a value in these rows. Only gaps and constants are exactly 0."""
-    if np.any(prepared.df == design.df - 1):
-        return np.ones(design.n, bool)
-    return np.any(prepared.rows, axis=0)

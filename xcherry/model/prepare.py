@@ -33,6 +33,8 @@ class Prepared(NamedTuple):
         The fitted line on the input's own scale: its slope, and its height at phenotype 0.
     discrete
         Whether a third of the observed samples share one value.
+    sampled
+        Whether the row is one of those that tell if samples are related.
     """
 
     rows: Floats
@@ -41,6 +43,7 @@ class Prepared(NamedTuple):
     effect: Floats
     baseline: Floats
     discrete: Mask
+    sampled: Mask
 
     def pvalues(self) -> Floats:
         return correlation_pvalues(self.correlation, self.df)
@@ -130,7 +133,8 @@ def prepare(values: np.ndarray, design: Design, samples: Ints | None = None) -> 
         rows[lo : lo + step] = batch
     correlation, df, slope, baseline = facts.T
     line = slope.astype(np.float32), baseline.astype(np.float32)
-    return Prepared(rows, correlation.copy(), df.astype(np.int32), *line, discrete)
+    sampled = np.zeros(m, bool)
+    return Prepared(rows, correlation.copy(), df.astype(np.int32), *line, discrete, sampled)
 
 
 def _zero_constants(batch: Floats) -> Floats:

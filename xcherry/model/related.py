@@ -5,18 +5,16 @@ if the samples of one level also resemble each other, which a few hundred positi
 """
 
 import math
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import dask
 import numpy as np
 import pandas as pd
-import xarray as xr
 from scipy import special
 
 from xcherry._typing import Floats, Ints, Mask
-from xcherry.model.columns import as_numbers, as_series
+from xcherry.model.columns import as_numbers
 from xcherry.model.similarity import level_sums, resemblance, row_space
 
 _ROWS = 512  # they tell a correlation to about 0.02 from ten pairs
@@ -82,8 +80,8 @@ class RelatedSamples:
 
 
 def related_samples(
-    dataset: xr.Dataset,
-    values: xr.DataArray,
+    sheet: Sequence[pd.Series],
+    m: int,
     table: pd.DataFrame,
     contrasts: Floats,
     basis: Floats,
@@ -94,8 +92,8 @@ def related_samples(
 
     Parameters
     ----------
-    values
-        Positions x samples.
+    sheet, m
+        The columns of all samples, and the number of positions.
     table
         The columns that the model uses, by name. Its index numbers the samples that take part.
     contrasts, basis
@@ -110,7 +108,7 @@ def related_samples(
     table = table.loc[:, ~table.columns.duplicated()]
     units = np.arange(len(table)) if units is None else units
     firsts, columns, seen = np.unique(units, return_index=True)[1], [], set()
-    for column in _other_columns(dataset, values.dims[1], table):
+    for column in (other.iloc[table.index] for other in sheet if other.name not in table):
         of_samples = _levels(column)
         if of_samples is None or np.any(of_samples != of_samples[firsts][units]):
             continue
@@ -123,31 +121,9 @@ def related_samples(
             degree = min((levels.max() - 1) // 2, 3)
             trends = np.vstack([_trends(series.iloc[firsts], degree) for series in numbers])
             columns.append(_Column(str(column.name), levels, trends, advice))
-    count = min(len(values), _ROWS)
-    rows = np.arange(count) * len(values) // max(count, 1)
+    count = min(m, _ROWS)
+    rows = np.arange(count) * m // max(count, 1)
     return RelatedSamples(columns, contrasts, basis, rows) if columns else None
-
-
-def sheet_columns(dataset: xr.Dataset, dim: Hashable) -> list[pd.Series]:
-    """The variables along the samples, without those that would take a pass over the values."""
-
-    def layers(variable: xr.Variable) -> set[str]:
-        return set(variable.data.dask.layers) if variable.chunks else set()
-
-    matrices = {key for v in dataset.variables.values() if v.ndim > 1 for key in layers(v)}
-    wanted = {
-        str(name): variable.data
-        for name, variable in dataset.variables.items()
-        if variable.dims == (dim,) and name != dim and matrices.isdisjoint(layers(variable))
-    }
-    if any(map(dask.is_dask_collection, wanted.values())):
-        wanted = dask.compute(wanted)[0]
-    return [as_series(data, name) for name, data in wanted.items()]
-
-
-def _other_columns(dataset: xr.Dataset, dim: Hashable, table: pd.DataFrame) -> Iterator[pd.Series]:
-    for column in sheet_columns(dataset.drop_vars(table.columns, errors="ignore"), dim):
-        yield column if len(column) == len(table) else column.iloc[table.index]
 
 
 def _levels(column: pd.Series) -> Ints | None:

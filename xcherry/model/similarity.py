@@ -40,8 +40,8 @@ class SampleSums(NamedTuple):
     @classmethod
     def of(cls, values: np.ndarray) -> "SampleSums":
         """From positions x samples. The products keep float64 only if the values need it."""
-        n = values.shape[1]
-        dtype = np.float32 if np.can_cast(values.dtype, np.float32) else np.float64
+        n, is_single = values.shape[1], np.can_cast(values.dtype, np.float32)
+        dtype: type[np.floating] = np.float32 if is_single else np.float64
         step = max(_BATCH_VALUES // n, _BATCH_ROWS)
         products, overlap = np.zeros((n, n), dtype), np.zeros((), np.float32)
         counts, totals = np.zeros((2, n))
@@ -164,7 +164,7 @@ def resemblance(rows: Floats, basis: Floats, levels: Ints) -> Resemblance:
 
     basis_within = row_space(within(basis))
     df, df_within = levels.size - len(basis), levels.size - sizes.size - len(basis_within)
-    df_between, total = df - df_within, np.sum(rows**2)
+    df_between, total = df - df_within, float(np.sum(rows**2))
     if min(df_between, df_within, total) <= 0:
         return Resemblance(0.0, 0.0)
     inside = (np.sum(within(rows) ** 2) - np.sum((rows @ basis_within.T) ** 2)) / total
@@ -175,7 +175,7 @@ def resemblance(rows: Floats, basis: Floats, levels: Ints) -> Resemblance:
     unevenness = max(df * np.sum(gram**2) / total**2 - 1, 1e-9)
     size = max((df - 1) * (df + 2) / (2 * unevenness) - 1, 1e-9)
     p = special.betainc((1 - mean) * size, mean * size, np.clip(inside, 0, 1))
-    return Resemblance(shared / (shared + noise), np.log(max(p, np.finfo(float).tiny)))
+    return Resemblance(float(shared / (shared + noise)), np.log(max(p, np.finfo(float).tiny)))
 
 
 def _even_residuals(rows: Floats, basis: Floats) -> Floats:

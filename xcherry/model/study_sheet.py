@@ -20,9 +20,11 @@ from xcherry.model.columns import (
     covariate_columns,
     levels_of,
     read_columns,
+    sheet_columns,
 )
 from xcherry.model.design import TRANSFORMS, make_design, make_group_design, orthonormal
 from xcherry.model.doubts import with_doubts
+from xcherry.model.related import RelatedSamples, related_samples
 from xcherry.model.study import Study
 from xcherry.model.subjects import replicates, subject_covariates, subject_doubts, varying_subjects
 from xcherry.model.survival import Survival
@@ -55,6 +57,7 @@ class StudySheet:
     n_strata: int
     within: pd.Series | None
     facts: dict[str, Any]
+    related: RelatedSamples | None
 
 
 def read_study(
@@ -132,7 +135,9 @@ def read_study(
     has = {"has_event": "event" in given, "has_subject": "subject" in given}
     facts = with_doubts(facts, find_traps(sheet, study.contrasts, study.design.basis, **has))
     facts = with_doubts(facts, subject_doubts(study, within, adjusted, n_strata, names))
-    return StudySheet(study, matrix, reads, adjusted, n_strata, within, facts)
+    others, model = sheet_columns(dataset, matrix.dims[1]), (study.contrasts, study.design.basis)
+    related = related_samples(others, len(matrix), used, *model, facts, subjects)
+    return StudySheet(study, matrix, reads, adjusted, n_strata, within, facts, related)
 
 
 def _check_roles(given: dict[str, Variable], groups: Sequence[Any] | None) -> None:

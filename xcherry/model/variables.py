@@ -16,9 +16,11 @@ from xcherry.model.columns import (
     covariate_columns,
     listed,
     read_columns,
+    sheet_columns,
 )
 from xcherry.model.design import Design, make_design
 from xcherry.model.doubts import with_doubts
+from xcherry.model.related import RelatedSamples, related_samples
 from xcherry.model.traps import Sheet, find_traps, refuse_nested
 
 
@@ -43,6 +45,7 @@ class Model:
     design: Design
     covariates: pd.DataFrame
     facts: dict[str, Any]
+    related: RelatedSamples | None = None
 
     @property
     def dim(self) -> str:
@@ -66,7 +69,7 @@ def make_model(
     given = ([] if phenotype is None else [phenotype]) + listed(covariates)
     matrix, table = read_columns(dataset, values, given, chrom, pos)
     kept = complete_samples(table, matrix)
-    table = table[kept]
+    table = used = table[kept]
     name, column, y, groups = None, None, None, None
     if phenotype is not None:
         name, column, table = table.columns[0], table.iloc[:, 0], table.iloc[:, 1:]
@@ -84,4 +87,7 @@ def make_model(
     }
     sheet = Sheet(dataset, matrix.dims[1], column, table)
     facts = with_doubts(facts, find_traps(sheet, design.direction[None], design.basis))
-    return Model(matrix, None if kept.all() else np.flatnonzero(kept), design, table, facts)
+    others, model = sheet_columns(dataset, matrix.dims[1]), (design.direction[None], design.basis)
+    related = related_samples(others, len(matrix), used, *model, facts)
+    samples = None if kept.all() else np.flatnonzero(kept)
+    return Model(matrix, samples, design, table, facts, related)
