@@ -28,5 +28,5 @@ lowest: .venv/all
 	touch $@
 
 .venv/all: pyproject.toml | .venv/pyvenv.cfg
-	$(BIN)/python -m pip install --quiet --editable '.[vcf,h5ad,s3,cluster,test,lint,docs]'
+	$(BIN)/python -m pip install --quiet --editable '.[vcf,h5ad,r,s3,cluster,test,lint,docs]'
 	touch $@ .venv/base

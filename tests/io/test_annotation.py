@@ -55,7 +55,7 @@ def test_pvalues_keep_their_digits_and_their_gaps(write):
     [
         ("id p\na 0.5\nb 7.3\n", "line 3: '7.3' .* no p-value"),
         ("id p\na <2e-16\n", "line 2: .* not a number"),
-        ("id log10p\na -3\n", "line 2: .* negative"),
+        ("id log10p\na -3\nb 2\n", "line 2: .* negative"),
         ("id p.adj\na 0.5\n", "column="),
         ("0,5\n0,25\n", "column="),
     ],

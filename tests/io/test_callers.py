@@ -1,10 +1,13 @@
 """The callers' own tables: their samples, first base, value and scale."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
 from xcherry.io import convert, open_cohort
+from xcherry.io.cohort import open_segments
 from xcherry.io.formats.callers import CALLERS
 
 pytestmark = pytest.mark.usefixtures("no_reports")
@@ -190,3 +193,23 @@ def test_a_sample_may_be_called_cn(write):
 def test_a_caller_s_overlapping_segments_are_refused(write):
     with pytest.raises(ValueError, match=r"line 3: .* sample 'T1' overlaps that on line 2"):
         open_cohort(write(ASCAT + "\n1 1500 3000 1 1\n", "T1.cnvs.txt"))
+
+
+def test_open_segments_gives_the_cohort_s_values_row_by_row(write):
+    rng = np.random.default_rng(0)
+    text = "ID chrom start end seg.mean\n"
+    for sample in "ABCDEFGH":
+        for chrom in ("1", "chr2" if sample < "D" else "2"):
+            edges = np.sort(rng.choice(60, 4, replace=False))
+            for start, end in pairwise(edges):
+                text += f"{sample} {chrom} {start + 1} {end} {rng.integers(-2, 3) / 20}\n"
+    path, sheet = write(text), write("sample,age\nH,8\nB,2\nE,5\n", "sheet.csv")
+    with pytest.warns(UserWarning, match="5 only in the data"):
+        rows, cut = open_segments(path, sheet), open_cohort(path, sheet)
+    assert (list(rows.age.values), rows.value.attrs) == ([2, 5, 8], cut.value.attrs)
+    expected = np.full(cut.value.shape, np.nan)
+    for row in rows.drop_dims("samples").to_dataframe().itertuples():
+        inside = (cut.chrom == row.chrom) & (row.start <= cut.start) & (cut.end <= row.end)
+        expected[inside, row.sample_index] = row.value
+    assert_array_equal(cut.value, expected)
+    assert open_segments(path, bin_size=10).identical(open_cohort(path, bin_size=10))

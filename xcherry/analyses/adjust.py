@@ -8,7 +8,7 @@ import xarray as xr
 from xcherry._checks import check_choice, listing
 from xcherry._typing import Adjustment, Floats
 from xcherry.procedures.adjust import METHODS, adjust
-from xcherry.procedures.hommel import refuse_mask
+from xcherry.procedures.hommel import refuse_mask, with_unlisted
 
 
 def adjust_labelled(
@@ -28,7 +28,7 @@ def adjust_labelled(
     adjusted = xr.apply_ufunc(
         _adjust_families,
         values,
-        kwargs={"method": method, "n_axes": len(dims)},
+        kwargs={"method": method, "n_axes": len(dims), "n_tests": p.attrs.get("n_tests")},
         input_core_dims=[dims],
         output_core_dims=[dims],
         dask="parallelized",
@@ -41,9 +41,11 @@ def adjust_labelled(
     return labelled.assign_attrs(adjustment=method)
 
 
-def _adjust_families(p: np.ndarray, method: Adjustment, n_axes: int) -> Floats:
+def _adjust_families(p: np.ndarray, method: Adjustment, n_axes: int, n_tests: int | None) -> Floats:
     """Each family fills the last `n_axes` axes."""
     adjusted = np.empty(p.shape)
     for family in np.ndindex(p.shape[: p.ndim - n_axes]):
-        adjusted[family] = adjust(p[family].ravel(), method).reshape(p[family].shape)
+        listed = p[family].ravel()
+        whole = adjust(with_unlisted(listed, n_tests), method)
+        adjusted[family] = whole[: listed.size].reshape(p[family].shape)
     return adjusted

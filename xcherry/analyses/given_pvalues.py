@@ -18,7 +18,15 @@ def pvalue_layout(
     chrom: str | None,
     pos: str | None,
     remedy: str = ", and select one family with .sel",
+    *,
+    partial: bool = False,
 ) -> Layout:
+    """`partial` says that the procedure can count tests that `p` does not list."""
+    if not partial and p.attrs.get("n_tests", 0) > p.size:
+        raise ValueError(
+            f"this procedure needs the p-values of all {p.attrs['n_tests']:,} tests, and got "
+            f"{p.size:,}; pass the whole table, or use .cherry.hommel"
+        )
     if p.ndim != 1:
         raise ValueError(
             f"the p-values have the dimensions ({listing(p.dims)}); pass one p-value a position"

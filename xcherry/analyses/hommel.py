@@ -5,7 +5,7 @@ import xarray as xr
 
 from xcherry.analyses.given_pvalues import pvalue_layout
 from xcherry.engine.checked_pvalues import read_pvalues
-from xcherry.procedures.hommel import hommel, plain_pvalues
+from xcherry.procedures.hommel import hommel_among, plain_pvalues
 from xcherry.results.base import to_json
 from xcherry.results.hommel import GenomeHommelResult
 
@@ -14,13 +14,13 @@ def genome_hommel(
     p: xr.DataArray, *, simes: bool = True, chrom: str | None = None, pos: str | None = None
 ) -> GenomeHommelResult:
     remedy = ". Select one family with .sel, or use .cherry.adjust for adjusted p-values alone"
-    layout = pvalue_layout(p, chrom, pos, remedy)
+    layout = pvalue_layout(p, chrom, pos, remedy, partial=True)
     copies = {name: _frozen_copy(coord) for name, coord in p.coords.variables.items()}
     coords = xr.Coordinates(copies, indexes=dict(p.xindexes))
     options = {**{str(name): value for name, value in p.attrs.items()}, "simes": simes}
     values, doubts = read_pvalues(p)
     values = plain_pvalues(values)  # before reordering, so that an error names the input's row
-    tested = hommel(layout.to_genome_order(values), simes=simes)
+    tested = hommel_among(layout.to_genome_order(values), p.attrs.get("n_tests"), simes)
     return GenomeHommelResult(layout, to_json(options | doubts), tested, coords)
 
 

@@ -12,9 +12,10 @@ from xcherry import io
 from xcherry._checks import listing
 from xcherry._urls import is_url, locate
 from xcherry.cli.flags import given, refuse, whole
+from xcherry.io import cohort
 
 PVALUE_OPTIONS = ("field", "manifest", "chrom_column", "pos_column")
-VALUE_OPTIONS = ("sample_column", "min_coverage", "bin_size", "merge_strands", "neutral")
+VALUE_OPTIONS = ("sample_column", "min_coverage", "bin_size", "merge_strands", "neutral", "missing")
 READER_OPTIONS = (*PVALUE_OPTIONS, *VALUE_OPTIONS)
 
 _PATHS = ("samples", "manifest", "annotation")
@@ -37,13 +38,30 @@ def add_input(parser: argparse.ArgumentParser) -> None:
     add("--bin-size", type=whole(1), metavar="BP", help="average onto bins of this size")
     add("--merge-strands", action="store_const", const=True, help="add up a CpG's two strands")
     add("--neutral", type=float, metavar="X", help="the value where a sample has no segment")
+    add("--missing", action="append", metavar="CODE", help="a number or word that means unknown")
     add("--chrom-column", metavar="COL", help="the heading of the chromosomes")
     add("--pos-column", metavar="COL", help="the heading of the 1-based positions")
 
 
+def add_pvalues(group: Any) -> None:
+    add = group.add_argument
+    add(
+        "--pvalues",
+        nargs="?",
+        const="",
+        metavar="COL",
+        help="FILE is a table of p-values; name their column if it is not found",
+    )
+    add("--n-tests", type=whole(1), metavar="N", help="the number of all tests, if FILE lists some")
+
+
 def add_annotation(group: Any) -> None:
     add = group.add_argument
-    add("--annotation", metavar="FILE", help="BED, GTF or GFF3: add the nearest names to loci.tsv")
+    add(
+        "--annotation",
+        metavar="FILE",
+        help="BED, GTF, GFF3 or manifest: add the nearest names to loci.tsv",
+    )
     add("--annotation-column", metavar="COL", help="its column of names (default: name)")
 
 
@@ -63,7 +81,12 @@ def input_paths(args: Namespace) -> list[str | None]:
 
 
 def open_cohort(args: Namespace) -> xr.Dataset:
+    refuse(args, ["n_tests"], "is for a table of p-values; leave it out")
     return io.open_cohort(args.files, args.samples, **given(args, READER_OPTIONS))
+
+
+def open_segments(args: Namespace) -> xr.Dataset:
+    return cohort.open_segments(args.files, args.samples, **given(args, READER_OPTIONS))
 
 
 def check_columns(ds: xr.Dataset, names: Iterable[str]) -> None:
@@ -76,10 +99,9 @@ def check_columns(ds: xr.Dataset, names: Iterable[str]) -> None:
 
 def read_pvalues(args: Namespace) -> xr.DataArray:
     refuse(args, _COHORT_OPTIONS, "does not apply to p-values; for a cohort, pass --phenotype")
-    if len(args.files) > 1:
-        raise ValueError("got several files; pass one table of p-values, or else --phenotype")
+    options = given(args, (*PVALUE_OPTIONS, "n_tests"))
     try:
-        return io.read_pvalues(args.files[0], args.pvalues or None, **given(args, PVALUE_OPTIONS))
+        return io.read_pvalues(args.files, args.pvalues or None, **options)
     except (ValueError, IsADirectoryError) as error:
         if args.pvalues is not None:
             raise

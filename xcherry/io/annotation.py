@@ -1,13 +1,13 @@
 """Intervals and sets to ask a result about: BED, GTF and GFF3, cytobands and GMT."""
 
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 
 from xcherry._checks import listing
 from xcherry._urls import PathLike, StorageOptions
+from xcherry.genome.probe_genes import gene_columns
 from xcherry.io.genes import is_gff, read_genes
+from xcherry.io.manifest import read_probe_genes
 from xcherry.io.messages import fault
 from xcherry.io.paths import one_file
 from xcherry.io.text.columns import inferred
@@ -28,13 +28,17 @@ def read_bed(path: PathLike, *, storage_options: StorageOptions = None) -> pd.Da
     Further columns keep the names in the file's header, or else get BED's own: name, score,
     strand, and so on. Track lines and comments are skipped.
 
-    A GTF or GFF3 file gives its genes, with name, strand, gene_id and gene_type.
+    A GTF or GFF3 file gives its genes, with name, strand, gene_id and gene_type. An Illumina
+    manifest gives a row for each probe and gene, with name, id and its own columns of genes.
     """
     file = one_file(path, storage_options)
     if is_gff(file):
         return read_genes(file)
-    rows, places = _intervals(file)
-    table, frame = rows.table, places.read(rows)
+    table = Table(file)
+    if table.named and gene_columns(table.columns):
+        return read_probe_genes(table)
+    rows, places = _intervals(table)
+    frame = places.read(rows)
     for i, heading in enumerate(table.columns):
         if i in places.columns or (not (table.named and heading) and not any(rows.text(i))):
             continue
@@ -44,7 +48,7 @@ def read_bed(path: PathLike, *, storage_options: StorageOptions = None) -> pd.Da
         name = standard[0] if standard else heading or f"column_{i + 1}"
         if name in frame:
             raise fault(table.path, None, f"two columns are called {name!r}; rename one")
-        frame[name] = rows.text(i) if name in _TEXT else inferred(rows, i, doubts=False)
+        frame[name] = rows.text(i) if name in _TEXT else inferred(rows, i, strict=False)
     return pd.DataFrame(frame)
 
 
@@ -53,7 +57,7 @@ def read_cytobands(path: PathLike, *, storage_options: StorageOptions = None) ->
 
     Band and arm are empty for a sequence without bands, such as an unplaced contig.
     """
-    rows, places = _intervals(one_file(path, storage_options))
+    rows, places = _intervals(Table(one_file(path, storage_options)))
     table = rows.table
     band = table.find(("name", "band", "cytoband")) if table.named else 3
     stain = table.find(("giestain", "stain")) if table.named else 4
@@ -91,8 +95,7 @@ def read_gmt(path: PathLike, *, storage_options: StorageOptions = None) -> dict[
     return sets
 
 
-def _intervals(file: Path) -> tuple[Rows, Places]:
-    table = Table(file)
+def _intervals(table: Table) -> tuple[Rows, Places]:
     places = find_places(table)
     if places is None or places.end is None:
         found = listing(table.columns if table.named else table.head[0], 6)

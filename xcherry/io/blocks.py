@@ -1,6 +1,6 @@
 """What every reader yields: the samples' names, and the positions a block at a time."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -34,6 +34,7 @@ class Options:
     neutral: float | None = None
     chrom_column: str | None = None
     pos_column: str | None = None
+    missing: tuple[float | str, ...] = ()
     scratch: Path | None = None
     listed: frozenset[str] = frozenset()
 
@@ -46,7 +47,7 @@ class Options:
         """Refuse an option that would have no effect on `what`."""
         for name, value in vars(self).items():
             given = value is not None and value is not False
-            if given and name not in (*allowed, "scratch", "listed"):
+            if given and name not in (*allowed, "missing", "scratch", "listed"):
                 raise ValueError(f"{name} does not apply to {what}; leave it out")
 
 
@@ -67,6 +68,8 @@ class Stream:
     fill: float | None = None
     # Continues the warning that such samples are left out.
     if_absent: str = ""
+    # Where the positions are cut from segments: those, with sample_index and one value each.
+    segments: Callable[[], Block] | None = None
 
 
 def block_rows(samples: int) -> int:

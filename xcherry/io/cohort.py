@@ -31,9 +31,11 @@ from xcherry.io.blocks import (
 )
 from xcherry.io.formats import anndata, lost_chunks, stores
 from xcherry.io.limits import check_fits
+from xcherry.io.missing_codes import Missing, as_codes
 from xcherry.io.paths import Paths, one_file
 from xcherry.io.progress import reading
-from xcherry.io.samples import Sheet, join, load_sheet, plain_column, variable_name
+from xcherry.io.samples import Sheet, join, load_sheet, variable_name
+from xcherry.io.sheet_columns import Column, as_variable, plain_column
 from xcherry.io.sources import find_sources
 
 _DIMS = ("positions", "samples")
@@ -57,14 +59,15 @@ def open_cohort(
     neutral: float | None = None,
     chrom_column: str | None = None,
     pos_column: str | None = None,
+    missing: Missing = None,
     storage_options: StorageOptions = None,
 ) -> xr.Dataset:
     """Open a cohort's files as one Dataset. The format is recognised by content, gzip or not.
 
     Text is read into memory and a zarr store is opened lazily; `convert` makes the one into the
-    other. The formats are wide tables (also as Parquet, Excel or GEO's series matrix), .seg, the
-    tables of the usual copy-number callers, the read counts of the usual methylation callers,
-    bedGraph, VCF, AnnData, and zarr (xarray's, VCF Zarr and scikit-allel's).
+    other. The formats are wide tables (also as Parquet, Excel, R's .rds or GEO's series matrix),
+    .seg, the tables of the usual copy-number callers, the read counts of the usual methylation
+    callers, bedGraph, VCF, AnnData, and zarr (xarray's, VCF Zarr and scikit-allel's).
 
     Parameters
     ----------
@@ -95,6 +98,9 @@ def open_cohort(
     chrom_column, pos_column
         The headings of the chromosome and the 1-based position, where they are not found by
         themselves. With a manifest they are the manifest's.
+    missing
+        A number that stands for a missing value, such as -1, or a list of them. It also holds
+        for the sheet, where it may be a word; -1, 0 and 1 only where they look like a code there.
     storage_options
         Any path may be a URL such as ``"s3://bucket/cohort.zarr"``. These are fsspec's options for
         it, such as ``{"anon": True}``, or ``{"s3": {...}, "gs": {...}}`` where protocols differ.
@@ -107,23 +113,49 @@ def open_cohort(
     counts also give ``coverage``, the reads behind each value, which ``value.attrs["coverage"]``
     names. For copy number, ``value.attrs["scale"]`` is "log2 ratio" or "copies", where known.
     """
-    manifest = None if manifest is None else one_file(manifest, storage_options)
     options = _options(
-        field, manifest, min_coverage, bin_size, merge_strands, neutral, chrom_column, pos_column
+        storage_options,
+        field,
+        manifest,
+        min_coverage,
+        bin_size,
+        merge_strands,
+        neutral,
+        chrom_column,
+        pos_column,
+        missing,
     )
     with _inputs(paths, samples, sample_column, options, storage_options) as (read, sheet):
+        return _as_dataset(read(None), sheet)
+
+
+def open_segments(
+    paths: Paths | pd.DataFrame,
+    samples: PathLike | pd.DataFrame | None = None,
+    *,
+    sample_column: str | None = None,
+    storage_options: StorageOptions = None,
+    **choices: Any,
+) -> xr.Dataset:
+    """As `open_cohort`, but segments stay as they are, unless `bin_size` or `neutral` is given.
+
+    Cut at all breakpoints, their size grows with the square of the samples. Here chrom, start,
+    end, sample_index and value lie along the dimension "segments".
+    """
+    options = _options(storage_options, **choices)
+    with _inputs(paths, samples, sample_column, options, storage_options) as (read, sheet):
         data = read(None)
-        if isinstance(data, xr.Dataset):
-            return _joined_store(data, sheet)
-        cohort = _joined_stream(data, sheet)
-        arrays = _in_memory(cohort, data.size)
-    if "positions" in arrays and not _has_ids(arrays["positions"]):
-        del arrays["positions"]
-    matrices = {name: (_DIMS, array) for name, array in arrays.items() if array.ndim == 2}
-    coords = {name: ("positions", array) for name, array in arrays.items() if array.ndim == 1}
-    dataset = xr.Dataset(matrices, coords)
-    dataset["value"].attrs.update(cohort.attrs)
-    return dataset.merge(cohort.samples)
+        if isinstance(data, xr.Dataset) or data.segments is None:
+            return _as_dataset(data, sheet)
+        rows = data.segments()
+    kept, described = _joined_samples(data, sheet, set(rows))
+    numbers = np.full(len(data.samples), -1, np.int32)
+    numbers[kept] = range(len(kept))
+    rows["sample_index"] = numbers[rows["sample_index"]]
+    rows = {name: array[rows["sample_index"] >= 0] for name, array in rows.items()}
+    value = ("segments", rows.pop("value"), data.attrs)
+    coords = {name: ("segments", array) for name, array in rows.items()}
+    return xr.Dataset({"value": value}, coords).merge(described)
 
 
 def convert(
@@ -141,6 +173,7 @@ def convert(
     neutral: float | None = None,
     chrom_column: str | None = None,
     pos_column: str | None = None,
+    missing: Missing = None,
     storage_options: StorageOptions = None,
 ) -> None:
     """Write what `open_cohort` would return to a zarr 3 store, without holding it in memory.
@@ -149,9 +182,17 @@ def convert(
     `open_cohort` or ``xr.open_zarr``. The other arguments are those of `open_cohort`. A store for
     a URL is made in the temporary folder (TMPDIR), and then uploaded.
     """
-    manifest = None if manifest is None else one_file(manifest, storage_options)
     options = _options(
-        field, manifest, min_coverage, bin_size, merge_strands, neutral, chrom_column, pos_column
+        storage_options,
+        field,
+        manifest,
+        min_coverage,
+        bin_size,
+        merge_strands,
+        neutral,
+        chrom_column,
+        pos_column,
+        missing,
     )
     target = locate(store, storage_options)
     with (
@@ -180,14 +221,16 @@ class _Cohort:
 
 
 def _options(
-    field: str | None,
-    manifest: Path | None,
-    min_coverage: int | None,
-    bin_size: int | None,
-    merge_strands: bool,
-    neutral: float | None,
-    chrom_column: str | None,
-    pos_column: str | None,
+    storage_options: StorageOptions,
+    field: str | None = None,
+    manifest: PathLike | None = None,
+    min_coverage: int | None = None,
+    bin_size: int | None = None,
+    merge_strands: bool = False,
+    neutral: float | None = None,
+    chrom_column: str | None = None,
+    pos_column: str | None = None,
+    missing: Missing = None,
 ) -> Options:
     if not isinstance(merge_strands, bool | np.bool_):
         raise ValueError(f"merge_strands is {merge_strands!r}; pass True or False")
@@ -196,13 +239,14 @@ def _options(
         raise ValueError(f"neutral is {neutral!r}; pass a number, such as 0 for log ratios")
     return Options(
         field,
-        manifest,
+        None if manifest is None else one_file(manifest, storage_options),
         None if min_coverage is None else check_count("min_coverage", min_coverage),
         None if bin_size is None else check_count("bin_size", bin_size),
         bool(merge_strands),
         None if neutral is None else float(neutral),
         chrom_column,
         pos_column,
+        as_codes(missing),
     )
 
 
@@ -220,7 +264,7 @@ def _inputs(
     if not (samples is None or isinstance(samples, pd.DataFrame)):
         samples = given = one_file(samples, storage_options)
     if anndata.is_object(paths):
-        yield lambda _: stores.read_anndata(paths, options), _sheet(samples, sample_column)
+        yield lambda _: stores.read_anndata(paths, options), _sheet(samples, sample_column, options)
         return
     with _as_files(paths) as files:
         sources = find_sources(files, given, options, storage_options, needs_sheet=samples is None)
@@ -229,16 +273,18 @@ def _inputs(
                 relation = "is" if lies_in(output, path) else "holds"
                 cause = f"{output} {relation} one of the inputs"
                 raise ValueError(f"{cause}; choose another path for the store")
-        sheet = _sheet(sources.sheet if samples is None else samples, sample_column)
+        sheet = _sheet(sources.sheet if samples is None else samples, sample_column, options)
         listed = frozenset(() if sheet is None else sheet.labels[sheet.key])
         with reading(sources.paths):
             yield lambda to: sources.read(replace(options, scratch=to, listed=listed)), sheet
 
 
-def _sheet(samples: PathLike | pd.DataFrame | None, sample_column: str | None) -> Sheet | None:
+def _sheet(
+    samples: PathLike | pd.DataFrame | None, sample_column: str | None, options: Options
+) -> Sheet | None:
     if samples is None and sample_column is not None:
         raise ValueError("sample_column names a column of the sheet; pass the sheet as samples=")
-    return None if samples is None else load_sheet(samples, sample_column)
+    return None if samples is None else load_sheet(samples, sample_column, options.missing)
 
 
 @contextmanager
@@ -251,6 +297,20 @@ def _as_files(paths: Paths | pd.DataFrame) -> Iterator[Paths]:
     with tempfile.TemporaryDirectory(prefix="xcherry-") as folder:
         paths.to_csv(Path(folder, "DataFrame"), sep="\t", index=not row_numbers)
         yield Path(folder, "DataFrame")
+
+
+def _as_dataset(data: Stream | xr.Dataset, sheet: Sheet | None) -> xr.Dataset:
+    if isinstance(data, xr.Dataset):
+        return _joined_store(data, sheet)
+    cohort = _joined_stream(data, sheet)
+    arrays = _in_memory(cohort, data.size)
+    if "positions" in arrays and not _has_ids(arrays["positions"]):
+        del arrays["positions"]
+    matrices = {name: (_DIMS, array) for name, array in arrays.items() if array.ndim == 2}
+    coords = {name: ("positions", array) for name, array in arrays.items() if array.ndim == 1}
+    dataset = xr.Dataset(matrices, coords)
+    dataset["value"].attrs.update(cohort.attrs)
+    return dataset.merge(cohort.samples)
 
 
 def _in_memory(cohort: _Cohort, size: int | None) -> Block:
@@ -282,32 +342,41 @@ def _joined_stream(stream: Stream, sheet: Sheet | None) -> _Cohort:
     if first is None:
         raise ValueError("no site has enough reads in any sample; lower min_coverage")
     blocks: Iterator[Block] = chain([first], stream.blocks)
-    labels, attrs = np.array(stream.samples, object), dict(stream.attrs)
+    attrs = dict(stream.attrs)
     taken = set(first) - {attrs.get("coverage")}
+    kept, described = _joined_samples(stream, sheet, taken)
+    if stream.fill is not None and kept[-1] >= len(stream.samples):
+        blocks = _filled(regroup(blocks, block_rows(kept[-1] + 1)), kept[-1] + 1, stream.fill)
+    if kept != list(range(max(len(stream.samples), kept[-1] + 1))):
+        blocks = (select_samples(block, kept) for block in blocks)
+    if attrs.get("coverage") in described:
+        reads = attrs["coverage"] = _name_for_reads({*taken, *described})
+        blocks = ({reads if n == "coverage" else n: a for n, a in b.items()} for b in blocks)
+    return _Cohort(described, blocks, attrs, len(kept))
+
+
+def _joined_samples(
+    stream: Stream, sheet: Sheet | None, taken: set[str]
+) -> tuple[list[int], xr.Dataset]:
+    """Which of the samples are kept, and their variables."""
+    kept, called = list(range(len(stream.samples))), stream.samples
     about = pd.DataFrame() if stream.about is None else stream.about.reindex(stream.samples)
-    columns = {variable_name(name, taken, "sample"): plain_column(about[name]) for name in about}
+    columns: dict[str, Column] = {
+        variable_name(name, taken, "sample"): plain_column(about[name]) for name in about
+    }
     if sheet is not None:
-        titles = [str(title) for title in columns.get("title", ())]
         kept, called, given = join(
             stream.samples,
             sheet,
             taken,
-            titles=titles,
+            titles=[str(title) for title in columns.get("title", ())],
             numbered=stream.numbered,
             fill=stream.fill,
             if_absent=stream.if_absent,
         )
         columns = {name: values[kept] for name, values in columns.items()} | given
-        if stream.fill is not None and kept[-1] >= len(labels):
-            blocks = _filled(regroup(blocks, block_rows(kept[-1] + 1)), kept[-1] + 1, stream.fill)
-        if kept != list(range(max(len(labels), kept[-1] + 1))):
-            blocks = (select_samples(block, kept) for block in blocks)
-        labels = np.array(called, object)
-    if attrs.get("coverage") in columns:
-        reads = attrs["coverage"] = _name_for_reads({*taken, *columns})
-        blocks = ({reads if n == "coverage" else n: a for n, a in b.items()} for b in blocks)
-    variables = {name: ("samples", values) for name, values in columns.items()}
-    return _Cohort(xr.Dataset(variables, {"samples": labels}), blocks, attrs, len(labels))
+    variables = {name: as_variable(values) for name, values in columns.items()}
+    return kept, xr.Dataset(variables, {"samples": np.array(called, object)})
 
 
 def _filled(blocks: Iterator[Block], width: int, fill: float) -> Iterator[Block]:
@@ -344,7 +413,7 @@ def _joined_store(cohort: xr.Dataset, sheet: Sheet | None) -> xr.Dataset:
         free = _name_for_reads({*cohort.variables, *columns})
         cohort = cohort.rename({reads: free})
         cohort["value"] = cohort["value"].assign_attrs(coverage=free)
-    return cohort.assign({name: ("samples", values) for name, values in columns.items()})
+    return cohort.assign({name: as_variable(values) for name, values in columns.items()})
 
 
 def _store_in_blocks(cohort: xr.Dataset) -> _Cohort:

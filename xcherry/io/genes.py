@@ -8,11 +8,13 @@ from urllib.parse import unquote
 
 import pandas as pd
 
+from xcherry.genome.probe_genes import joined
 from xcherry.io.messages import fault
 from xcherry.io.text.lines import read_chunks, unended_error
 
 _ROW = re.compile(r"([^\t]+)\t[^\t]*\t([^\t]+)\t(\d+)\t(\d+)\t[^\t]*\t([-+.?])\t[012.]\t(.*)")
-_ATTRIBUTE = re.compile(r'(\w+)(?: +"([^"]*)"|[= ]([^;]*))')
+# A tag runs from the start or a semicolon. GTF puts a space after it, and GFF3 an equals sign.
+_ATTRIBUTE = re.compile(r'(?:^|;) *([^;="]+(?==)|[^\s;="]+)[= ] *(?:"([^"]*)"|([^;]*))')
 _GENE = re.compile(r"(\w+_|pseudo)?gene")
 _COLUMNS = ["chrom", "start", "end", "name", "strand", "gene_id", "gene_type"]
 
@@ -25,7 +27,7 @@ def is_gff(path: Path) -> bool:
 
 
 def read_genes(path: Path) -> pd.DataFrame:
-    """The rows of genes; in a file that has none, each gene spans the features that name it."""
+    """The rows of genes; in a file that has none, a gene's transcripts that overlap are joined."""
     genes, features = [], []
     for number, line in _rows(path):
         match = _ROW.fullmatch(line)
@@ -37,15 +39,15 @@ def read_genes(path: Path) -> pd.DataFrame:
         elif not genes:
             features.append(_gene(match))
     if genes:
-        return pd.DataFrame(genes, columns=_COLUMNS)
-    frame = pd.DataFrame(features, columns=_COLUMNS)
+        return pd.DataFrame(genes, columns=[*_COLUMNS, "transcript"])[_COLUMNS]
+    frame = pd.DataFrame(features, columns=[*_COLUMNS, "transcript"])
     if (frame["name"] == "").any():
         raise fault(
             path, None, "it has no genes, and not all features have a name; pass a BED file"
         )
     shared = [name for name in _COLUMNS if name not in ("start", "end")]
-    spans = frame.groupby(shared, sort=False, as_index=False).agg({"start": "min", "end": "max"})
-    return spans[_COLUMNS]
+    transcripts = frame.groupby([*shared, "transcript"], sort=False, as_index=False)
+    return joined(transcripts.agg({"start": "min", "end": "max"}), shared)[_COLUMNS]
 
 
 def _is_row(line: str) -> bool:
@@ -75,4 +77,5 @@ def _gene(row: re.Match[str]) -> tuple[str | int, ...]:
     gene_id = first("gene_id", "ID")
     name = first("gene_name", "Name", "gene") or gene_id
     gene_type = first("gene_type", "gene_biotype", "biotype")
-    return row[1], int(row[3]) - 1, int(row[4]), name, row[5], gene_id, gene_type
+    transcript = first("transcript_id", "Parent", "ID")
+    return row[1], int(row[3]) - 1, int(row[4]), name, row[5], gene_id, gene_type, transcript

@@ -9,12 +9,13 @@ import pandas as pd
 from xcherry._checks import listing
 from xcherry._typing import Ints
 from xcherry._warnings import warn
+from xcherry.genome.probe_genes import by_gene, gene_columns
 from xcherry.io.blocks import Block, concatenate
 from xcherry.io.messages import fault, located
 from xcherry.io.text.columns import find_ids
 from xcherry.io.text.numbers import is_missing
-from xcherry.io.text.places import find_places
-from xcherry.io.text.table import Table
+from xcherry.io.text.places import Places, find_places
+from xcherry.io.text.table import Rows, Table
 
 
 class Manifest:
@@ -36,11 +37,7 @@ class Manifest:
         # On EPIC v2 and genotyping arrays, IlmnID is Name with a suffix for the probe's design.
         short = table.find(("name",))
         parts = []
-        for rows in table.batches():
-            # Illumina puts probes that map nowhere on chromosome 0.
-            cells = zip(rows.text(places.chrom), rows.text(places.start), strict=True)
-            placed = [not (is_missing(c) or is_missing(p) or c in ("0", "chr0")) for c, p in cells]
-            rows = rows.where(np.array(placed))
+        for rows in _placed_rows(table, places):
             labels = {"id": rows.labels(ids), "name": rows.text(ids if short is None else short)}
             parts.append(places.read(rows) | labels | {"line": rows.lines})
         self._places = concatenate(parts)
@@ -75,3 +72,29 @@ class Manifest:
             raise fault(path, None, f"its probes have {which}; pass the manifest of this array")
         if lost:
             warn(located(path, None, f"left out {lost:,} of {total:,} probes with {which}"))
+
+
+def read_probe_genes(table: Table) -> pd.DataFrame:
+    places, ids = find_places(table), find_ids(table)
+    if places is None:
+        cause = f"found no columns for the chromosome and position among {listing(table.columns)}"
+        raise fault(table.path, None, f"{cause}; call them chrom and pos")
+    headings = gene_columns(table.columns)
+    columns = ({} if ids is None else {"id": ids}) | {h: table.choose(h) for h in headings}
+    parts = []
+    for rows in _placed_rows(table, places):
+        part = places.read(rows)
+        if (pos := part.pop("pos", None)) is not None:
+            part |= {"start": pos - 1, "end": pos}
+        parts.append(part | {name: rows.text(i) for name, i in columns.items()})
+    probes = pd.DataFrame(concatenate(parts))
+    probes[headings] = probes[headings].replace("NA", "")
+    return by_gene(probes[(probes[headings] != "").any(axis=1)], headings[0])
+
+
+def _placed_rows(table: Table, places: Places) -> Iterator[Rows]:
+    """Illumina puts probes that map nowhere on chromosome 0."""
+    for rows in table.batches():
+        cells = zip(rows.text(places.chrom), rows.text(places.start), strict=True)
+        placed = [not (is_missing(c) or is_missing(p) or c in ("0", "chr0")) for c, p in cells]
+        yield rows.where(np.array(placed))

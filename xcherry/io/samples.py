@@ -3,7 +3,7 @@
 import unicodedata
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count
 
 import numpy as np
@@ -15,9 +15,11 @@ from xcherry._warnings import warn
 from xcherry.genome.chromosomes import spelling
 from xcherry.io.matching import Hits, match_inside, match_respelled
 from xcherry.io.messages import fault
-from xcherry.io.missing_codes import decoded
+from xcherry.io.missing_codes import Codes, Missing, as_codes
 from xcherry.io.paths import one_file, stem
+from xcherry.io.sheet_columns import Column, checked, sheet_column
 from xcherry.io.text import names
+from xcherry.io.text.binary import category_columns
 from xcherry.io.text.columns import inferred
 from xcherry.io.text.numbers import is_number
 from xcherry.io.text.table import Rows, Table
@@ -31,13 +33,16 @@ _JOINED_NAMES = (
     ),
     (("fid",), ("iid",)),
 )
-_NUMERIC = ("integer", "floating", "mixed-integer-float", "boolean", "empty")
 
 
 def read_samples(
-    path: PathLike, *, sample_column: str | None = None, storage_options: StorageOptions = None
+    path: PathLike,
+    *,
+    sample_column: str | None = None,
+    missing: Missing = None,
+    storage_options: StorageOptions = None,
 ) -> pd.DataFrame:
-    """Read a sample sheet: CSV, TSV, Excel, Parquet, Illumina's, cBioPortal's, or PLINK's .fam.
+    """Read a sample sheet: text, Excel, Parquet, R's, Illumina's, cBioPortal's, or PLINK's .fam.
 
     Parameters
     ----------
@@ -46,16 +51,18 @@ def read_samples(
     sample_column
         The column of sample names. By default it is the one with a usual heading (sample,
         Sample_Name, ID, ...), or else the first.
+    missing
+        A number or word that stands for a missing value, such as -9, or a list of them.
     storage_options
         fsspec's options, where `path` is a URL.
 
     Returns
     -------
     A table indexed by sample name. Names are text, so "007" stays "007". Every other column
-    holds numbers or text, with NaN where a cell is missing.
+    holds numbers, text or the file's own categories, with NaN where a cell is missing.
     """
     source = path if isinstance(path, pd.DataFrame) else one_file(path, storage_options)
-    sheet = load_sheet(source, sample_column)
+    sheet = load_sheet(source, sample_column, as_codes(missing))
     labels = sheet.checked_names(sheet.key)
     columns = {name: values for name, values in sheet.columns.items() if name != sheet.key}
     return pd.DataFrame(columns, index=pd.Index(labels, name="sample"))
@@ -69,7 +76,7 @@ class Sheet:
     """
 
     source: str
-    columns: dict[str, np.ndarray]
+    columns: dict[str, Column]
     labels: dict[str, list[str]]
     key: str
     rows: list[str]
@@ -89,10 +96,13 @@ class Sheet:
         return self.labels[key]
 
 
-def load_sheet(samples: PathLike | pd.DataFrame, sample_column: str | None) -> Sheet:
+def load_sheet(
+    samples: PathLike | pd.DataFrame, sample_column: str | None, missing: Codes
+) -> Sheet:
     if isinstance(samples, pd.DataFrame):
-        return _from_frame(samples, sample_column)
+        return _from_frame(samples, sample_column, missing)
     table = Table(one_file(samples), named=True)
+    categories = category_columns(table.path)
     rows = table.whole(unended="accept")
     used = [i for i, name in enumerate(table.columns) if name or any(rows.text(i))]
     headings = {i: table.columns[i] or f"column_{i + 1}" for i in used}
@@ -107,14 +117,23 @@ def load_sheet(samples: PathLike | pd.DataFrame, sample_column: str | None) -> S
         filled = [table.columns[i] if any(rows.text(i)) else "" for i in range(len(table.columns))]
         known = names.find(filled, names.SAMPLE)
         key = used[0] if known is None else known
-    columns = {headings[i]: rows.text(i) if i == key else inferred(rows, i) for i in used}
+    columns: dict[str, Column] = {
+        headings[i]: rows.text(i) if i == key else inferred(rows, i) for i in used
+    }
     labels = {headings[i]: list(rows.text(i)) for i in used}
-    for name, values in columns.items():
-        if values.dtype == object and name != headings[key]:
-            report_lookalikes(values[~pd.isna(values)], f"{table.path}: column {name!r}")
+    for name, column in categories.items():
+        if name in columns and name != headings[key] and len(column) == len(rows):
+            columns[name] = sheet_column(column)
     places = [f"line {line}" for line in rows.lines]
     labels = _candidates(labels, columns, headings[key], sample_column)
-    return Sheet(str(table.path), decoded(columns, str(table.path)), labels, headings[key], places)
+    return _checked(Sheet(str(table.path), columns, labels, headings[key], places), missing)
+
+
+def _checked(sheet: Sheet, missing: Codes) -> Sheet:
+    others = {name: values for name, values in sheet.columns.items() if name != sheet.key}
+    plink = names.find(list(sheet.columns), ("iid",)) is not None
+    found = checked(others, sheet.source, sheet.rows, missing, plink=plink)
+    return replace(sheet, columns=sheet.columns | found)
 
 
 def _lacks_header(rows: Rows, used: list[int]) -> bool:
@@ -125,11 +144,11 @@ def _lacks_header(rows: Rows, used: list[int]) -> bool:
     return all(is_number(headings[i]) or headings[i] in rows.text(i) for i in used[1:])
 
 
-def _from_frame(frame: pd.DataFrame, sample_column: str | None) -> Sheet:
+def _from_frame(frame: pd.DataFrame, sample_column: str | None, missing: Codes) -> Sheet:
     headings = [str(name) for name in frame.columns]
     if repeats := repeated(headings):
         raise ValueError(f"the sheet has two columns called {repeats[0]!r}; rename one")
-    columns = {name: plain_column(frame.iloc[:, i]) for i, name in enumerate(headings)}
+    columns = {name: sheet_column(frame.iloc[:, i]) for i, name in enumerate(headings)}
     labels = {name: [_label(cell) for cell in values] for name, values in columns.items()}
     index = str(frame.index.name or "index")
     # Row numbers are an order and not names, also once they are sorted or filtered.
@@ -142,17 +161,7 @@ def _from_frame(frame: pd.DataFrame, sample_column: str | None) -> Sheet:
     key = sample_column or order[names.find(order, names.SAMPLE) or 0]
     rows = [f"row {row}" for row in range(len(frame))]
     labels = _candidates(labels, columns, key, sample_column)
-    return Sheet("the sheet", decoded(columns, "the sheet"), labels, key, rows)
-
-
-def plain_column(column: pd.Series) -> np.ndarray:
-    """The column in a type that zarr 3 can hold: no categories, no nullable types."""
-    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biufmM":
-        return column.to_numpy()
-    values = column.to_numpy(object, na_value=np.nan)
-    if pd.api.types.infer_dtype(values[~pd.isna(values)]) in _NUMERIC:
-        return values.astype(np.float64)
-    return np.array([np.nan if pd.isna(cell) else str(cell) for cell in values], object)
+    return _checked(Sheet("the sheet", columns, labels, key, rows), missing)
 
 
 def _label(cell: object) -> str:
@@ -160,7 +169,7 @@ def _label(cell: object) -> str:
 
 
 def _candidates(
-    labels: dict[str, list[str]], columns: dict[str, np.ndarray], key: str, chosen: str | None
+    labels: dict[str, list[str]], columns: dict[str, Column], key: str, chosen: str | None
 ) -> dict[str, list[str]]:
     """The columns that may name the samples. Ages and row numbers could match by accident."""
     if chosen is not None:
@@ -168,7 +177,7 @@ def _candidates(
     found = {
         name: cells
         for name, cells in labels.items()
-        if name == key or name not in columns or columns[name].dtype == object
+        if name == key or name not in columns or columns[name].dtype.kind == "O"
     }
     headings = list(labels)
     for joined in _JOINED_NAMES:
@@ -188,7 +197,7 @@ def join(
     numbered: bool = False,
     fill: float | None = None,
     if_absent: str = "",
-) -> tuple[list[int], list[str], dict[str, np.ndarray]]:
+) -> tuple[list[int], list[str], dict[str, Column]]:
     """Which of the cohort's samples the sheet has, their names, and its columns in their order.
 
     `taken` are the names of other variables, which the columns must not replace. `titles` are
@@ -219,7 +228,7 @@ def join(
     if notes:
         left_out = " and ".join(notes) + (if_absent if only_sheet else "")
         warn(f"kept the {len(kept):,} samples that match by name; left out {left_out}")
-    columns: dict[str, np.ndarray] = {}
+    columns: dict[str, Column] = {}
     for name, values in sheet.columns.items():
         if values.dtype.kind == "f":  # R writes -Inf for the maximum of nothing
             values = np.where(np.isinf(values), np.nan, values)
@@ -302,13 +311,3 @@ def variable_name(name: str, taken: Collection[str], prefix: str) -> str:
 
 def repeated(items: Iterable[str]) -> list[str]:
     return [item for item, times in Counter(items).items() if times > 1]
-
-
-def report_lookalikes(labels: Iterable[str], where: str) -> None:
-    """Report labels such as "Tumor" and "tumor.", which are probably meant to be one."""
-    seen: dict[str, str] = {}
-    for label in dict.fromkeys(labels):
-        twin = seen.setdefault(unicodedata.normalize("NFKC", label).casefold().rstrip("."), label)
-        if twin != label:
-            warn(f"{where} has both {twin!r} and {label!r}; if they are one, spell them alike")
-            return

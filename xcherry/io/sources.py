@@ -136,7 +136,9 @@ def _recognise(path: Path, options: Options, listed: bool) -> tuple[str | None, 
         if find_places(table) is None:
             return None, table
         return _UNITED if count_matrices.is_united(table) else _WIDE, table
-    return next((kind for kind, (fits, _) in _TABLES.items() if fits(table)), None), table
+    kind = next((kind for kind, (fits, _) in _TABLES.items() if fits(table)), None)
+    chosen = kind == _WIDE and segment_columns.has_field(table, options.field)
+    return _SEGMENTS if chosen else kind, table
 
 
 def _unrecognised(table: Table, listed: bool) -> ValueError:

@@ -55,10 +55,22 @@ def hommel(p: Any, *, simes: bool = True) -> "HommelResult":
     >>> result.discoveries(["a", "b"]), result.discoveries("a")
     (1, 0)
     """
+    return hommel_among(p, None, simes)
+
+
+def hommel_among(p: Any, n_tests: int | None, simes: bool) -> "HommelResult":
+    """Where `p` lists only some of `n_tests`. A larger p-value never adds a rejection, so the
+    bounds hold with 1 for the others, whatever chose the listed ones."""
     simes, values = check_flag("simes", simes), np.array(plain_pvalues(p))
-    jumps = find_jumps(values, simes)
+    jumps = find_jumps(with_unlisted(values, n_tests), simes)
     adjusted = adjusted_pvalues(values, jumps, simes)
     return HommelResult(values, simes, labels_of(p), jumps, adjusted)
+
+
+def with_unlisted(p: Floats, n_tests: int | None) -> Floats:
+    """`p`, followed by a 1 for each of the tests that it does not list."""
+    unlisted = 0 if n_tests is None else n_tests - np.count_nonzero(~np.isnan(p))
+    return np.append(p, np.ones(unlisted)) if unlisted > 0 else p
 
 
 def plain_pvalues(p: Any) -> Floats:
@@ -108,7 +120,7 @@ class HommelResult(Frozen, CurveFigure, HypothesesResult):
     @property
     def n_missing(self) -> int:
         """The number of missing p-values."""
-        return self.p.size - (self._jumps.size - 1)
+        return int(np.count_nonzero(np.isnan(self.p)))
 
     def discoveries(self, selection: Selection = None, *, alpha: float = 0.05) -> int:
         """With confidence 1 - alpha, at least this many selected hypotheses are false."""
@@ -159,6 +171,8 @@ class HommelResult(Frozen, CurveFigure, HypothesesResult):
 
     def _facts(self, things: str) -> dict[str, str]:
         facts = {things: f"{self.p.size - self.n_missing:,}"}
+        if self._jumps.size - 1 > self.p.size - self.n_missing:
+            facts["tests, with those not listed"] = f"{self._jumps.size - 1:,}"
         if self.n_missing:
             facts["missing p-values, left out"] = f"{self.n_missing:,}"
         facts["local test"] = "Simes" if self.simes else "robust (any dependence)"

@@ -15,7 +15,7 @@ from xcherry.genome.intervals import Intervals
 from xcherry.genome.layout import Layout
 from xcherry.genome.selection import Selection, ordering
 from xcherry.procedures.clusters import largest_clusters
-from xcherry.procedures.hommel import REPORT_ALPHA, HommelResult, check_tdp, hommel
+from xcherry.procedures.hommel import REPORT_ALPHA, HommelResult, check_tdp, hommel_among
 from xcherry.procedures.result import one_row
 from xcherry.results.annotate import annotate
 from xcherry.results.base import AnyAlphaResult, claim, coordinates, evidence, labels_at
@@ -176,7 +176,10 @@ class GenomeHommelResult(AnyAlphaResult):
     def _unpack(cls, layout: Layout, options: str, contents: Contents) -> Self:
         record, arrays = contents
         coords = unpack_coords(record["coords"], layout, arrays) if "coords" in record else None
-        return cls(layout, options, hommel(arrays["p"], simes=record["options"]["simes"]), coords)
+        tested = hommel_among(
+            arrays["p"], record["options"].get("n_tests"), record["options"]["simes"]
+        )
+        return cls(layout, options, tested, coords)
 
     def _positions(self, alpha: float | None) -> pd.DataFrame:
         adjusted, rows = self._hommel._adjusted, np.arange(self.layout.size)

@@ -19,7 +19,8 @@ from xcherry._checks import listing
 from xcherry._urls import StorageError
 from xcherry.io.blocks import Options, block_rows
 from xcherry.io.messages import fault
-from xcherry.io.samples import plain_column, variable_name
+from xcherry.io.samples import variable_name
+from xcherry.io.sheet_columns import as_variable, checked, plain_column, sheet_column
 from xcherry.io.text import names
 
 _SPARSE = {"csr_matrix": sparse.csr_matrix, "csc_matrix": sparse.csc_matrix}
@@ -104,10 +105,11 @@ def _frame(group: Any) -> pd.DataFrame:
     return pd.DataFrame(columns, index=_column(group[group.attrs["_index"]]))
 
 
-def _column(element: Any) -> np.ndarray:
+def _column(element: Any) -> np.ndarray | pd.Categorical:
     kind = element.attrs.get("encoding-type", "")
     if kind == "categorical":
-        return np.array([*_column(element["categories"]), None], object)[element["codes"][:]]
+        levels, ordered = _column(element["categories"]), bool(element.attrs.get("ordered"))
+        return pd.Categorical.from_codes(element["codes"][:], levels, ordered)
     if kind.startswith("nullable"):
         values = _column(element["values"]).astype(object)
         values[element["mask"][:]] = None
@@ -144,9 +146,11 @@ def _dataset(
         if np.isnan(numbers).any():
             raise fault(path, None, f"{name} is missing for some rows of var; remove these")
         dataset.coords[name] = ("positions", numbers.astype(np.int64))
-    for i, name in enumerate(obs):
-        name = variable_name(str(name), list(map(str, dataset.variables)), "sample")
-        dataset[name] = ("samples", plain_column(obs.iloc[:, i]))
+    columns = {str(name): sheet_column(column) for name, column in obs.items()}
+    rows = [f"sample {name}" for name in obs.index]
+    for name, column in checked(columns, str(path), rows, options.missing).items():
+        name = variable_name(name, list(map(str, dataset.variables)), "sample")
+        dataset[name] = as_variable(column)
     return dataset
 
 

@@ -10,6 +10,7 @@ from xcherry.io.blocks import Options, Stream
 from xcherry.io.formats.callers import SCALES
 from xcherry.io.formats.tracks import VALUE, Track, Tracks, as_records
 from xcherry.io.formats.wide_columns import sample_columns
+from xcherry.io.missing_codes import ValueCodes
 from xcherry.io.paths import sample_names
 from xcherry.io.text import names
 from xcherry.io.text.columns import find_ids
@@ -27,7 +28,9 @@ def is_bedgraph(table: Table) -> bool:
         return False
     if not table.named:
         return any(map(is_number, table.head[:, 3])) or all(map(is_missing, table.head[:, 3]))
-    return find_ids(table) is None and len(sample_columns(table, places.columns)) == 1
+    columns = [table.columns[i] for i in sample_columns(table, places.columns)]
+    is_result = any(len(heading) > 1 and names.is_pvalue(heading) for heading in columns)
+    return find_ids(table) is None and len(columns) == 1 and not is_result
 
 
 def read_bedgraphs(tables: Sequence[Table], options: Options) -> Stream:
@@ -35,15 +38,17 @@ def read_bedgraphs(tables: Sequence[Table], options: Options) -> Stream:
     options.allow("bedGraph, which holds one number for each place", "bin_size", "neutral")
     tracks, samples = Tracks(options), _bedgraph_names(tables)
     extremes: dict[str, list[float]] = {sample: [] for sample in samples}
+    codes = ValueCodes(options.missing)
 
     def parts(sample: str, table: Table) -> Iterator[Track]:
-        for part in _bedgraph(table):
+        for part in _bedgraph(table, codes):
             values = part.records["value"]
             extremes[sample] += np.nanmin(values, initial=0), np.nanmax(values, initial=0)
             yield part
 
     files = zip(samples, tables, strict=True)
     tracks.add(((s, table.path, parts(s, table)) for s, table in files), parallel=len(tables) > 1)
+    codes.report(listing((table.path for table in tables), 2))
     peaks = {sample: max(values) for sample, values in extremes.items() if min(values) >= 0}
     fractions = [name for name, peak in peaks.items() if 0 < peak <= 1]
     percents = [name for name, peak in peaks.items() if 10 < peak <= 100]
@@ -71,7 +76,7 @@ def _bedgraph_names(tables: Sequence[Table]) -> list[str]:
     return sample_names([table.path for table in tables])
 
 
-def _bedgraph(table: Table) -> Iterator[Track]:
+def _bedgraph(table: Table, codes: ValueCodes) -> Iterator[Track]:
     places, column = find_places(table), _value_column(table)
     assert places is not None
     for rows in table.batches(unended="warn" if table.named else "refuse"):
@@ -79,4 +84,5 @@ def _bedgraph(table: Table) -> Iterator[Track]:
         start, end = edges[0], edges[-1]
         start = start - (start == end)  # a point, counted from 1
         rows.refuse(start < 0, places.start, "is no position, since these count from 1")
-        yield Track(chrom, start, end, as_records(VALUE, rows.reals([column])[:, 0]), rows.lines)
+        values = as_records(VALUE, codes(rows.reals([column])[:, 0]))
+        yield Track(chrom, start, end, values, rows.lines)

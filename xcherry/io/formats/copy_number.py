@@ -16,8 +16,9 @@ from xcherry.io.formats.callers import COPIES, LOG_RATIO
 from xcherry.io.formats.segment_columns import SegmentColumns, find_columns, is_cnvkit
 from xcherry.io.formats.tracks import VALUE, Track, Tracks, as_records
 from xcherry.io.messages import fault
+from xcherry.io.missing_codes import ValueCodes
 from xcherry.io.paths import sample_names
-from xcherry.io.samples import report_lookalikes
+from xcherry.io.sheet_columns import report_lookalikes
 from xcherry.io.text.table import Rows, Table
 
 # CNVkit writes a log2 near -20 where there are no reads, and itself drops what is below this.
@@ -29,7 +30,8 @@ _NEUTRAL = {LOG_RATIO: (0, 0.1), COPIES: (2, 0.25)}
 def read_segments(tables: Sequence[Table], options: Options, empty: Sequence[Path] = ()) -> Stream:
     """`empty` are further files, which have no rows."""
     options.allow("segments", "field", "bin_size", "neutral")
-    readers = [_Reader(find_columns(table, options)) for table in tables]
+    codes = ValueCodes(options.missing)
+    readers = [_Reader(find_columns(table, options), codes) for table in tables]
     tracks, paths = Tracks(options), [*(table.path for table in tables), *empty]
     affixes = "|".join({r.columns.caller.affixes for r in readers if r.columns.caller} or ["^$"])
     file_names = [re.sub(affixes, "", name) or name for name in sample_names(paths)]
@@ -40,6 +42,8 @@ def read_segments(tables: Sequence[Table], options: Options, empty: Sequence[Pat
         samples = ((name, table.path, parts) for name, parts in segments.items())
         tracks.add(samples, shared_ends=not is_cnvkit(table), trim=is_cnvkit(table))
     attrs = _attrs(readers)
+    if attrs.get("scale") == COPIES:
+        codes.report(listing(paths, 2))
     scales = [attrs["scale"]] if "scale" in attrs else list(_NEUTRAL)
     advice = "neutral=2" if scales == [COPIES] else "neutral=0 (2 for copy numbers)"
     bases = sum(reader.bases for reader in readers)
@@ -74,7 +78,8 @@ def read_bins(tables: Sequence[Table], options: Options) -> Stream:
     paths = [table.path for table in tables]
 
     def read(*, trim: bool) -> tuple[Tracks, list[_Reader]]:
-        tracks, readers = Tracks(options), [_Reader(find_columns(t, options)) for t in tables]
+        tracks, codes = Tracks(options), ValueCodes(options.missing)
+        readers = [_Reader(find_columns(table, options), codes) for table in tables]
         parts = (map(r.track, r.columns.table.batches(unended="refuse")) for r in readers)
         samples = zip(sample_names(paths), paths, parts, strict=True)
         tracks.add(samples, parallel=len(tables) > 1, trim=trim)
@@ -92,8 +97,8 @@ def read_bins(tables: Sequence[Table], options: Options) -> Stream:
 class _Reader:
     """Turns one file's rows into tracks, and counts what the warnings need."""
 
-    def __init__(self, columns: SegmentColumns) -> None:
-        self.columns = columns
+    def __init__(self, columns: SegmentColumns, codes: ValueCodes) -> None:
+        self.columns, self._codes = columns, codes
         self.empty = self.bases = self.negative_bases = self.high_bases = 0
         self.neutral_bases: Counter[str] = Counter()
 
@@ -117,9 +122,10 @@ class _Reader:
     def track(self, rows: Rows) -> Track:
         columns, table = self.columns, rows.table
         chrom, start, end = columns.places.read(rows).values()
-        end, value = np.maximum(end, start + 1), rows.reals(columns.values).sum(axis=1)
+        end, value = np.maximum(end, start + 1), rows.reals(columns.values)
         if columns.caller is not None:
-            value = np.where(value == columns.caller.missing, np.nan, value * columns.times)
+            value = np.where(value == columns.caller.missing, np.nan, value)
+        value = self._codes(value).sum(axis=1) * columns.times
         if is_cnvkit(table) and table.keys[columns.values[0]] == "log2":
             empty = value < _LEAST_LOG2
             if (depth := table.find(("depth",))) is not None:

@@ -94,6 +94,14 @@ def _fraction_of_whole_reads(table: Table) -> bool:
     return not table.named and bool((whole & (fraction <= 1) & (abs(end - start - 1.5) < 1)).all())
 
 
+def _reads_of_cpgs(table: Table) -> bool:
+    """BISCUIT's fractions of 0 and 1 differ from counts by their decimal point."""
+    start, end, methylated, total = _numbers(table, slice(1, 5))
+    counts = (methylated % 1 == 0) & (total % 1 == 0) & (methylated <= total) & (end - start == 2)
+    bare = all(map(str.isdecimal, table.head[:, 3]))
+    return not table.named and bare and bool(counts.all())
+
+
 def _only_counts(table: Table) -> bool:
     """N and X are two samples if they are fractions, or stand among further columns of numbers."""
     total, methylated = _numbers(table, [table.keys.index("n"), table.keys.index("x")])
@@ -196,6 +204,15 @@ LAYOUTS = (
         level=3,
         methylated=4,
         coverage=(4, 5),
+    ),
+    Layout(
+        name="wgbstools' BED",
+        row=r"# # # #",
+        confirm=_reads_of_cpgs,
+        end=2,
+        origin=0,
+        methylated=3,
+        coverage=(4,),
     ),
     Layout(
         name="BISCUIT's BED",  # mergecg adds each strand's counts

@@ -10,6 +10,8 @@ import pandas as pd
 
 from xcherry.io.blocks import Stream
 from xcherry.io.messages import fault
+from xcherry.io.missing_codes import Codes
+from xcherry.io.sheet_columns import checked
 from xcherry.io.text.header import SERIES_BEGIN, split
 from xcherry.io.text.lines import read_chunks
 from xcherry.io.text.numbers import MISSING_TEXT, is_missing
@@ -22,7 +24,7 @@ _KEPT = {
 }
 
 
-def described(stream: Stream, path: Path) -> Stream:
+def described(stream: Stream, path: Path, missing: Codes) -> Stream:
     """The stream with the samples' titles, sources and characteristics."""
     with closing(read_chunks(path, quiet=True)) as chunks:
         lines = (line for chunk in chunks for line in chunk.lines)
@@ -47,6 +49,8 @@ def described(stream: Stream, path: Path) -> Stream:
                 column = columns.setdefault(name.strip(), {})
                 column[accession] = f"{column[accession]}; {text}" if accession in column else text
     typed = {name: _typed([c.get(s, "") for s in stream.samples]) for name, c in columns.items()}
+    described = {name: typed[name] for name in typed if name not in _KEPT.values()}
+    typed |= checked(described, str(path), [f"sample {name}" for name in stream.samples], missing)
     return replace(stream, about=pd.DataFrame(typed, index=stream.samples))
 
 

@@ -50,6 +50,11 @@ def is_cnvkit(table: Table) -> bool:
     return {"chromosome", "start", "end", "gene", "log2"} <= has and _sample_column(table) is None
 
 
+def has_field(table: Table, field: str | None) -> bool:
+    """Whether the user has named the one column to read, which makes any intervals segments."""
+    return field in table.columns and _places(table, None) is not None
+
+
 def is_segments(table: Table) -> bool:
     """Whether the rows are segments with one value, not positions with a value for each sample."""
     if (caller := find_caller(table)) is not None:
@@ -116,7 +121,7 @@ def _has_copy_number(table: Table, places: Places) -> bool:
         return True
     # CN may be a sample's initials, but then it stands among other samples.
     others = sample_columns(table, {*places.columns, column})
-    return all(names.is_measure(table.columns[i]) for i in others)
+    return all(names.measure_words(table.columns[i]) for i in others)
 
 
 def _unusual_sample_column(table: Table, places: Places, options: Options) -> list[int]:

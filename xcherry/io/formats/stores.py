@@ -27,13 +27,23 @@ def read(paths: Sequence[Path], options: Options) -> xr.Dataset:
     options.allow("a store", "field", "min_coverage", "chrom_column", "pos_column")
     parts = [part for path in paths for part in _open(path, options)]
     cohort = parts[0] if len(parts) == 1 else _end_to_end(parts, paths)
+    cohort = _without_codes(cohort, options)
     return cohort if options.min_coverage is None else _deep(cohort, options.min_coverage)
 
 
 def read_anndata(data: Any, options: Options) -> xr.Dataset:
     options.allow("AnnData", "field", "chrom_column", "pos_column")
     path = Path("the AnnData")
-    return _cohort(anndata.from_object(data, path, options), path, Options())
+    cohort = _cohort(anndata.from_object(data, path, options), path, Options())
+    return _without_codes(cohort, options)
+
+
+def _without_codes(cohort: xr.Dataset, options: Options) -> xr.Dataset:
+    value = cohort["value"].variable
+    for code in options.missing:
+        if not isinstance(code, str):
+            value = value.copy(data=np.where(value.data == code, np.nan, value.data))
+    return cohort.assign(value=value)
 
 
 def _deep(cohort: xr.Dataset, least: int) -> xr.Dataset:
@@ -208,7 +218,8 @@ def _carry(
             if is_text:  # zarr has no missing text, so xarray writes an empty one
                 text = _text(values)
                 values = np.where(pd.isna(values) | (text == ""), np.nan, text)
-            cohort[name] = (dim, values)
+            order = {key: item for key, item in variable.attrs.items() if key == "categories"}
+            cohort[name] = (dim, values, order)
         elif not _is_vcf_zarr(dataset):
             cohort.coords[name] = (dim, _text(variable.data) if is_text else variable.data)
 

@@ -121,7 +121,9 @@ class Tracks:
         self._begun: dict[str, Path] = {}
         self._loaded: list[np.ndarray] = []
         self._spellings: set[str] = set()
-        self._union: dict[str, np.ndarray] = {}
+        self._merged: dict[str, np.ndarray] = {}
+        # Keys wait until they are half as many as those, so that merging takes linear time in all.
+        self._waiting: dict[str, bytearray] = {}
         self._spans: dict[str, dict[int, tuple[int, int]]] = {}  # for each sample: first, count
         self._size = 0
 
@@ -192,7 +194,21 @@ class Tracks:
             file.flush()
         self._spans.setdefault(chrom, {})[len(self.sources)] = (self._size, len(keys))
         self._size += len(keys)
-        self._union[chrom] = distinct(np.concatenate([self._union.get(chrom, keys[:0]), keys]))
+        waiting = self._waiting.setdefault(chrom, bytearray())
+        waiting += keys.tobytes()
+        if len(waiting) >= self._merged.setdefault(chrom, keys[:0]).nbytes // 2:
+            self._merge(chrom)
+
+    def _merge(self, chrom: str) -> None:
+        keys = np.frombuffer(self._waiting.pop(chrom), _KEY)
+        self._merged[chrom] = distinct(np.concatenate([self._merged[chrom], keys]))
+
+    @property
+    def _union(self) -> dict[str, np.ndarray]:
+        """For each chromosome, every key that any sample has."""
+        for chrom in list(self._waiting):
+            self._merge(chrom)
+        return self._merged
 
     def starts(self, chrom: str) -> Ints:
         """Where any sample's intervals start, in order."""
@@ -237,7 +253,19 @@ class Tracks:
                 f"bin_size {self._options.bin_size} makes {size:,} bins, and the limit is "
                 f"{limits.BINS:,}; choose larger bins"
             )
-        return Stream(list(self.sources), self._pieces(), attrs, size=size)
+        is_plain = self._dtype == VALUE and not self._options.bin_size
+        segments = self._segments if is_plain and self._options.neutral is None else None
+        return Stream(list(self.sources), self._pieces(), attrs, size=size, segments=segments)
+
+    def _segments(self) -> Block:
+        keys, records = self._mapped(0, self._size)
+        chrom, sample = np.empty(self._size, object), np.empty(self._size, np.int32)
+        for name in natural_names(self._spellings):
+            for number, (first, count) in self._spans[canonical(name)].items():
+                chrom[first : first + count], sample[first : first + count] = name, number
+        start, end = _unpack(keys)
+        places = {"chrom": chrom, "start": start, "end": end}
+        return places | {"sample_index": sample, "value": np.array(records["value"])}
 
     def _join_sex_chromosomes(self) -> None:
         """Some tools number the human X and Y, so samples from two tools would never meet."""

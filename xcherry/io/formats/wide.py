@@ -12,6 +12,7 @@ from xcherry.io.formats import geo
 from xcherry.io.formats.wide_columns import Columns, find_columns, is_text
 from xcherry.io.manifest import Manifest
 from xcherry.io.messages import located
+from xcherry.io.missing_codes import ValueCodes
 from xcherry.io.text import names
 from xcherry.io.text.columns import find_ids
 from xcherry.io.text.places import Places, find_places, find_places_in_names
@@ -67,9 +68,17 @@ def _stream(table: Table, options: Options, manifest: Manifest | None) -> Stream
         if columns.ids is None:
             raise ValueError(f"{table.path} has no column of probe ids; leave out manifest=")
         stream = Stream(columns.samples, blocks(table, None, columns))
+    stream = replace(stream, blocks=_without_codes(stream.blocks, table, options))
     if manifest is not None:
         stream = replace(stream, blocks=manifest.place(stream.blocks, table.path))
-    return geo.described(stream, table.path) if table.is_series_matrix else stream
+    return geo.described(stream, table.path, options.missing) if table.is_series_matrix else stream
+
+
+def _without_codes(blocks: Iterator[Block], table: Table, options: Options) -> Iterator[Block]:
+    codes = ValueCodes(options.missing)
+    for block in blocks:
+        yield block | {"value": codes(block["value"])}
+    codes.report(table.path)
 
 
 def _has_samples_in_rows(table: Table, manifest: Manifest) -> bool:

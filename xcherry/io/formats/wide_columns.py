@@ -8,6 +8,7 @@ import numpy as np
 from xcherry._checks import listing
 from xcherry._warnings import warn
 from xcherry.io.blocks import Options, check_unique
+from xcherry.io.formats.unlike_columns import refuse_results, without_unlike
 from xcherry.io.messages import fault, located
 from xcherry.io.samples import variable_name
 from xcherry.io.text import names
@@ -23,7 +24,7 @@ ANNOTATIONS = (
     | frozenset(names.ID + names.GENE + names.MARKERS)
     | {"strand", "width", "cytoband", "band", "locusid", "index", "ref", "alt", "cm"}
     | {"genomebuild", "counted", "hugosymbol", "entrezgeneid", "genomiccoordinate"}
-    | {"address", "gentrainscore", "probeida", "probeidb"}
+    | {"address", "gentrainscore", "probeida", "probeidb", "startcpg", "endcpg"}
 )
 # GenomeStudio heads a sample's columns with its name, a point and the measure. These are read
 # unasked; `field` chooses any other.
@@ -58,9 +59,14 @@ def find_columns(table: Table, places: Places | None, options: Options) -> Colum
         return Columns(ids, samples, values, _notes(table, used | of_samples | set(values)))
     _refuse_long(table, used)
     values = sample_columns(table, used)
+    if not options.listed:
+        refuse_results(table, values)
+    unlike = set(values) - set(values := without_unlike(table, values, options.listed))
     values = sorted(values + _named_like_annotation(table, used, values, options.listed))
     if not values:
         cause = f"no column holds a sample's numbers; the columns are {listing(table.columns)}"
+        if unlike and places is not None and places.end is not None:
+            cause += ". If the file is one sample's, name its column of values with field="
         raise fault(table.path, None, cause)
     samples = [table.columns[i] for i in values]
     if all(map(is_number, samples)) and not all(map(str.isdecimal, samples)):
@@ -68,7 +74,8 @@ def find_columns(table: Table, places: Places | None, options: Options) -> Colum
         raise fault(table.path, None, cause)
     check_unique(samples, table.path)
     notes = _notes(table, used | set(values))
-    if unknown := [name for name, i in notes.items() if table.keys[i] not in ANNOTATIONS]:
+    texts = {name: i for name, i in notes.items() if i not in unlike}
+    if unknown := [name for name, i in texts.items() if table.keys[i] not in ANNOTATIONS]:
         note = f"read as annotation, not as samples, because they hold text: {listing(unknown)}"
         warn(located(table.path, None, note))
     return Columns(ids, samples, values, notes)

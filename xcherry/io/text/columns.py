@@ -4,7 +4,6 @@ import re
 
 import numpy as np
 
-from xcherry._warnings import warn
 from xcherry.io.text import names
 from xcherry.io.text.numbers import MISSING_TEXT, BadCell, NumberReader, is_missing, is_number
 from xcherry.io.text.table import Rows, Table
@@ -18,10 +17,10 @@ def find_ids(table: Table) -> int | None:
     return column if column is not None and any(table.head[:, column]) else None
 
 
-def inferred(rows: Rows, column: int, *, doubts: bool = True) -> np.ndarray:
+def inferred(rows: Rows, column: int, *, strict: bool = True) -> np.ndarray:
     """Integers, floats or text, whichever the whole column is; NaN where a cell is missing.
 
-    With `doubts`, text among numbers is reported, since it makes a measurement a category.
+    With `strict`, a number that can be read in two ways is an error, and else text.
     """
     text = rows.text(column)
     numeric = np.array([is_number(cell) for cell in text])
@@ -32,17 +31,11 @@ def inferred(rows: Rows, column: int, *, doubts: bool = True) -> np.ndarray:
         try:
             values = _reals(rows, text.tolist())
         except BadCell as bad:
-            if doubts:
+            if strict:
                 raise rows.fault(bad.index, column, str(bad)) from None
         else:
             whole = np.all(np.abs(values) < 2**53) and np.all(values == np.round(values))
             return values.astype(np.int64) if whole else values
-    words = ~(numeric | absent)
-    # Amounts such as "12 kg", "<5" and "(3.5)" count as numbers gone wrong.
-    amounts = [re.fullmatch(r"[<>~($]\s*\d[\d.,]*\)?|\d[\d.,]*(-|%| \w+)", cell) for cell in text]
-    if doubts and words.any() and 2 * (numeric.sum() + sum(map(bool, amounts))) > (~absent).sum():
-        note = "is not a number, so the whole column is read as categories; correct it, or write NA"
-        warn(rows.about(int(words.argmax()), column, note))
     text[[cell.lower() in MISSING_TEXT for cell in text]] = np.nan
     return text
 

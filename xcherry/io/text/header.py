@@ -25,6 +25,8 @@ SERIES_BEGIN, SERIES_END = "!series_matrix_table_begin", "!series_matrix_table_e
 _DATA_SECTIONS = ("data", "assay", "bclconvert_data", "sample methylation profile")
 # IGV's way to say so, and the SAM header of GATK's and Picard's tables.
 _FROM_ONE = re.compile(r"(#|track\s).*\bcoords=1\b|@(HD|SQ)\t")
+_QUOTED = re.compile(r'(?<![^\s,;|])"[^"]*(""[^"]*)*"(?![^\s,;|])')
+_MOST_BREAKS = 20
 _FAM = ["FID", "IID", "PAT", "MAT", "SEX", "PHENO"]
 
 _TOP_LINES, _TOP_CHARACTERS, _MOST_TOP = 200, 1 << 21, 1 << 24
@@ -58,6 +60,7 @@ class Top:
 def read_header(path: Path, *, named: bool, separator: str | None = None) -> Header:
     """`named` says that the file must have column names, whatever they look like."""
     lines, top = _top(path)
+    lines, last_line = _unwrapped(lines)
     plain = [line for line in lines if not line[1].startswith("#")] or lines
     if not plain:
         raise NoRows(located(path, None, "the file is empty; export or copy it again"))
@@ -79,7 +82,7 @@ def read_header(path: Path, *, named: bool, separator: str | None = None) -> Hea
     columns = [cells[0].lstrip("# "), *cells[1:]]
     # TCGA's clinical tables have two more rows of headings, the last with ids of data elements.
     further = (n for n, row in rows[at + 1 : at + 3] if row[0].startswith("CDE_ID:"))
-    return Header(separator, columns, len(columns), next(further, number) + 1, top)
+    return Header(separator, columns, len(columns), last_line[next(further, number)] + 1, top)
 
 
 def split(line: str, separator: str) -> list[str]:
@@ -122,6 +125,24 @@ def _top(path: Path) -> tuple[list[Line], Top]:
                 if len(lines) >= _TOP_LINES or enough:
                     return lines, top
     return lines, top
+
+
+def _unwrapped(lines: list[Line]) -> tuple[list[Line], dict[int, int]]:
+    """One line for each row, also where a quoted cell holds a line break; and each row's last."""
+    rows: list[Line] = []
+    last_line, at = {}, 0
+    while at < len(lines):
+        number, text = lines[at]
+        stop = at + 1
+        if text.count('"') % 2:
+            ends = (i + 1 for i in range(stop, len(lines)) if lines[i][1].count('"') % 2)
+            end = next(ends, stop)
+            joined = " ".join(part.strip(" ") for _, part in lines[at:end])
+            if '"' not in _QUOTED.sub("", joined) and end - at <= _MOST_BREAKS:
+                text, stop = joined, end
+        rows.append((number, text))
+        last_line[number], at = lines[stop - 1][0], stop
+    return rows, last_line
 
 
 def _check_width(text: str, path: Path, line: int) -> None:

@@ -1,8 +1,6 @@
 """The one place where a file's bytes become lines: compression, encoding and line ends."""
 
-import bz2
 import codecs
-import gzip
 import io
 import lzma
 import os
@@ -13,19 +11,17 @@ from collections.abc import Generator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 from xcherry.io import limits
 from xcherry.io.messages import fault, located
 from xcherry.io.progress import reached
-from xcherry.io.text.binary import as_lines
+from xcherry.io.text.binary import as_lines, unpacked
 from xcherry.io.text.threads import report, stop_if_abandoned
 
 CHUNK_CHARACTERS = 1 << 22
 _FIRST_LOOK = 1 << 16
 
-_COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"\xfd7zXZ\x00": lzma}
-_COMPRESSED |= {b"BZh%d" % level: bz2 for level in range(1, 10)}
 _PLINK_TO_ZARR = "'plink2zarr convert PREFIX cohort.vcz' (pip install bio2zarr), and pass that"
 _BINARY = {
     b"PK\x03\x04": "a zip archive, or a damaged Excel workbook; unpack it, or save it again",
@@ -130,19 +126,10 @@ def _open_text(path: Path, file: IO[bytes]) -> IO[str]:
         file.seek(max(0, file.seek(0, os.SEEK_END) - len(_BGZF_END)))
         if file.read() != _BGZF_END:
             raise EOFError("bgzip's end-of-file marker is missing")
-    file.seek(0)
-    opener: Any = next(
-        (m.open for magic, m in _COMPRESSED.items() if start.startswith(magic)), open
-    )
-    if opener is not open:
-        with opener(file, "rb") as unpacked:  # leaves `file` open
-            start = unpacked.read(8)
-        file.seek(0)
-    start = start[:8]
+    content, start = unpacked(file)
     for magic, what in _BINARY.items():
         if start.startswith(magic):
             raise fault(path, None, f"this file is {what}")
-    content = file if opener is open else opener(file, "rb")
     return io.TextIOWrapper(content, _encoding(start), errors="surrogateescape")
 
 

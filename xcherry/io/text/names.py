@@ -55,20 +55,37 @@ GENE = _names("gene genesymbol symbol genename geneid")
 
 # Words in the headings of measures and statistics, as in nMajor, sd.BAF, adj.P.Val and mean_depth.
 _MEASURE = re.compile(
-    r"(p|q)?val(ue)?s?|fdr|fwer|padj|qual(ity)?|conf(idence)?|z?score|stat(istic)?|stdev|stderr|sd"
-    r"|std|var(iance)?|mean|median|avg|average|diff|delta|log2?fc|ratio|baf|maf|freq(uency)?"
+    r"fdr|fwer|qual(ity)?|conf(idence)?|z?score|stat(istic)?|stdev|stderr|sd"
+    r"|std|var(iance)?|mean|median|avg|average|diff|delta|logfc|ratio|baf|maf|freq(uency)?"
     r"|depth|cov(erage)?|counts?|reads|length|len|size|width|dist(ance)?|gc|mappability|weight"
     r"|major|minor|purity|ploidy|num|sites|snps|cpgs?|probes|exons"
 )
 
 
-def is_measure(heading: str) -> bool:
-    """Whether the heading has the word for a measure, and no number as a sample's name has."""
-    words = re.findall(
-        r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+", re.sub(r"(?i)log(2|10)", "log", heading)
-    )
-    numbered = any(word.isdecimal() for word in words)
-    return not numbered and any(_MEASURE.fullmatch(word.lower()) for word in (*words, key(heading)))
+_P = r"p([\W_]?val(ue)?s?)?"
+# LOG10P.Y1, -log10(p), neg_log_10_p_value, log(P), lnP, p_log10 and GWAS-VCF's LP.
+LOG_P = re.compile(
+    r"(?P<minus>-|X\.|neg(ative)?|minus|[mn])?[\W_]*"
+    rf"((?P<log>log[._ ]?10|log2|log|ln)[\W_]*{_P}|{_P}[\W_]*(?P<after>log10)|LP$)([\W_].*)?",
+    re.IGNORECASE,
+)
+_PVALUE = re.compile(r"p|padj|fdr|.*[pq]val(ue)?s?|p(wald|lrt|score|linreg|boltlmm)")
+
+
+def is_pvalue(heading: str) -> bool:
+    """Adjusted or not, and perhaps a logarithm."""
+    return bool(_PVALUE.fullmatch(key(heading)) or (len(heading) > 2 and LOG_P.fullmatch(heading)))
+
+
+def measure_words(heading: str) -> set[str]:
+    """None in a heading with a number, as samples' names have."""
+    if is_pvalue(heading) and len(heading) > 1:
+        return {key(heading)}
+    plain = re.sub(r"(?i)log(2|10)", "log", heading)
+    if re.search(r"\d", plain):
+        return set()
+    words = re.findall(r"CpGs?|[A-Z]?[a-z]+|[A-Z]+(?![a-z])", plain)
+    return {word for word in map(str.lower, (*words, key(plain))) if _MEASURE.fullmatch(word)}
 
 
 def key(name: str) -> str:
