@@ -11,6 +11,7 @@ from xcherry._typing import Direction, Family
 from xcherry._urls import without_logins
 from xcherry.cli.flags import WRITES, add_output, or_auto, share, size, whole
 from xcherry.cli.inputs import add_annotation, add_input
+from xcherry.cli.rows import add_rows
 from xcherry.cli.study import (
     add_adjustment,
     add_discovery_scan,
@@ -53,6 +54,7 @@ def make_parser() -> argparse.ArgumentParser:
         f"{WRITES} The ranked list goes to ranked.tsv.",
     )
     add_input(discover)
+    add_rows(discover)
     add_study(discover)
     add_discovery_scan(discover)
     output = add_output(discover, "DIR")
@@ -79,6 +81,7 @@ def make_parser() -> argparse.ArgumentParser:
 
     region = command("region", "test every run of neighbours, by the region procedure", WRITES)
     add_input(region)
+    add_rows(region)
     _add_model(region, required=True)
     _add_scan(region)
     _add_files(add_output(region, "DIR"))
@@ -90,6 +93,7 @@ def make_parser() -> argparse.ArgumentParser:
         "positions.tsv.",
     )
     add_input(hommel)
+    add_rows(hommel)
     _add_model(hommel, required=False).add_argument(
         "--robust", action="store_true", help="hold under any dependence, and find less"
     )

@@ -16,6 +16,7 @@ from xcherry.cli.inputs import (
     read_pvalues,
 )
 from xcherry.cli.output import output_folder, summary, write_ranked, write_result
+from xcherry.cli.rows import read_build, refuse_rows, row_paths, with_rows
 from xcherry.cli.study import discover_keywords, open_study, open_two_groups
 from xcherry.engine.storage import zarr_store
 from xcherry.model.columns import as_numbers
@@ -26,13 +27,15 @@ from xcherry.results.effect_filter import EffectFilter
 
 def discover(args: Namespace) -> None:
     options = discover_keywords(args)
-    with output_folder(args.out, args.overwrite, input_paths(args)) as folder:
+    with output_folder(args.out, args.overwrite, [*input_paths(args), *row_paths(args)]) as folder:
         genes = read_annotation(args)
         ds, model = open_study(args)
+        ds = with_rows(ds, args)
         check_annotation(genes, args, ds["value"])
         EffectFilter(args.min_effect, args.direction).check_signed(_count_levels(ds, args))
         result = ds.cherry.discover("value", args.phenotype, **model, **options)
         result = result.filter(min_effect=args.min_effect, direction=args.direction)
+        result = result.with_build(read_build(args))
         write_result(result, folder, ds, args, genes)
         ranked = write_ranked(result, folder, args, genes)
     print(f"{summary(result)}\n{ranked}\nWrote {args.out}")
@@ -44,30 +47,36 @@ def region(args: Namespace) -> None:
         options |= {"rng": args.seed or 0, **given(args, ("permutations", "strata"))}
     else:
         refuse(args, ("seed", "strata"), "needs --permutations")
-    with output_folder(args.out, args.overwrite, input_paths(args)) as folder:
+    with output_folder(args.out, args.overwrite, [*input_paths(args), *row_paths(args)]) as folder:
         genes = read_annotation(args)
         if args.pvalues is not None:
+            refuse_rows(args)
             ds, p = None, read_pvalues(args)
             check_annotation(genes, args, p)
             result = p.cherry.region(**options)
         else:
             ds, model = open_two_groups(args)
+            ds = with_rows(ds, args)
             check_annotation(genes, args, ds["value"])
             result = ds.cherry.region("value", args.phenotype, **model, **options)
+        result = result.with_build(read_build(args))
         write_result(result, folder, ds, args, genes)
     print(f"{summary(result)}\nWrote {args.out}")
 
 
 def hommel(args: Namespace) -> None:
-    with output_folder(args.out, args.overwrite, input_paths(args)) as folder:
+    with output_folder(args.out, args.overwrite, [*input_paths(args), *row_paths(args)]) as folder:
         genes = read_annotation(args)
         if args.phenotype is None and not args.zero_mean:
+            refuse_rows(args)
             ds, p = None, read_pvalues(args)
         else:
             ds, model = open_two_groups(args)
+            ds = with_rows(ds, args)
             p = ds.cherry.pvalues("value", args.phenotype, **model)
         check_annotation(genes, args, p)
         result = p.cherry.hommel(simes=not args.robust)
+        result = result.with_build(read_build(args))
         write_result(result, folder, ds, args, genes, alpha=args.alpha)
         result.to_tsv(folder / "positions.tsv", alpha=None)
     if args.alpha == REPORT_ALPHA:

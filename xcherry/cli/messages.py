@@ -13,7 +13,7 @@ from xcherry.cli.study import DISCOVER_OPTIONS
 
 _SAME_NAME = (
     *(*READER_OPTIONS, *DISCOVER_OPTIONS, "samples", "phenotype", "covariates", "transform"),
-    *("test", "family", "adjust", "min_effect", "direction"),
+    *("test", "family", "adjust", "min_effect", "direction", "build"),
 )
 _OPTIONS = {name: "--" + name.replace("_", "-") for name in _SAME_NAME} | {
     "rng": "--seed",
@@ -29,7 +29,7 @@ _KEYWORD = re.compile(
 # These are no English words, so they are options even without a "=".
 _BARE = re.compile(rf"(?<!\S)({'|'.join(name for name in _OPTIONS if '_' in name)})(?=\s|$)")
 _AS_LEVELS = re.compile(rf"as ds\[({_TEXT})]\.astype\(str\)")
-_CALL = re.compile(r"(?<=\s)\.cherry\.(discover|region|hommel)\b")
+_CALL = re.compile(r"(?<=\s)\.cherry\.(discover|region|hommel|recurrent)\b")
 _PHRASES = {
     "ask to overwrite it": "pass --overwrite",
     "coverage=None": "--no-coverage",

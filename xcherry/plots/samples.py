@@ -1,6 +1,7 @@
 """The samples at a locus: their values along it, and their means against the phenotype."""
 
 from collections.abc import Sequence
+from colorsys import hsv_to_rgb
 from textwrap import fill
 from typing import Any, NamedTuple
 
@@ -8,7 +9,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.colors import hsv_to_rgb, to_hex
+from matplotlib.colors import to_hex
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 
@@ -130,7 +131,7 @@ def kaplan_meier(time: Floats, event: Mask) -> tuple[Floats, Floats]:
 def color(group: int) -> str:
     if group < len(c.GROUPS):
         return c.GROUPS[group]
-    return to_hex(hsv_to_rgb((0.618 * group % 1, 0.75, (0.55, 0.85)[group % 2])))
+    return to_hex(hsv_to_rgb(0.618 * group % 1, 0.75, (0.55, 0.85)[group % 2]))
 
 
 def _line(ax: Axes, samples: Samples, members: Mask) -> None:

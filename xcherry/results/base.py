@@ -16,11 +16,14 @@ from xcherry._checks import check_alpha
 from xcherry._report import caveat, conclusion, doubts
 from xcherry._typing import Floats, Ints
 from xcherry._urls import PathLike, StorageOptions, locate
+from xcherry.genome.arms import fitted_build
+from xcherry.genome.builds import BuildLike
 from xcherry.genome.intervals import Intervals, interval_table, members
 from xcherry.genome.layout import Layout
 from xcherry.genome.selection import Selection, select
 from xcherry.procedures.hommel import REPORT_ALPHA
 from xcherry.procedures.result import CurveFigure, Result, one_row, share_of
+from xcherry.results.arms import arm_tables
 from xcherry.results.effect_filter import EffectFilter
 from xcherry.results.export import write_bedgraph
 from xcherry.results.positions import by_input_row
@@ -69,6 +72,16 @@ class GenomeResult(Result):
     def options(self) -> dict[str, Any]:
         """What was tested and how, as JSON types. "transform" is the one that was used."""
         return json.loads(self._options)
+
+    def with_build(self, build: BuildLike | None) -> Self:
+        """The same result on a genome build, which is given as for `xcherry.arms`.
+
+        It takes selections such as ``"3p"`` and ``"9p21.3"``, and its report has a table of arms.
+        A result also has the build that its Dataset names in ``attrs["build"]``.
+        """
+        if build is None:
+            return self
+        return replace(self, layout=replace(self.layout, build=fitted_build(build, self.layout)))
 
     def save(
         self, path: PathLike, overwrite: bool = False, *, storage_options: StorageOptions = None
@@ -162,7 +175,7 @@ class GenomeResult(Result):
             self._verdict(level),
             {"positions": f"{self.layout.size:,}", "alpha": f"{level:g}", **summary.facts},
             list(dict.fromkeys([*doubts(options), *given])),
-            self._tables(level, annotation, name),
+            [*self._tables(level, annotation, name), *self._arm_tables(level, cohort)],
             self._pictures(level, cohort, annotation, name),
             self.methods(alpha=level),
             self.layout,
@@ -196,6 +209,14 @@ class GenomeResult(Result):
         draw = partial(plot_genome, self.layout, y, marks=marks, ylabel=LOG_P, title="")
         picture = Picture.on_axes("Evidence", "Each dot is a position.", lambda ax: draw(ax=ax))
         return [] if np.isnan(y).all() else [picture]
+
+    def _arm_tables(self, alpha: float, cohort: xr.Dataset | None) -> list[Table]:
+        summarize = getattr(self, "summarize", None)
+        if self.layout.build is None or summarize is None:
+            return []
+        if not hasattr(self, "alpha"):
+            summarize = partial(summarize, alpha=alpha)
+        return arm_tables(self.layout, self.options, summarize, getattr(self, "loci", None), cohort)
 
     def _chromosomes(self, found: Ints) -> Table:
         """Given the bound for each."""

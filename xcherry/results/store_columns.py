@@ -14,6 +14,7 @@ import pandas as pd
 import xarray as xr
 
 from xcherry._warnings import warn
+from xcherry.genome.builds import Build
 from xcherry.genome.layout import Layout
 
 Arrays = dict[str, np.ndarray]
@@ -43,7 +44,8 @@ def pack_layout(layout: Layout, arrays: Arrays) -> Entry:
             _pack(index.get_level_values(i), f"labels_{i}", name, arrays)
             for i, name in enumerate(index.names)
         ]
-    return {"dim": layout.dim, "chromosomes": list(layout.names), "labels": labels}
+    build = {} if layout.build is None else {"build": layout.build.record()}
+    return {"dim": layout.dim, "chromosomes": list(layout.names), "labels": labels, **build}
 
 
 def unpack_layout(record: Entry, arrays: Arrays) -> Layout:
@@ -54,7 +56,8 @@ def unpack_layout(record: Entry, arrays: Arrays) -> Layout:
         labels = levels[0] if len(levels) == 1 else pd.MultiIndex.from_arrays(levels)
     names, offsets, start = tuple(record["chromosomes"]), arrays["offsets"], arrays["start"]
     order, end = arrays.get("order"), arrays.get("end")
-    return Layout(record["dim"], names, offsets, order, start, end, labels)
+    build = Build.from_record(record["build"]) if "build" in record else None
+    return Layout(record["dim"], names, offsets, order, start, end, labels, build)
 
 
 def pack_coords(coords: xr.Coordinates, layout: Layout, arrays: Arrays) -> list[Entry]:
