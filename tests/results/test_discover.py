@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from scipy.stats import norm
 
 import xcherry
 from tests.results.made import analysed, cohort
@@ -146,6 +147,16 @@ def test_further_columns_follow_their_loci(tmp_path, monkeypatch):
     assert "not adjusted for selection" in text
     assert text.count(">may follow hidden factors<") == 20
     assert "such as cell types" in text
+
+
+def test_the_evidence_is_the_best_of_several_views():
+    old = planted()
+    tracks = {**old._tracks, "z_best": 1.5 * old._tracks["z"]}
+    result = DiscoverResult.of(old.layout, old.options, old._envelope, old._ranked, tracks)
+    table = result.positions
+    pd.testing.assert_frame_equal(table.drop(columns="p_best"), old.positions)
+    np.testing.assert_allclose(table["p_best"], 2 * norm.sf(abs(tracks["z_best"])), rtol=1e-6)
+    np.testing.assert_allclose(result.to_dataset().evidence, -np.log10(table["p_best"]), atol=1e-4)
 
 
 @pytest.mark.parametrize(

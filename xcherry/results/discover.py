@@ -117,6 +117,8 @@ class DiscoverResult(OneAlphaResult, LociResult):
         id                the label, if there are labels
         effect            as in `loci`, like each group's ``mean_<level>``
         p                 unadjusted and approximate; NaN for a constant or missing position
+        p_best            where a position is tested in several ways (for survival, or with
+                          hidden factors), the least; `p_adjusted` and the plots follow it
         p_adjusted        familywise, of the position alone; 1 where it is far from significant
         ================= =====================================================================
 
@@ -126,12 +128,12 @@ class DiscoverResult(OneAlphaResult, LociResult):
         single = windows.stop - windows.start == 1
         adjusted = np.where(np.isnan(z), np.nan, 1.0)
         np.fmin.at(adjusted, windows.start[single], self._envelope.adjusted(windows.score[single]))
-        p = np.abs(z, dtype=np.float64)
-        p /= np.sqrt(2)
-        np.maximum(erfc(p, out=p), SMALLEST_P, out=p)
         columns = {"effect": self._tracks["effect"].copy()}
         columns |= {f"mean_{k}": x.copy() for k, x in self._group_means(slice(None)).items()}
-        table = position_table(self.layout, columns | {"p": p, "p_adjusted": adjusted})
+        columns["p"] = _two_sided(z)
+        if "z_best" in self._tracks:
+            columns["p_best"] = _two_sided(self._tracks["z_best"])
+        table = position_table(self.layout, columns | {"p_adjusted": adjusted})
         return table[self.layout.to_input_order(self._passing)] if self._filter else table
 
     def filter(self, *, min_effect: float = 0, direction: Direction | None = None) -> Self:
@@ -249,7 +251,7 @@ class DiscoverResult(OneAlphaResult, LociResult):
         return headline + separator + passing
 
     def _evidence(self, span: slice) -> Floats:
-        log_p = log_ndtr(-np.abs(self._tracks["z"][span]))
+        log_p = log_ndtr(-np.abs(self._tracks.get("z_best", self._tracks["z"])[span]))
         log_p += np.log(2)
         log_p /= -_TEN
         return np.abs(log_p, out=log_p)
@@ -319,9 +321,8 @@ class DiscoverResult(OneAlphaResult, LociResult):
 
     def _effects(self, left: Ints, right: Ints) -> dict[str, Floats]:
         """The effect and the groups' means of each region."""
-        means = {
-            name: region_means(x, left, right) for name, x in self._tracks.items() if name != "z"
-        }
+        names = self._tracks.keys() - {"z", "z_best"}
+        means = {name: region_means(self._tracks[name], left, right) for name in names}
         groups = group_means(means, self.options.get("groups") or ())
         if "mean_0" in means:
             each = list(groups.values())
@@ -364,6 +365,13 @@ class DiscoverResult(OneAlphaResult, LociResult):
         unplaced = not self._envelope.implications.size and self._total()
         remark = where_sentence(self._envelope, self.layout) if unplaced else ""
         return self._loci_report("Discovery scan", more, remark)
+
+
+def _two_sided(z: Floats) -> Floats:
+    """In place, since a whole genome's are large."""
+    p = np.abs(z, dtype=np.float64)
+    p /= np.sqrt(2)
+    return np.maximum(erfc(p, out=p), SMALLEST_P, out=p)
 
 
 def _sure_loci(envelope: Envelope, ranked: Loci, ranks: Ints) -> Ints:
