@@ -13,6 +13,8 @@ from xcherry.cli.messages import _OPTIONS, in_options
         ("pass groups=['a b', 'c]', 3], or", "pass --groups 'a b' 'c]' 3, or"),
         ("pass subject='id' to .cherry.discover", "pass --subject id to 'xcherry discover'"),
         ("pass merge_strands=True or bin_size=, or", "pass --merge-strands or --bin-size, or"),
+        ("pass missing=-1, or n_tests=", "pass --missing -1, or --n-tests"),
+        ("pass column= or column='p.value_c'", "pass --pvalues COL or --pvalues p.value_c"),
         ("max_gap is 3", "--max-gap is 3"),
         ("or pass coverage=None", "or pass --no-coverage"),
         ("by level, as ds['batch'].astype(str)", "by level, with --factors batch"),

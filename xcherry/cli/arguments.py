@@ -127,6 +127,7 @@ def _add_model(parser: argparse.ArgumentParser, *, required: bool) -> Any:
         help="FILE is a table of p-values; name their column if it is not found",
     )
     add = group.add_argument
+    add("--n-tests", type=whole(1), metavar="N", help="the number of all tests, if FILE lists some")
     add("--groups", nargs=2, metavar=("CONTROL", "CASE"), help="compare these two levels alone")
     add_adjustment(group)
     return group

@@ -13,7 +13,7 @@ from xcherry.cli.study import DISCOVER_OPTIONS
 
 _SAME_NAME = (
     *(*READER_OPTIONS, *DISCOVER_OPTIONS, "samples", "phenotype", "covariates", "transform"),
-    *("test", "family", "adjust", "min_effect", "direction", "build"),
+    *("test", "family", "adjust", "min_effect", "direction", "build", "n_tests"),
 )
 _OPTIONS = {name: "--" + name.replace("_", "-") for name in _SAME_NAME} | {
     "rng": "--seed",
@@ -24,7 +24,7 @@ _OPTIONS = {name: "--" + name.replace("_", "-") for name in _SAME_NAME} | {
 }
 _TEXT = r"""'[^']*'|"[^"]*\""""
 _KEYWORD = re.compile(
-    rf"(?<![^\s(])({'|'.join(_OPTIONS)})=(\[(?:{_TEXT}|[^]])*]|{_TEXT}|\w+(?:[.-]\w+)*)?"
+    rf"(?<![^\s(])({'|'.join(_OPTIONS)})=(\[(?:{_TEXT}|[^]])*]|{_TEXT}|-?\w+(?:[.-]\w+)*)?"
 )
 # These are no English words, so they are options even without a "=".
 _BARE = re.compile(rf"(?<!\S)({'|'.join(name for name in _OPTIONS if '_' in name)})(?=\s|$)")
@@ -45,9 +45,14 @@ def in_options(message: str) -> str:
     for phrase, reworded in _PHRASES.items():
         text = text.replace(phrase, reworded)
     text = _AS_LEVELS.sub(lambda match: f"with --factors {_arguments(match[1])}", text)
-    text = _KEYWORD.sub(lambda match: f"{_OPTIONS[match[1]]} {_arguments(match[2])}".rstrip(), text)
+    text = _KEYWORD.sub(lambda match: _option(match[1], match[2]), text)
     text = _BARE.sub(lambda match: _OPTIONS[match[1]], text)
     return _CALL.sub(r"'xcherry \1'", text).replace("use .cherry.", "in Python use .cherry.")
+
+
+def _option(keyword: str, value: str | None) -> str:
+    arguments = _arguments(value)
+    return f"{_OPTIONS[keyword].split()[0]} {arguments}" if arguments else _OPTIONS[keyword]
 
 
 def _arguments(value: str | None) -> str:

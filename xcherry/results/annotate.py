@@ -11,6 +11,7 @@ from xcherry._typing import Ints
 from xcherry.genome.chromosomes import spelling
 from xcherry.genome.intervals import Intervals, interval_columns, interval_table, is_table
 from xcherry.genome.layout import Layout
+from xcherry.genome.probe_genes import manifest_genes
 
 _NAMES = ("name", "gene", "gene_name", "gene_symbol", "symbol", "band")
 _BAND = re.compile(r"(\d+|[XY])?[pq]\d[\d.]*")
@@ -20,7 +21,7 @@ def annotate(
     findings: pd.DataFrame, annotation: Intervals, name: str | None, layout: Layout
 ) -> pd.DataFrame:
     """`findings` with the columns names and distance, and bands if the names are cytobands."""
-    table = _table(annotation, layout)
+    table = _table(annotation, name, layout)
     labels = _labels(name_column(table, name))
     chrom, start, end = interval_columns(table, layout)
     at_chrom, at_start, at_end = interval_columns(findings, layout)
@@ -44,7 +45,7 @@ def overlapping(
     place: pd.DataFrame, annotation: Intervals, name: str | None, layout: Layout
 ) -> pd.DataFrame:
     """The start, end, name and strand of what overlaps the one row of `place`."""
-    table = _table(annotation, layout)
+    table = _table(annotation, name, layout)
     chrom, start, end = interval_columns(table, layout)
     at_chrom, low, high = interval_columns(place, layout)
     rows = (chrom == at_chrom) & (start < high) & (low < end)
@@ -67,18 +68,20 @@ def named_rows(
     """The names and the places of the rows on the data's chromosomes, which they spell alike."""
     if annotation is None:
         return np.empty(0, object), layout.spans([], [])
-    table = _table(annotation, layout)
+    table = _table(annotation, name, layout)
     chrom, start, end = interval_columns(table, layout)
     rows = pd.DataFrame({"chrom": np.array(layout.names)[chrom], "start": start, "end": end})
     return _labels(name_column(table, name))[chrom >= 0], rows[chrom >= 0]
 
 
-def _table(annotation: Intervals, layout: Layout) -> pd.DataFrame:
+def _table(annotation: Intervals, name: str | None, layout: Layout) -> pd.DataFrame:
     if not is_table(annotation):
         raise TypeError(
             f"the annotation is a {type(annotation).__name__}; pass a table with chrom, start, "
             "end and name, such as xcherry.io.read_bed returns"
         )
+    if isinstance(annotation, pd.DataFrame):
+        annotation = manifest_genes(annotation, name)
     return interval_table(annotation, layout)
 
 
