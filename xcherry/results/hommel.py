@@ -104,6 +104,7 @@ class GenomeHommelResult(AnyAlphaResult):
         annotation: Intervals = None,
         name: str | None = None,
         spreadsheet: bool = True,
+        one_based: bool = False,
         overwrite: bool = False,
         storage_options: StorageOptions = None,
     ) -> None:
@@ -116,7 +117,11 @@ class GenomeHommelResult(AnyAlphaResult):
         if annotation is not None:
             table = annotate(table, annotation, name, self.layout)
         write_tsv(
-            table, locate(path, storage_options), spreadsheet=spreadsheet, overwrite=overwrite
+            table,
+            locate(path, storage_options),
+            spreadsheet=spreadsheet,
+            overwrite=overwrite,
+            one_based=one_based,
         )
 
     def to_bed(
