@@ -10,10 +10,13 @@ import io
 import os
 import posixpath
 import re
+import tempfile
+import weakref
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
+from functools import cached_property
 from pathlib import Path, PurePosixPath
 from types import SimpleNamespace
 from typing import IO, Any, Self, cast
@@ -146,6 +149,10 @@ class Url:
 
     @contextmanager
     def open(self, mode: str = "rb") -> Iterator[IO[bytes]]:
+        if self._copy is not None:
+            with self._copy.open(mode) as file:
+                yield file
+            return
         with self.reaching():
             source = self.fs.open(self.path, mode, block_size=_READ_AHEAD)
         with source, io.BufferedReader(raw := _Download(source, self)) as file:
@@ -177,6 +184,26 @@ class Url:
             failure.errno = errno.EIO  # tells the readers of files that the fault is not theirs
             raise failure from None
 
+    @cached_property
+    def _copy(self) -> Path | None:
+        """A file is read more than once, so one that is served only whole is downloaded first."""
+        if "http" not in self.fs.protocol:
+            return None
+        with self.reaching(), suppress(ValueError), self.fs.open(self.path, block_size=1) as probe:
+            probe.seek(1)
+            probe.read(1)
+            return None
+        descriptor, name = tempfile.mkstemp(prefix="xcherry-")
+        os.close(descriptor)
+        weakref.finalize(self, Path(name).unlink, missing_ok=True)
+        with self.reaching("download"):
+            self.fs.get_file(self.path, name)
+        return Path(name)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Another process may not see the copy."""
+        return {name: value for name, value in vars(self).items() if name != "_copy"}
+
     def _info(self) -> Mapping[str, Any]:
         try:
             with self.reaching():
@@ -193,6 +220,8 @@ def storage_advice(error: BaseException) -> str:
     denied = isinstance(error, PermissionError) or getattr(error, "status", None) in (401, 403)
     if denied or "Credential" in type(error).__name__:
         return "access was refused, so check the credentials and what they permit"
+    if getattr(error, "errno", None) == errno.ENOSPC:
+        return "make room, or choose another place for temporary files with TMPDIR"
     if isinstance(error, TypeError | ValueError | FileNotFoundError):
         return "check the URL, its bucket and the storage options"
     return "the storage failed to answer, so check the connection and try again"
