@@ -1,5 +1,6 @@
 """Writing a file or a folder so that it appears whole or not at all, on a disk or at a URL."""
 
+import errno
 import json
 import os
 import shutil
@@ -15,6 +16,7 @@ from xcherry._urls import PathLike, Url, locate
 Kind = Literal["file", "cohort", "result"]
 
 RESULT_KEY = "xcherry"
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _WORDS = {
     "file": "a file",
     "cohort": "a zarr store but no saved result",
@@ -61,15 +63,19 @@ def staged(target: Path, check_free: Callable[[], None], *, folder: bool) -> Ite
     check_free()
     if isinstance(target, Url):
         check_writable(target, folder=folder)
-        beside = None
+        beside = Path(tempfile.gettempdir())
     else:
         target = Path(os.path.realpath(target))
         beside = target.parent  # a rename is atomic only within one file system
+    try:
         beside.mkdir(parents=True, exist_ok=True)
-    staging = Path(tempfile.mkdtemp(prefix=".xcherry-", suffix=".partial", dir=beside))
+        staging = Path(tempfile.mkdtemp(prefix=".xcherry-", suffix=".partial", dir=beside))
+    except OSError as error:
+        raise _failed_write(error, beside if isinstance(target, Url) else target) from None
     try:
         draft = staging / target.name
-        yield draft
+        with naming_failed_writes(beside if isinstance(target, Url) else target, draft):
+            yield draft
         check_free()
         if isinstance(target, Url):
             upload(draft, target)
@@ -77,6 +83,29 @@ def staged(target: Path, check_free: Callable[[], None], *, folder: bool) -> Ite
             _move_into_place(draft, target)
     finally:
         shutil.rmtree(staging, ignore_errors=True)
+
+
+@contextmanager
+def naming_failed_writes(place: Path, draft: Path | None = None) -> Iterator[None]:
+    """The system's own error names no file, or the hidden `draft` of `place`."""
+    try:
+        yield
+    except OSError as error:
+        file = Path(error.filename) if isinstance(error.filename, str | Path) else None
+        if file and draft and file.is_relative_to(draft):
+            inside = "" if place == Path(tempfile.gettempdir()) else file.relative_to(draft)
+            raise _failed_write(error, place / inside) from error
+        if file is None and error.errno in _NO_ROOM:
+            raise _failed_write(error, place) from error
+        raise
+
+
+def _failed_write(error: OSError, path: Path) -> OSError:
+    remedy = "make room, or " * (error.errno in _NO_ROOM) + "choose another place"
+    if path == Path(tempfile.gettempdir()):
+        remedy += " for temporary files with TMPDIR"
+    cause = os.strerror(error.errno or errno.EIO)
+    return OSError(error.errno, f"{cause}; {remedy}. Could not write", str(path))
 
 
 def is_zarr(path: Path) -> bool:

@@ -15,6 +15,7 @@ from xcherry._progress import progress_bar
 from xcherry._urls import Url, is_pattern
 
 INCOMPLETE = "xcherry-incomplete.txt"
+INCOMPLETE_NOTE = "This folder is being written, or the writing was interrupted.\n"
 PROBE = ".xcherry-probe"
 
 _METADATA = ("zarr.json", ".zgroup", ".zarray", ".zmetadata")
@@ -35,7 +36,7 @@ def upload(draft: Path, target: Url) -> None:
         _upload_file(draft, target)
         return
     mark = target / INCOMPLETE
-    note = f"This folder is being written, or the writing was interrupted.\n{uuid.uuid4()}\n"
+    note = f"{INCOMPLETE_NOTE}{uuid.uuid4()}\n"
     _write(mark, note.encode())
     _clear(target)
     names = [path.relative_to(draft).as_posix() for path in draft.rglob("*") if path.is_file()]

@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from xcherry.io import convert, open_cohort
-from xcherry.io.cohort import open_segments
+from xcherry.io import convert, open_cohort, open_segments
 from xcherry.io.formats.callers import CALLERS
 
 pytestmark = pytest.mark.usefixtures("no_reports")
@@ -154,6 +153,7 @@ def test_people_without_a_call_are_neutral_when_asked(write, any_chunks, heading
         found = open_cohort(calls, sheet, neutral=2)
     assert (list(found.samples.values), list(found.age.values)) == (list("ABDE"), [1, 2, 4, 5])
     assert found.value.values.tolist() == [[0, 1, 2, 2], [2, 2, 2, 2]]
+    assert found.value.attrs["neutral"] == 2
     with pytest.warns(UserWarning, match=r"\(D, E\), which have no segments; .* pass neutral=2"):
         assert list(open_cohort(calls, sheet).samples.values) == ["A", "B"]
 

@@ -12,7 +12,6 @@ from xcherry import io
 from xcherry._checks import listing
 from xcherry._urls import is_url, locate
 from xcherry.cli.flags import given, refuse, whole
-from xcherry.io import cohort
 
 PVALUE_OPTIONS = ("field", "manifest", "chrom_column", "pos_column")
 VALUE_OPTIONS = ("sample_column", "min_coverage", "bin_size", "merge_strands", "neutral", "missing")
@@ -86,7 +85,7 @@ def open_cohort(args: Namespace) -> xr.Dataset:
 
 
 def open_segments(args: Namespace) -> xr.Dataset:
-    return cohort.open_segments(args.files, args.samples, **given(args, READER_OPTIONS))
+    return io.open_segments(args.files, args.samples, **given(args, READER_OPTIONS))
 
 
 def check_columns(ds: xr.Dataset, names: Iterable[str]) -> None:

@@ -13,6 +13,7 @@ import xarray as xr
 from dask.delayed import Delayed
 
 from xcherry._typing import Ints
+from xcherry.engine.storage import warn_if_by_sample
 from xcherry.engine.tasks import constant, task
 from xcherry.genome.coordinates import Coordinates
 from xcherry.genome.layout import Layout, read_layout
@@ -60,6 +61,7 @@ def row_chunks(values: xr.DataArray) -> da.Array:
     data = values.data
     if data.numblocks[1] == 1:
         return data
+    warn_if_by_sample(data)
     # Wider chunks get shorter, but only by cutting, so that each old chunk is joined once.
     limit = max(rows, max(data.chunks[0]) // data.numblocks[1])
     cuts = [min(limit, size - lo) for size in data.chunks[0] for lo in range(0, size, limit)]

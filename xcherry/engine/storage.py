@@ -1,4 +1,4 @@
-"""A folder, local or at a URL, as zarr reads it."""
+"""A folder, local or at a URL, as zarr reads it; and what its chunks cost a scan."""
 
 import asyncio
 import uuid
@@ -6,9 +6,25 @@ from collections.abc import AsyncIterator, Collection, Iterable
 from pathlib import Path
 from typing import Any, NoReturn
 
+import dask.array as da
 from zarr.abc.store import ByteRequest, RangeByteRequest, Store, SuffixByteRequest
 
 from xcherry._urls import StorageError, Url
+from xcherry._warnings import warn
+
+_MUCH_MEMORY = 500_000_000
+
+
+def warn_if_by_sample(values: da.Array) -> None:
+    """A position needs all its samples, so all chunks that lie side by side are held at once."""
+    rows, width = values.chunksize
+    held = rows * values.shape[1] * values.dtype.itemsize
+    if width < values.shape[1] and rows > 10 * width and held > _MUCH_MEMORY:
+        warn(
+            f"the values lie in chunks of {rows:,} positions x {width:,} of the samples, so "
+            f"{held / 1e9:.1f} GB must be in memory at once; to need little, copy the store with "
+            "'xcherry convert STORE --out NEW.zarr' or xcherry.io.convert, and use the copy"
+        )
 
 
 def zarr_store(path: Path, whole: Collection[str] = ()) -> Path | Store:

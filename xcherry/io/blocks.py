@@ -1,6 +1,6 @@
 """What every reader yields: the samples' names, and the positions a block at a time."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -57,7 +57,7 @@ class Stream:
 
     samples: list[str]
     blocks: Iterator[Block]
-    attrs: dict[str, str] = field(default_factory=dict)
+    attrs: Mapping[str, object] = field(default_factory=dict)
     # The number of positions, where it is known beforehand.
     size: int | None = None
     # What the files themselves say of the samples, indexed by name.

@@ -1,6 +1,7 @@
 """Any supported files as one Dataset, or as one zarr store."""
 
 import math
+import shutil
 import tempfile
 import warnings
 from collections.abc import Callable, Collection, Iterator
@@ -17,8 +18,9 @@ import xarray as xr
 import zarr
 
 from xcherry._checks import check_count
-from xcherry._files import atomic_path, lies_in
+from xcherry._files import atomic_path, lies_in, naming_failed_writes
 from xcherry._progress import progress_bar
+from xcherry._upload import INCOMPLETE, INCOMPLETE_NOTE
 from xcherry._urls import PathLike, StorageOptions, locate
 from xcherry.io.blocks import (
     Block,
@@ -34,6 +36,7 @@ from xcherry.io.limits import check_fits
 from xcherry.io.missing_codes import Missing, as_codes
 from xcherry.io.paths import Paths, one_file
 from xcherry.io.progress import reading
+from xcherry.io.rechunk import in_rows
 from xcherry.io.samples import Sheet, join, load_sheet, variable_name
 from xcherry.io.sheet_columns import Column, as_variable, plain_column
 from xcherry.io.sources import find_sources
@@ -135,15 +138,21 @@ def open_segments(
     *,
     sample_column: str | None = None,
     storage_options: StorageOptions = None,
-    **choices: Any,
+    **options: Any,
 ) -> xr.Dataset:
-    """As `open_cohort`, but segments stay as they are, unless `bin_size` or `neutral` is given.
+    """Open segments as they are, for ``.cherry.recurrent``; other calls need `open_cohort`.
 
-    Cut at all breakpoints, their size grows with the square of the samples. Here chrom, start,
-    end, sample_index and value lie along the dimension "segments".
+    That cuts them at all samples' breakpoints, so its size grows with the square of the samples.
+    The arguments are those of `open_cohort`.
+
+    Returns
+    -------
+    A Dataset with ``chrom``, ``start``, ``end``, ``sample_index`` and ``value`` along the
+    dimension ``segments``, and the sheet along ``samples``. For other formats, and with `bin_size`
+    or `neutral`, it is the Dataset of `open_cohort`.
     """
-    options = _options(storage_options, **choices)
-    with _inputs(paths, samples, sample_column, options, storage_options) as (read, sheet):
+    chosen = _options(storage_options, **options)
+    with _inputs(paths, samples, sample_column, chosen, storage_options) as (read, sheet):
         data = read(None)
         if isinstance(data, xr.Dataset) or data.segments is None:
             return _as_dataset(data, sheet)
@@ -204,7 +213,7 @@ def convert(
         warnings.filterwarnings("ignore", "Consolidated metadata")
         data = read(draft.parent)
         if isinstance(data, xr.Dataset):
-            cohort = _store_in_blocks(_joined_store(data, sheet))
+            cohort = _store_in_blocks(_joined_store(data, sheet), draft.parent)
         else:
             cohort = _joined_stream(data, sheet)
         _write(cohort, draft)
@@ -266,7 +275,7 @@ def _inputs(
     if anndata.is_object(paths):
         yield lambda _: stores.read_anndata(paths, options), _sheet(samples, sample_column, options)
         return
-    with _as_files(paths) as files:
+    with naming_failed_writes(Path(tempfile.gettempdir())), _as_files(paths) as files:
         sources = find_sources(files, given, options, storage_options, needs_sheet=samples is None)
         for path in filter(None, (*sources.paths, sources.sheet, options.manifest)):
             if output is not None and lies_in(path, output):
@@ -342,7 +351,7 @@ def _joined_stream(stream: Stream, sheet: Sheet | None) -> _Cohort:
     if first is None:
         raise ValueError("no site has enough reads in any sample; lower min_coverage")
     blocks: Iterator[Block] = chain([first], stream.blocks)
-    attrs = dict(stream.attrs)
+    attrs: dict[str, Any] = dict(stream.attrs)
     taken = set(first) - {attrs.get("coverage")}
     kept, described = _joined_samples(stream, sheet, taken)
     if stream.fill is not None and kept[-1] >= len(stream.samples):
@@ -416,36 +425,49 @@ def _joined_store(cohort: xr.Dataset, sheet: Sheet | None) -> xr.Dataset:
     return cohort.assign({name: as_variable(values) for name, values in columns.items()})
 
 
-def _store_in_blocks(cohort: xr.Dataset) -> _Cohort:
-    along = [str(name) for name in cohort.variables if "positions" in cohort[name].dims]
+def _store_in_blocks(cohort: xr.Dataset, scratch: Path) -> _Cohort:
+    along = [str(name) for name, found in cohort.variables.items() if "positions" in found.dims]
     width = cohort.sizes["samples"]
-    rows = max(block_rows(width), *cohort["value"].chunksizes.get("positions", [1]))
-    firsts = range(0, cohort.sizes["positions"], rows)
+
+    def alone(name: str) -> Iterator[np.ndarray]:
+        parts = ({"value": part} for part in in_rows(cohort.variables[name].data, scratch))
+        return (block["value"] for block in regroup(parts, block_rows(width)))
 
     def blocks() -> Iterator[Block]:
-        with progress_bar("Converting", len(firsts)) as bar:
-            for lo in firsts:
-                yield {name: cohort.variables[name][lo : lo + rows].values for name in along}
-                bar.update()
+        with progress_bar("Converting", cohort.sizes["positions"]) as bar:
+            for arrays in zip(*map(alone, along), strict=True):
+                yield dict(zip(along, arrays, strict=True))
+                bar.update(len(arrays[0]))
 
     return _Cohort(cohort.drop_vars(along), blocks(), cohort["value"].attrs, width)
 
 
 def _write(cohort: _Cohort, path: Path) -> None:
+    """A kill leaves the draft behind. It is marked and lacks its metadata, so nothing opens it."""
     texts = [name for name, column in cohort.samples.items() if column.dtype == object]
     encoding = {name: {"missing_value": ""} for name in texts}
     cohort.samples.to_zarr(
         path, zarr_format=3, consolidated=False, encoding=encoding, write_empty_chunks=True
     )
-    group = zarr.open_group(path, mode="r+")
+    (path / INCOMPLETE).write_text(INCOMPLETE_NOTE)
+    metadata = (path / "zarr.json").read_bytes()
+    (path / "zarr.json").unlink()
+    _write_positions(cohort, path)
+    (path / "zarr.json").write_bytes(metadata)
+    (path / INCOMPLETE).unlink()
+    lost_chunks.record(zarr.open_group(path, mode="r+"))
+    zarr.consolidate_metadata(path)
+
+
+def _write_positions(cohort: _Cohort, path: Path) -> None:
     arrays: dict[str, Any] = {}
     has_ids = False
     for block in regroup(cohort.blocks, block_rows(cohort.width)):
         has_ids = has_ids or _has_ids(block.get("positions", np.empty(0)))
         for name, array in block.items():
             if name not in arrays:
-                arrays[name] = group.create_array(
-                    name,
+                arrays[name] = zarr.create_array(
+                    path / name,
                     shape=(0, *array.shape[1:]),
                     chunks=array.shape,
                     dtype=str if array.dtype == object else array.dtype,
@@ -455,10 +477,8 @@ def _write(cohort: _Cohort, path: Path) -> None:
                 )
             arrays[name].append(array)
     if "positions" in arrays and not has_ids:
-        del group["positions"]
-    lost_chunks.record(group)
+        shutil.rmtree(path / "positions")
     coords = [name for name, array in arrays.items() if array.ndim == 1 and name != "positions"]
     arrays["value"].attrs.update(cohort.attrs)
     # xarray separates these names by spaces, so one with a space stays a plain variable.
     arrays["value"].attrs["coordinates"] = " ".join(name for name in coords if " " not in name)
-    zarr.consolidate_metadata(path)

@@ -7,7 +7,7 @@ one chromosome of one sample and one block, however many samples there are.
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
 from pathlib import Path
@@ -240,7 +240,7 @@ class Tracks:
         """Every interval that any sample has; missing for the samples that lack it."""
         self._join_sex_chromosomes()
         size = sum(map(len, self._union.values()))
-        return Stream(list(self.sources), self._sites(), attrs, size=size)
+        return self._stream(self._sites(), attrs, size)
 
     def pieces(self, attrs: dict[str, str]) -> Stream:
         """Bins, or else the stretches between all breakpoints; none that no sample reaches."""
@@ -255,7 +255,11 @@ class Tracks:
             )
         is_plain = self._dtype == VALUE and not self._options.bin_size
         segments = self._segments if is_plain and self._options.neutral is None else None
-        return Stream(list(self.sources), self._pieces(), attrs, size=size, segments=segments)
+        return replace(self._stream(self._pieces(), attrs, size), segments=segments)
+
+    def _stream(self, blocks: Iterator[Block], attrs: dict[str, str], size: int) -> Stream:
+        neutral = {} if self._options.neutral is None else {"neutral": self._options.neutral}
+        return Stream(list(self.sources), blocks, {**attrs, **neutral}, size=size)
 
     def _segments(self) -> Block:
         keys, records = self._mapped(0, self._size)
