@@ -1,0 +1,1 @@
+"""Surrogate variables and limma, on the draws and the cohort where hidden factors matter."""
