@@ -220,6 +220,13 @@ def test_a_label_or_a_gene_names_a_locus():
         result.plot_locus("TP53")
 
 
+def test_a_long_locus_has_no_axis_far_beyond_the_data():
+    ds = cohort().assign_coords(pos=cohort().pos * 10**4)
+    result = ds.cherry.discover("value", "status", permutations=99)
+    low, high = panels(result.plot_locus("chr1"))["evidence"].get_xlim()
+    assert -1e6 < low < 1e6 < 4e7 < high < 4.2e7
+
+
 def test_every_group_has_its_own_colour():
     assert len({color(k) for k in range(60)}) == 60
 

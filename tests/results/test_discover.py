@@ -149,6 +149,30 @@ def test_further_columns_follow_their_loci(tmp_path, monkeypatch):
     assert "such as cell types" in text
 
 
+def test_a_report_says_what_the_loci_leave_unplaced(tmp_path, monkeypatch):
+    result = study(np.repeat([1.3, 0], 400)).cherry.discover(
+        "value", "status", permutations=199, max_gap=1
+    )
+    text, placed = report_of(result, tmp_path, monkeypatch), result.loci.discoveries.sum()
+    assert f"add up to {placed} of the {result.discoveries()} above" in text
+    assert "<button>Chromosome</button>" in text
+
+
+def test_a_report_says_what_its_effects_and_means_are(tmp_path, monkeypatch):
+    ds = cohort()
+    adjusted = ds.cherry.discover("value", "status", covariates="age", permutations=99)
+    text = report_of(adjusted, tmp_path, monkeypatch)
+    assert "Adjusted mean, 1<" in text
+    assert "Effect: difference in value (status: 1 \N{MINUS SIGN} 0)" in text
+    ds = study(np.zeros(20))
+    ds = ds.assign(time=np.exp(-ds.value[0].drop_vars(["chrom", "pos"])), dead=ds.status >= 0)
+    survival = ds.cherry.discover("value", "time", event="dead", permutations=99)
+    assert survival.loci.effect.min() > 0
+    assert "positive where higher values go with earlier" in report_of(
+        survival, tmp_path, monkeypatch
+    )
+
+
 def test_the_evidence_is_the_best_of_several_views():
     old = planted()
     tracks = {**old._tracks, "z_best": 1.5 * old._tracks["z"]}

@@ -55,7 +55,6 @@ def region(args: Namespace) -> None:
             check_annotation(genes, args, p)
             result = p.cherry.region(**options)
         else:
-            refuse(args, ["n_tests"], "is for a table of p-values")
             ds, model = open_two_groups(args)
             ds = with_rows(ds, args)
             check_annotation(genes, args, ds["value"])
@@ -72,7 +71,6 @@ def hommel(args: Namespace) -> None:
             refuse_rows(args)
             ds, p = None, read_pvalues(args)
         else:
-            refuse(args, ["n_tests"], "is for a table of p-values")
             ds, model = open_two_groups(args)
             ds = with_rows(ds, args)
             p = ds.cherry.pvalues("value", args.phenotype, **model)

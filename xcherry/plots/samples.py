@@ -87,6 +87,8 @@ def describe(samples: Samples) -> str:
     """What `draw_values` and `draw_means` show."""
     boxes = " Boxes show medians and quartiles." if _boxed(samples) else ""
     boxes += " The black lines differ in slope by the interaction." if samples.lines else ""
+    if samples.event is not None:
+        boxes += " The samples are split by their values here, so only the curves show the outcome."
     if samples.values.size > _MOST_DOTS:
         return f"Lines are means, and bands span the quartiles.{boxes}"
     sized = "" if samples.reads is None else ", larger with more reads"

@@ -28,7 +28,7 @@ from xcherry.results.effect_filter import EffectFilter
 from xcherry.results.export import write_bedgraph
 from xcherry.results.positions import by_input_row
 from xcherry.results.report.methods import write_methods
-from xcherry.results.report.page import Page, Picture, Table
+from xcherry.results.report.page import COLUMNS, Page, Picture, Table
 from xcherry.results.store import Contents, write_store
 from xcherry.results.store_columns import jsonable, pack_layout
 
@@ -224,7 +224,9 @@ class GenomeResult(Result):
         table = self.layout.spans(offsets[:-1], offsets[1:])
         table = table.assign(n_positions=np.diff(offsets), discoveries=found)
         table = table[found > 0].sort_values("discoveries", ascending=False, kind="stable")
-        return Table("Chromosomes", "These bounds hold together.", table)
+        note = "These bounds hold together. The bound for all chromosomes can far exceed their sum."
+        columns = {"chrom": ("Chromosome", "")} | {k: v for k, v in COLUMNS.items() if k != "place"}
+        return Table("Chromosomes", note, table, columns=columns)
 
     def _summarize(self, intervals: Intervals, **options: Any) -> pd.DataFrame:
         table = interval_table(intervals, self.layout)

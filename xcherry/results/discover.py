@@ -276,9 +276,13 @@ class DiscoverResult(OneAlphaResult, LociResult):
             count, false = len(self._loci), ranked["false_at_most"].iloc[-1]
             note = (
                 f"These and the {count:,} above are the best {len(ranked):,} loci. The number of "
-                f"them that hold no associated position is at most {false:,}."
+                f"them that hold no associated position is at most {false:,}. None of those below "
+                "has a significant adjusted p-value."
             )
-            table = self._page_table("Further candidates", note, ranked[count:], annotation, name)
+            further = ranked[count:]
+            if not further["discoveries"].any():
+                further = further.drop(columns="discoveries")
+            table = self._page_table("Further candidates", note, further, annotation, name)
             tables.append(table._replace(first=count + 1))
         if len(self.layout.names) > 1 and not self._filter:
             found = chromosome_bounds(self._envelope, self.layout)
@@ -292,8 +296,9 @@ class DiscoverResult(OneAlphaResult, LociResult):
         pictures = super()._pictures(alpha, cohort, annotation, name)
         caption = (
             "The largest excess of the observed curve over the grey envelope is the bound on the "
-            "number of associated positions. An excess among the weak windows alone (on the left) "
-            "means many faint associations, or a confounder such as a batch."
+            "number of associated positions; the logarithmic axis makes gaps near its top look "
+            "small. An excess among the weak windows alone (on the left) means many faint "
+            "associations, or a confounder such as a batch."
         )
         envelope = Picture.on_axes(
             "Observed against chance", caption, lambda ax: self.plot_envelope(ax=ax)

@@ -139,7 +139,10 @@ class LociFigures:
             )
             pictures.append(Picture.on_axes("Evidence", caption, partial(self.plot_evidence, None)))
         if "effect" in self.tracks:
-            caption = "A position is not significant merely because it lies in a locus."
+            caption = (
+                "A position is not significant merely because it lies in a locus, and a large "
+                "effect may be only a poorly measured one."
+            )
             pictures.append(Picture.on_axes("Effect", caption, partial(self.plot_effect, None)))
         best = best_first(self.loci).head(_DRAWN)
         height = 3.0 + 2.4 * ("effect" in self.tracks) + 0.9 * (annotation is not None)
@@ -188,7 +191,7 @@ class LociFigures:
         margin = max(0.03 * (high - low), 0.5)
         if flank is None and axis.unit == "bp":  # even without neighbours, some genes may show
             start, end = axis.spans(inside[:1], inside[-1:])[0]
-            least = max(0.2 * (end - start), 500 if high - low < 50 else 0)
+            least = max(min(0.2 * (end - start), 100_000), 500 if high - low < 50 else 0)
             low, high = min(low, start - least), max(high, end + least)
         return view, np.array([low - margin, high + margin])
 

@@ -19,9 +19,9 @@ from xcherry.procedures.result import one_row
 from xcherry.results.annotate import annotate
 from xcherry.results.base import GenomeResult, claim, labels_at
 from xcherry.results.export import write_bed, write_tsv
-from xcherry.results.report.page import Picture, Table
+from xcherry.results.report.page import COLUMNS, Picture, Table
 from xcherry.results.tables import best_first, readable, with_notes
-from xcherry.results.words import effect_fact
+from xcherry.results.words import effect_fact, effect_label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -234,8 +234,13 @@ class LociResult(GenomeResult):
         return {**variables, "locus": locus, **means}
 
     def _tables(self, alpha: float, annotation: Intervals, name: str | None) -> list[Table]:
-        note = "Each holds at least one associated position."
-        return [self._page_table("Loci", note, self.loci, annotation, name)]
+        loci, note = self.loci, "Each holds at least one associated position."
+        if not self.options.get("filter") and loci["discoveries"].sum() < self._total():
+            note += (
+                f" Their bounds add up to {loci['discoveries'].sum():,} of the {self._total():,} "
+                "above; the evidence for the others is too faint to place them."
+            )
+        return [self._page_table("Loci", note, loci, annotation, name)]
 
     def _page_table(
         self, heading: str, note: str, loci: pd.DataFrame, annotation: Intervals, name: str | None
@@ -244,7 +249,28 @@ class LociResult(GenomeResult):
             loci = annotate(loci, annotation, name, self.layout)
         if "effect" in loci:
             note += " Effects are estimated after selection, so they tend to be too large."
-        return Table(heading, note, best_first(with_notes(loci)), self._exact)
+        columns = COLUMNS | {k: (COLUMNS[k][0], text) for k, text in self._meanings().items()}
+        adjusted = self.options.get("covariates") and "baseline" in self._tracks
+        for group in self.options.get("groups") or ():
+            columns[f"mean_{group}"] = (f"{'Adjusted mean' if adjusted else 'Mean'}, {group}", "")
+        return Table(heading, note, best_first(with_notes(loci)), self._exact, columns=columns)
+
+    def _meanings(self) -> dict[str, str]:
+        """What the columns of a report's table mean in this study, where that is not general."""
+        options, meanings = self.options, {}
+        if "effect" in self._tracks:
+            label = effect_label(options).replace("\n", " ")
+            meanings["effect"] = f"{label[0].lower()}{label[1:]}, averaged over the locus"
+        if options.get("event"):
+            meanings["effect"] += "; it is positive where higher values go with earlier events"
+        if options.get("permutations"):
+            meanings["p_adjusted"] = (
+                "for the familywise error rate. It comes from the permutations, so the best loci "
+                "may share the least value that these can give"
+            )
+        if self.layout.end is not None and np.ptp(self.layout.end - self.layout.start):
+            meanings["n_positions"] = "they differ in length, so their number is no measure of size"
+        return meanings
 
     def _pictures(
         self, alpha: float, cohort: xr.Dataset | None, annotation: Intervals, name: str | None

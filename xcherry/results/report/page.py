@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 _MOST_ROWS, _DPI = 2000, 150
 # The columns that are shown, in this order, with their headings and meanings.
-_COLUMNS = {
+COLUMNS = {
     "name": ("Name", ""),
     "level": ("Level", ""),
     "place": ("Place", "1-based and inclusive"),
@@ -34,12 +34,9 @@ _COLUMNS = {
     "names": ("Names", "what overlaps it, or else lies nearest"),
     "distance": ("Distance", "to those names, in base pairs"),
     "n_positions": ("Positions", ""),
-    "discoveries": (
-        "Associated, at least",
-        "a lower bound on the number of its positions that are",
-    ),
+    "discoveries": ("Associated, at least", "a lower bound; the true number may be far larger"),
     "p_adjusted": ("Adjusted p", "for the familywise error rate"),
-    "p": ("p", "unadjusted"),
+    "p": ("p", "unadjusted; for a locus, that of its best window"),
     "false_at_most": ("False at most", "among this locus and all better ones"),
     "effect": ("Effect", "averaged over the locus"),
     "interval": (
@@ -62,7 +59,7 @@ class Table(NamedTuple):
     rows: pd.DataFrame
     exact: bool = True
     first: int = 1  # the first row's number
-    columns: Mapping[str, tuple[str, str]] = _COLUMNS  # those to show, with heading and meaning
+    columns: Mapping[str, tuple[str, str]] = COLUMNS  # those to show, with heading and meaning
 
 
 class Picture(NamedTuple):
@@ -137,7 +134,6 @@ class Page:
         if "effect_low" in rows:
             rows["interval"] = list(map(_interval, rows["effect_low"], rows["effect_high"]))
         columns = {"rank": ("#", "")} | {k: v for k, v in table.columns.items() if k in rows}
-        columns |= {x: (f"Mean, {x[5:]}", "") for x in rows if x.startswith("mean_")}
         if not table.exact:
             columns["p_adjusted"] = ("Adjusted p", "an upper bound; the exact one may be far less")
         rows["rank"] = table.first + np.arange(len(rows))
@@ -167,7 +163,7 @@ class Page:
     def _ranks(self, rows: pd.DataFrame, name: str) -> list[str]:
         """Empty for what is missing."""
         keys = rows["effect_low" if name == "interval" else name]
-        if name == "place":
+        if name in ("place", "chrom"):
             numbers = rows["chrom"].map(self.layout.find, na_action="ignore").astype(float)
             keys = numbers * 2.0**36 + rows["start"].astype(float)
         elif keys.dtype.kind not in "iuf":
