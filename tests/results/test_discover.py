@@ -165,7 +165,8 @@ def test_a_report_says_what_its_effects_and_means_are(tmp_path, monkeypatch):
     assert "Adjusted mean, 1<" in text
     assert "Effect: difference in value (status: 1 \N{MINUS SIGN} 0)" in text
     ds = study(np.zeros(20))
-    ds = ds.assign(time=np.exp(-ds.value[0].drop_vars(["chrom", "pos"])), dead=ds.status >= 0)
+    risk = ds.value.values[0] + 0.3 * np.random.default_rng(1).normal(size=30)
+    ds = ds.assign(time=("samples", np.exp(-risk)), dead=ds.status >= 0)
     survival = ds.cherry.discover("value", "time", event="dead", permutations=99)
     assert survival.loci.effect.min() > 0
     assert "positive where higher values go with earlier" in report_of(
