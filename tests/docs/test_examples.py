@@ -117,15 +117,25 @@ def run_command(words):
             pytest.fail(f"no test knows the command {shlex.join(words)}")
 
 
+# A new user runs these two one after the other, in one folder.
+FIRST_PAGES = [ROOT / "README.md", ROOT / "docs/tutorial.md"]
+OTHER_PAGES = [[page] for page in PAGES if examples(page) and page not in FIRST_PAGES]
+
+
 @pytest.mark.filterwarnings("error::UserWarning")
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if examples(page)], ids=lambda page: page.name
+    "pages", [FIRST_PAGES, *OTHER_PAGES], ids=lambda pages: "+".join(x.name for x in pages)
 )
-def test_the_examples_of_a_page(page, tmp_path, monkeypatch, capsys, request):
+def test_the_examples_of_a_page(pages, tmp_path, monkeypatch, capsys, request):
     monkeypatch.chdir(tmp_path)
     pyplot.switch_backend("agg")
-    if page.name in SETUPS:
-        SETUPS[page.name](request)
+    for page in pages:
+        if page.name in SETUPS:
+            SETUPS[page.name](request)
+        run_page(page, capsys)
+
+
+def run_page(page, capsys):
     names, text = {"__name__": "__main__"}, page.read_text("utf-8")
     updated, done = "", 0
     for example in examples(page):
