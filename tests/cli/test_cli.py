@@ -383,6 +383,14 @@ def test_the_filter_and_the_further_files(run):
     assert run(f"{three} --groups I II")[0] == 0
 
 
+def test_all_tables_of_hommel_count_alike(run):
+    assert run(SCAN.replace("region", "hommel") + " --one-based")[0] == 0
+    for name in ("loci", "positions"):
+        table = pd.read_csv(f"out/{name}.tsv", sep="\t")
+        assert "seqnames" in table
+        assert table["start"].tolist() == table["end"].tolist() != []
+
+
 @pytest.mark.usefixtures("full_reports")
 @pytest.mark.parametrize("command", ["discover", "region", "hommel"])
 def test_a_cohort_in_which_nothing_varies(run, command):

@@ -97,7 +97,7 @@ def make_parser() -> argparse.ArgumentParser:
     _add_model(hommel, required=False).add_argument(
         "--robust", action="store_true", help="hold under any dependence, and find less"
     )
-    add_annotation(add_output(hommel, "DIR"))
+    _add_files(add_output(hommel, "DIR"))
 
     convert = command("convert", "write a cohort to a zarr store", "The memory needed is bounded.")
     add_input(convert)

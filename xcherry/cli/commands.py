@@ -78,7 +78,7 @@ def hommel(args: Namespace) -> None:
         result = p.cherry.hommel(simes=not args.robust)
         result = result.with_build(read_build(args))
         write_result(result, folder, ds, args, genes, alpha=args.alpha)
-        result.to_tsv(folder / "positions.tsv", alpha=None)
+        result.to_tsv(folder / "positions.tsv", alpha=None, one_based=args.one_based)
     if args.alpha == REPORT_ALPHA:
         print(summary(result))
     else:
