@@ -240,7 +240,11 @@ def test_an_interaction_shows_its_cells(phenotype, other, cells, against):
     options = {"phenotype": phenotype, "groups": ["0", "1"] if phenotype == "status" else None}
     options |= {"interaction": other, "interaction_levels": [*"abc"] if other == "site" else None}
     result = replace(result, _options=json.dumps(result.options | options))
-    axes = panels(result.plot_locus("chr1:1100", ds))
+    figure = result.plot_locus("chr1:1100", ds)
+    axes = panels(figure)
+    assert f"interaction of {phenotype} and {other}" in figure.get_suptitle().replace("\n", " ")
+    figure.draw_without_rendering()
+    assert axes["means"].xaxis.label.get_window_extent().y0 >= 0
     assert (len(legend(axes["values"])), axes["means"].get_xlabel()) == (cells, against)
     y, first = ds.value.sel(positions="cg10"), parts(axes["means"], "line")[0].get_xydata()
     members = ds.site == "a" if other == "site" else ds.status == 0

@@ -114,10 +114,9 @@ def write_ranked(
     if table.empty:
         return f"ranked.tsv is empty: no list of loci is shown to be {100 * tdp:.10g}% real."
     real = len(table) - table["false_at_most"].iloc[-1]
-    return (
-        f"ranked.tsv lists the best loci: with {confidence(result.alpha)}, at least {real:,} of "
-        f"its {len(table):,} {'is' if real == 1 else 'are'} real."
-    )
+    some = f"at least {real:,} of its {len(table):,} {'is' if real == 1 else 'are'}"
+    some = "each of them is" if real == len(table) else some
+    return f"ranked.tsv lists the best loci: with {confidence(result.alpha)}, {some} real."
 
 
 def _check_free(target: Path, out: str, overwrite: bool, written: Collection[str]) -> None:

@@ -86,7 +86,7 @@ def draw_values(ax: Axes, samples: Samples, phenotype: str) -> dict[str, Artist]
 def describe(samples: Samples) -> str:
     """What `draw_values` and `draw_means` show."""
     boxes = " Boxes show medians and quartiles." if _boxed(samples) else ""
-    boxes += " The black lines differ in slope by the interaction." if samples.lines else ""
+    boxes += " An interaction gives the black lines different slopes." if samples.lines else ""
     if samples.event is not None:
         boxes += " The samples are split by their values here, so only the curves show the outcome."
     if samples.values.size > _MOST_DOTS:
@@ -169,6 +169,8 @@ def _boxes(ax: Axes, samples: Samples) -> None:
         {} if fits else {"rotation": 60, "ha": "right", "rotation_mode": "anchor"}
     )
     ax.set_xticks(range(len(names)), names, **turned, **c.LITERAL)
+    if turned:  # the layout leaves no room for long names under axes of a fixed shape
+        ax.set_box_aspect(None)
     ax.set_xlim(-0.6, len(names) - 0.4)
 
 

@@ -170,6 +170,7 @@ class GenomeResult(Result):
         level, summary, options = self._level(alpha), self._report(), self.options
         given = [warnings] if isinstance(warnings, str) else map(str, warnings)
         subject = f": {options['phenotype']}" if options.get("phenotype") else ""
+        subject += f" by {options['interaction']}" if options.get("interaction") else ""
         Page(
             summary.title + subject if title is None else str(title),
             self._verdict(level),
@@ -315,6 +316,8 @@ def claim(options: Mapping[str, Any]) -> str:
     if "phenotype" not in options:
         return "associated"
     phenotype = options["phenotype"]
+    if other := options.get("interaction"):
+        return f"associated with the interaction of {phenotype} and {other}"
     return "nonzero on average" if phenotype is None else f"associated with {phenotype}"
 
 
