@@ -67,9 +67,11 @@ def write_bed(table: pd.DataFrame, path: PathLike, *, overwrite: bool) -> None:
     with np.errstate(divide="ignore"):
         scores = -10 * np.log10(table["p_adjusted"].fillna(1).to_numpy(float))
     scores = np.minimum(scores, _TOP_SCORE).astype(int)
+    kinds = table["type"] + ":" if "type" in table else [""] * len(table)  # of recurrent's peaks
+    rows = zip(table["chrom"], starts, ends, kinds, scores, strict=True)
     with _new_file(path, overwrite) as file:
-        for chrom, start, end, score in zip(table["chrom"], starts, ends, scores, strict=True):
-            file.write(f"{chrom}\t{start}\t{end}\t{chrom}:{start + 1}-{end}\t{score}\t.\n")
+        for chrom, start, end, kind, score in rows:
+            file.write(f"{chrom}\t{start}\t{end}\t{kind}{chrom}:{start + 1}-{end}\t{score}\t.\n")
 
 
 def write_bedgraph(layout: Layout, values: Floats, path: PathLike, *, overwrite: bool) -> None:
