@@ -12,6 +12,7 @@ from xcherry import io
 from xcherry._checks import listing
 from xcherry._urls import is_url, locate
 from xcherry.cli.flags import given, refuse, whole
+from xcherry.genome.probe_genes import manifest_genes
 
 PVALUE_OPTIONS = ("field", "manifest", "chrom_column", "pos_column")
 VALUE_OPTIONS = ("sample_column", "min_coverage", "bin_size", "merge_strands", "neutral", "missing")
@@ -40,18 +41,6 @@ def add_input(parser: argparse.ArgumentParser) -> None:
     add("--missing", action="append", metavar="CODE", help="a number or word that means unknown")
     add("--chrom-column", metavar="COL", help="the heading of the chromosomes")
     add("--pos-column", metavar="COL", help="the heading of the 1-based positions")
-
-
-def add_pvalues(group: Any) -> None:
-    add = group.add_argument
-    add(
-        "--pvalues",
-        nargs="?",
-        const="",
-        metavar="COL",
-        help="FILE is a table of p-values; name their column if it is not found",
-    )
-    add("--n-tests", type=whole(1), metavar="N", help="the number of all tests, if FILE lists some")
 
 
 def add_annotation(group: Any) -> None:
@@ -111,7 +100,7 @@ def read_annotation(args: Namespace) -> pd.DataFrame | None:
     if args.annotation is None:
         refuse(args, ["annotation_column"], "needs --annotation")
         return None
-    return io.read_bed(args.annotation)
+    return manifest_genes(io.read_bed(args.annotation), args.annotation_column)
 
 
 def check_annotation(genes: pd.DataFrame | None, args: Namespace, data: xr.DataArray) -> None:

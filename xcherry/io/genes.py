@@ -16,6 +16,8 @@ _ROW = re.compile(r"([^\t]+)\t[^\t]*\t([^\t]+)\t(\d+)\t(\d+)\t[^\t]*\t([-+.?])\t
 # A tag runs from the start or a semicolon. GTF puts a space after it, and GFF3 an equals sign.
 _ATTRIBUTE = re.compile(r'(?:^|;) *([^;="]+(?==)|[^\s;="]+)[= ] *(?:"([^"]*)"|([^;]*))')
 _GENE = re.compile(r"(\w+_|pseudo)?gene")
+# Features of one transcript's id that lie further apart are on two copies of it.
+_LONGEST_INTRON = 3_000_000
 _COLUMNS = ["chrom", "start", "end", "name", "strand", "gene_id", "gene_type"]
 
 
@@ -46,8 +48,8 @@ def read_genes(path: Path) -> pd.DataFrame:
             path, None, "it has no genes, and not all features have a name; pass a BED file"
         )
     shared = [name for name in _COLUMNS if name not in ("start", "end")]
-    transcripts = frame.groupby([*shared, "transcript"], sort=False, as_index=False)
-    return joined(transcripts.agg({"start": "min", "end": "max"}), shared)[_COLUMNS]
+    transcripts = joined(frame, [*shared, "transcript"], _LONGEST_INTRON)
+    return joined(transcripts, shared)[_COLUMNS]
 
 
 def _is_row(line: str) -> bool:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Sequence
 from numbers import Real
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,7 +22,8 @@ _ONE_OR_TWO = re.compile(r"sex|pheno(type)?\d*")
 
 
 def as_codes(missing: Missing) -> tuple[float | str, ...]:
-    given = [] if missing is None else missing if isinstance(missing, list | tuple) else [missing]
+    many = isinstance(missing, list | tuple | set | np.ndarray)
+    given: Any = () if missing is None else missing if many else [missing]
     if not all(isinstance(code, Real | str) and not isinstance(code, bool) for code in given):
         raise ValueError(f"missing is {missing!r}; pass a number, a word, or a list of them")
     numbers = (re.fullmatch(r"-?\d+\.?\d*", str(code)) for code in given)
@@ -33,7 +35,7 @@ def decoded(name: str, values: np.ndarray, source: str, missing: Codes, plink: b
     if names.key(name) in ("fid", "iid", "pat", "mat"):
         return values
     levels = np.unique(values[~np.isnan(values)])
-    codes = []
+    codes: list[float] = []
     if plink:
         levels, codes = levels[levels != -9], [-9]
         if _ONE_OR_TWO.fullmatch(names.key(name)) and levels.tolist() == [0, 1, 2]:
@@ -41,7 +43,7 @@ def decoded(name: str, values: np.ndarray, source: str, missing: Codes, plink: b
             codes.append(0)
     # -1, 0 and 1 are levels in many columns, so they are codes only where they look like one.
     codes += [c for c in missing if not isinstance(c, str) and abs(c) > 1]
-    if (code := _likely_code(levels)) in missing:
+    if (code := _likely_code(levels)) is not None and code in missing:
         codes.append(code)
     elif code is not None:
         odd = "the only negative number" if code < 0 else "far above the other numbers"
@@ -71,45 +73,57 @@ def blanked(values: Floats, missing: Codes) -> Floats:
     return np.where(np.isin(values, codes), np.nan, values) if codes else values
 
 
+class _Extreme(NamedTuple):
+    """A block's least or greatest value, without its sign. Only a usual code is looked into."""
+
+    size: float
+    next_size: float
+    times: int = 0
+    # How often it stands in the row after itself.
+    repeats: int = 0
+
+
+def _extreme(values: Floats, sign: int) -> _Extreme:
+    reduce = (np.fmax if sign > 0 else np.fmin).reduce
+    value = float(reduce(values, axis=None, initial=0))
+    if value != -1 and -abs(value) not in _NEGATIVE_CODES:
+        return _Extreme(abs(value), abs(value))
+    found = values == value
+    following = abs(float(reduce(values, axis=None, initial=0, where=~found)))
+    return _Extreme(abs(value), following, int(found.sum()), int((found[1:] & found[:-1]).sum()))
+
+
 class ValueCodes:
     """Blanks the `missing` values of a cohort, and notices a code that the user has not named."""
 
     def __init__(self, missing: Codes) -> None:
         self._missing = missing
-        # Of each part: its least value, how often it occurs, how often in the row after itself,
-        # and the next least value.
-        self._lows: list[tuple[float, int, int, float]] = []
+        self._extremes: dict[int, list[_Extreme]] = {-1: [], 1: []}
         self._examples: set[float] = set()
 
     def __call__(self, values: Floats) -> Floats:
         values = blanked(values, self._missing)
-        least = next_least = float(np.fmin.reduce(values, axis=None, initial=np.inf))
-        count = again = 0
-        if least in (-1, *_NEGATIVE_CODES):
-            found = values == least
-            count, again = int(found.sum()), int((found[1:] & found[:-1]).sum())
-            next_least = float(values.min(initial=np.inf, where=values > least))
-        self._lows.append((least, count, again, next_least))
+        for sign, extremes in self._extremes.items():
+            extremes.append(_extreme(values, sign))
         if len(self._examples) < 100:
             some = values.flat[:1000]
             self._examples.update(some[some >= 0].tolist())
         return values
 
     def report(self, source: object) -> None:
-        code = min((low[0] for low in self._lows), default=0)
-        count, again = (sum(low[i] for low in self._lows if low[0] == code) for i in (1, 2))
-        others = min((low[3] if low[0] == code else low[0] for low in self._lows), default=0)
-        if code == -1 and self._are_calls(count, again):
-            return
-        if count and others >= (0 if code >= -9 else code / 2):
-            warn(
-                f"{source}: {code:g} is far from all other values, and is read as a measurement "
-                f"({count:,} in all), which can give false loci; if it means unknown, pass "
-                f"missing={code:g}"
-            )
-
-    def _are_calls(self, count: int, again: int) -> bool:
-        """A loss is -1 too. Beside 0, 1 and 2 it comes in runs, as a missing genotype does not."""
-        if not self._examples <= {0, 1, 2, 3}:
-            return False
-        return self._examples <= {0, 1} or count < 3 or 2 * again >= count
+        for sign, extremes in self._extremes.items():
+            size = max((e.size for e in extremes), default=0)
+            others = max((e.next_size if e.size == size else e.size for e in extremes), default=0)
+            times = sum(e.times for e in extremes if e.size == size)
+            repeats = sum(e.repeats for e in extremes if e.size == size)
+            code = sign * size
+            apart = others == 0 if code == -1 else others < size / 3
+            # An amplification can be 9 copies and a loss -1, but these come in runs.
+            in_calls = code == 9 or (code == -1 and self._examples <= {0, 1, 2, 3})
+            is_call = in_calls and (times < 3 or 2 * repeats >= times)
+            if times and apart and not is_call and not (code == -1 and self._examples <= {0, 1}):
+                warn(
+                    f"{source}: {code:g} is far from all other values, and is read as a "
+                    f"measurement ({times:,} in all), which can give false loci; if it means "
+                    f"unknown, pass missing={code:g}"
+                )

@@ -24,7 +24,7 @@ _NOT_DATA = re.compile(
 _SHEET = re.compile(r"samples|.*samplesheet.*|sampleinfo|pheno(types?|data)?|metadata|clinical")
 _ENDINGS = re.compile(
     r"(\.(gz|bgz|bz2|xz|txt|tsv|csv|tab|bed|bedgraph|bdg|bg|bedmethyl|cov|zero|bismark|cnr|cns|call"
-    r"|seg|xlsx|parquet|deduplicated|cpg_report|cx_report|merged_cpg_evidence)|_cpg"
+    r"|seg|xlsx|parquet|rds|deduplicated|cpg_report|cx_report|merged_cpg_evidence)|_cpg"
     r"|_bismark_(bt2|hisat2)(_pe)?|(_r?1(_001)?)?_val_1|_trimmed)+$",
     re.IGNORECASE,
 )
@@ -91,7 +91,7 @@ def sample_names(paths: Sequence[Path]) -> list[str]:
 
 
 def has_sheet_name(path: Path) -> bool:
-    name = re.sub(r"(\.(txt|tsv|csv|gz|xlsx|parquet))+$", "", path.name.lower())
+    name = re.sub(r"(\.(txt|tsv|csv|gz|xlsx|parquet|rds|rda|rdata))+$", "", path.name.lower())
     return _SHEET.fullmatch(names.key(name)) is not None
 
 

@@ -19,7 +19,7 @@ _ADJUSTED = re.compile(r"adj|fdr|bonf|holm|corr|(^|[\W_])(bh|q[\W_]?val(ue)?)($|
 # Tests of something else: heterogeneity and Hardy-Weinberg; and SAIGE's uncorrected p.value.NA.
 _OTHER_TEST = re.compile(r"het|hwe|[\W_]NA($|[\W_])", re.IGNORECASE)
 # Under any null hypothesis a p-value is uniform, so this many of them seldom all stay so low.
-_TOO_LOW = ((5, 0.1), (100, 0.5))
+_TOO_LOW = ((3, 0.001), (5, 0.1), (100, 0.5))
 
 
 def find_column(table: Table, used: set[int], *, quiet: bool) -> int:
@@ -56,7 +56,7 @@ def _is_rival(table: Table, column: int, chosen: int) -> bool:
         numbers = pd.to_numeric(cells, errors="coerce").to_numpy(np.float64)
         both.append(10 ** -np.abs(numbers) if names.LOG_P.fullmatch(table.columns[i]) else numbers)
     p = both[0][~np.isnan(both[0])]
-    same = np.allclose(*both, rtol=0.05, atol=1e-4, equal_nan=True)
+    same = np.allclose(both[0], both[1], rtol=0.05, atol=1e-4, equal_nan=True)
     return bool(p.size and ((p >= 0) & (p <= 1)).all() and not same)
 
 
@@ -104,7 +104,7 @@ def signs_of_filter(p: Floats, adjusted: Floats | None) -> str:
 
 def _implied_tests(p: Floats, adjusted: Floats) -> float:
     """The number of tests behind the adjusted p-values, if that is clearly more than the rows."""
-    rows = np.count_nonzero(~np.isnan(p))
+    rows = int(np.count_nonzero(~np.isnan(p)))
     usable = (p > 1e-300) & (adjusted > 0) & (adjusted <= 1)
     # No usual adjustment multiplies by more than the tests, but for Benjamini and Yekutieli's.
     most = 2 * rows * (1 + np.log(max(rows, 1)) * (adjusted >= 1).any())

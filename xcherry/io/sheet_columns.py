@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,7 @@ from xcherry.io.missing_codes import Codes, decoded
 from xcherry.io.text.numbers import MISSING_TEXT, is_missing, is_number
 
 # Numbers, text with NaN where it is missing, or categories of text.
-Column = np.ndarray | pd.Categorical
+Column: TypeAlias = np.ndarray | pd.Categorical
 
 _NUMERIC = ("integer", "floating", "mixed-integer-float", "boolean", "empty")
 # Amounts such as "12 kg", "<5" and "(3.5)" count as numbers gone wrong.

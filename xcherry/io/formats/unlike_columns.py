@@ -29,7 +29,7 @@ def refuse_results(table: Table, columns: list[int]) -> None:
         if i not in tests
         and (names.measure_words(table.columns[i]) or _STATISTIC.fullmatch(table.keys[i]))
     ]
-    sure = others or any(table.keys[i] != "p" for i in tests)
+    sure = any(len(table.keys[i]) > 1 for i in tests + others)  # P, F and M may be a family
     if tests and sure and 3 * (len(tests) + len(others)) > len(columns):
         raise fault(
             table.path,
@@ -43,13 +43,16 @@ def refuse_results(table: Table, columns: list[int]) -> None:
 def without_unlike(table: Table, columns: list[int], listed: frozenset[str]) -> list[int]:
     """The columns that are samples. With a sheet that is for the sheet to say."""
     headings = [table.columns[i] for i in columns]
-    odd = _unlike_values(_head(table, columns))
+    head = _head(table, columns)
+    odd = _unlike_values(head)
     if listed:
         left_out, doubted = np.zeros_like(odd), odd & np.isin(headings, list(listed))
     else:
         forms = [re.sub(r"\d+", "0", heading) for heading in headings]
         count = Counter(forms)
         numbered_alike = np.array([count[form] > 1 for form in forms], bool)
+        if 2 * numbered_alike.sum() > len(headings):
+            odd[~numbered_alike] |= _apart(head[:, ~numbered_alike], head[:, numbered_alike])
         left_out = (odd & ~numbered_alike) | _measure_headings(headings)
         doubted = odd & ~left_out
     if left_out.any():
@@ -113,3 +116,18 @@ def _unlike_values(head: Floats) -> Mask:
         odd |= 4 * np.count_nonzero(outside, axis=0) > rows
         odd |= 4 * np.count_nonzero((head > 0) & (head < 1e-5), axis=0) > rows
     return odd
+
+
+def _apart(others: Floats, samples: Floats) -> Mask:
+    """Fractions among whole numbers, or values far beyond the samples' range.
+
+    An unusual sample can show these signs too, so they count only under an unusual heading.
+    """
+    known = samples[~np.isnan(samples)]
+    if known.size < _ENOUGH_ROWS * samples.shape[1] or not (span := np.ptp(known)):
+        return np.zeros(others.shape[1], bool)
+    beyond = (others < known.min() - 2 * span) | (others > known.max() + 2 * span)
+    constant = np.fmin.reduce(others, axis=0) == np.fmax.reduce(others, axis=0)
+    beyond &= constant | (others % 1 > 0)  # counts differ with a sample's depth
+    unlike = beyond | ((others % 1 > 0) & (known % 1 == 0).all())
+    return np.asarray(2 * unlike.sum(axis=0) > np.count_nonzero(~np.isnan(others), axis=0))

@@ -3,9 +3,7 @@
 Numbers are written with all their digits, so they read back as they were stored.
 """
 
-import bz2
 import datetime
-import gzip
 import lzma
 import re
 import warnings
@@ -14,7 +12,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import pandas as pd
 import pyarrow as pa
@@ -22,33 +20,18 @@ import pyarrow.compute as pc
 
 from xcherry.io.messages import fault, located
 from xcherry.io.text import r_objects
+from xcherry.io.text.compression import unpacked
 from xcherry.io.text.threads import report
 
 _BATCH_CELLS = 1 << 18
-_COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"\xfd7zXZ\x00": lzma}
-_COMPRESSED |= {b"BZh%d" % level: bz2 for level in range(1, 10)}
 _MERGED_OR_FORMULA = re.compile(rb"<(\w+:)?(mergeCell|f)[ >/]")
-
-
-def unpacked(file: IO[bytes]) -> tuple[IO[bytes], bytes]:
-    """The file's content without any compression, and its first bytes."""
-    file.seek(0)
-    start = file.read(8)
-    file.seek(0)
-    for magic, module in _COMPRESSED.items():
-        if start.startswith(magic):
-            with module.open(file, "rb") as content:  # leaves `file` open
-                start = content.read(8)
-            file.seek(0)
-            return module.open(file, "rb"), start
-    return file, start
 
 
 def as_lines(path: Path, *, quiet: bool) -> Iterator[list[str]] | None:
     """The table's rows, some at a time; None for a file of another kind."""
     kind = _kind(path)
     if kind == "R":
-        return _frame(r_objects.read_table(path, again=quiet))
+        return _frame(r_objects.read_table(path, again=quiet), path)
     return _parquet(path) if kind == "Parquet" else _workbook(path, quiet) if kind else None
 
 
@@ -150,14 +133,18 @@ def _lines(columns: list[pa.Array]) -> list[str]:
     return list(pc.binary_join_element_wise(*map(text, columns), "\t").to_pylist())
 
 
-def _frame(frame: pd.DataFrame) -> Iterator[list[str]]:
+def _frame(frame: pd.DataFrame, path: Path) -> Iterator[list[str]]:
     named = not pd.api.types.is_numeric_dtype(frame.index)
     yield ["\t".join([""] * named + list(map(_cell, frame.columns)))]
     step = max(64, _BATCH_CELLS // (frame.shape[1] + 1))
     for lo in range(0, len(frame), step):
         part = frame.iloc[lo : lo + step]
         columns = [part.index] * named + [column for _, column in part.items()]
-        yield _lines([pa.array(column, from_pandas=True) for column in columns])
+        try:
+            yield _lines([pa.array(column, from_pandas=True) for column in columns])
+        except pa.ArrowException:
+            cause = "a column holds lists or tables; remove it in R, and save the rest again"
+            raise fault(path, None, cause) from None
 
 
 def _parquet(path: Path) -> Iterator[list[str]]:

@@ -16,7 +16,8 @@ from typing import IO
 from xcherry.io import limits
 from xcherry.io.messages import fault, located
 from xcherry.io.progress import reached
-from xcherry.io.text.binary import as_lines, unpacked
+from xcherry.io.text.binary import as_lines
+from xcherry.io.text.compression import unpacked
 from xcherry.io.text.threads import report, stop_if_abandoned
 
 CHUNK_CHARACTERS = 1 << 22

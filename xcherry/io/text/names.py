@@ -56,7 +56,7 @@ GENE = _names("gene genesymbol symbol genename geneid")
 # Words in the headings of measures and statistics, as in nMajor, sd.BAF, adj.P.Val and mean_depth.
 _MEASURE = re.compile(
     r"fdr|fwer|qual(ity)?|conf(idence)?|z?score|stat(istic)?|stdev|stderr|sd"
-    r"|std|var(iance)?|mean|median|avg|average|diff|delta|logfc|ratio|baf|maf|freq(uency)?"
+    r"|std|var(iance)?|mean|median|avg|average|(mean|max)?diff|delta|logfc|ratio|baf|maf|freq(uency)?"
     r"|depth|cov(erage)?|counts?|reads|length|len|size|width|dist(ance)?|gc|mappability|weight"
     r"|major|minor|purity|ploidy|num|sites|snps|cpgs?|probes|exons"
 )
@@ -69,7 +69,7 @@ LOG_P = re.compile(
     rf"((?P<log>log[._ ]?10|log2|log|ln)[\W_]*{_P}|{_P}[\W_]*(?P<after>log10)|LP$)([\W_].*)?",
     re.IGNORECASE,
 )
-_PVALUE = re.compile(r"p|padj|fdr|.*[pq]val(ue)?s?|p(wald|lrt|score|linreg|boltlmm)")
+_PVALUE = re.compile(r"p|padj|.*fdr|.*[pq]val(ue)?s?|p(wald|lrt|score|linreg|boltlmm)")
 
 
 def is_pvalue(heading: str) -> bool:
