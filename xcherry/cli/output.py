@@ -125,7 +125,7 @@ def _check_free(target: Path, out: str, overwrite: bool, written: Collection[str
     if not target.is_dir():
         raise FileExistsError(f"{out} is a file; pass a folder as --out")
     held = {path.name for path in contents(target)}
-    is_ours = is_result(target / "result.zarr") or is_incomplete(target)
+    is_ours = is_result(target / "result.zarr") or is_incomplete(target) or held == set(written)
     others = held - set(written) if is_ours else held
     if others:
         raise FileExistsError(
