@@ -1,7 +1,5 @@
 """How alike the samples are: their covariance over the positions, and what follows from it."""
 
-from collections.abc import Sequence
-from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -24,10 +22,10 @@ class SampleSums(NamedTuple):
     Attributes
     ----------
     products
-        Samples x samples: of the deviations from each position's mean, 0 in a gap.
+        Samples x samples: of each position's standardised values, with 0 in a gap.
     overlap
         The number of positions at which both samples have a value; one number if none has a gap.
-        A position with a single value does not count.
+        A position that does not vary does not count.
     counts, totals
         Each sample's number of values, and their sum.
     """
@@ -39,32 +37,29 @@ class SampleSums(NamedTuple):
 
     @classmethod
     def of(cls, values: np.ndarray) -> "SampleSums":
-        """From positions x samples. The products keep float64 only if the values need it."""
-        n, is_single = values.shape[1], np.can_cast(values.dtype, np.float32)
-        dtype: type[np.floating] = np.float32 if is_single else np.float64
+        """From positions x samples."""
+        n, dtype = values.shape[1], np.float32 if values.dtype == np.float32 else np.float64
         step = max(_BATCH_VALUES // n, _BATCH_ROWS)
-        products, overlap = np.zeros((n, n), dtype), np.zeros((), np.float32)
+        products, overlap = np.zeros((n, n), np.float32), np.zeros((), np.float32)
         counts, totals = np.zeros((2, n))
-        buffer = np.empty((min(step, len(values)), n), dtype)
+        scaled, present = np.empty((2, min(step, len(values)), n), np.float32)
         for first in range(0, len(values), step):
-            batch = np.ascontiguousarray(values[first : first + step], dtype)
-            deviations, observed = buffer[: len(batch)], np.empty(len(batch))
-            if (row := _centre(batch, deviations, observed, counts, totals)) >= 0:
+            batch: Floats = np.ascontiguousarray(values[first : first + step], dtype)
+            done, complete, partial = _standardise(batch, scaled, present, counts, totals)
+            if done < len(batch):
                 raise RowError(
-                    first + row,
+                    first + done,
                     "is infinite for a sample; set such values to NaN to treat them as missing, "
                     "or add an offset before taking logarithms",
                 )
-            products += deviations.T @ deviations
-            overlap += np.count_nonzero(observed == n)
-            if (gaps := (observed > 1) & (observed < n)).any():
-                present = np.logical_not(np.isnan(batch[gaps])).astype(np.float32)
-                overlap = overlap + present.T @ present
+            products += scaled[:done].T @ scaled[:done]
+            overlap += complete
+            if partial:
+                overlap = overlap + present[:partial].T @ present[:partial]
         return cls(products, overlap, counts, totals)
 
-    @classmethod
-    def join(cls, parts: Sequence["SampleSums"]) -> "SampleSums":
-        return cls._make(reduce(np.add, field) for field in zip(*parts, strict=True))
+    def plus(self, other: "SampleSums") -> "SampleSums":
+        return SampleSums._make(map(np.add, self, other))
 
     def covariance(self) -> Floats:
         """Each pair's mean product over the positions at which both have a value."""
@@ -77,23 +72,41 @@ class SampleSums(NamedTuple):
 
 
 @vector_kernel
-def _centre(values: Floats, out: Floats, observed: Floats, counts: Floats, totals: Floats) -> int:
-    """Write each row less its mean, with 0 in gaps. Returns the first infinite row, or -1."""
+def _standardise(
+    values: Floats, out: Floats, present: Floats, counts: Floats, totals: Floats
+) -> tuple[int, int, int]:
+    """Write each row with mean 0 and variance 1, and 0 in gaps, until one is infinite.
+
+    Returns the number of rows written, and of those that vary, how many are complete and how many
+    have gaps. Each of the last fills a row of `present` with 1 for a value and 0 for a gap.
+    """
+    complete = partial = 0
     for i in range(values.shape[0]):
-        total, count = 0.0, 0.0
+        total, count, squares = 0.0, 0.0, 0.0
         for j in range(values.shape[1]):
             x = values[i, j]
-            value, present = (x, 1.0) if x == x else (0.0, 0.0)
-            total, count = total + value, count + present
+            value, known = (x, 1.0) if x == x else (0.0, 0.0)
+            total, count = total + value, count + known
             totals[j] += value
-            counts[j] += present
+            counts[j] += known
         if not abs(total) < 1e300:
-            return i
-        observed[i], mean = count, total / count if count else 0.0
+            return i, complete, partial
+        mean = total / count if count else 0.0
         for j in range(values.shape[1]):
             x = values[i, j]
-            out[i, j] = x - mean if x == x else 0.0
-    return -1
+            squares += (x - mean) ** 2 if x == x else 0.0
+        varies = squares > 1e-24 * count * mean**2
+        scale = np.sqrt(count / squares) if varies else 0.0
+        for j in range(values.shape[1]):
+            x = values[i, j]
+            out[i, j] = (x - mean) * scale if x == x else 0.0
+        if varies and count == values.shape[1]:
+            complete += 1
+        elif varies:
+            for j in range(values.shape[1]):
+                present[partial, j] = values[i, j] == values[i, j]
+            partial += 1
+    return values.shape[0], complete, partial
 
 
 def principal_components(covariance: Floats, count: int) -> tuple[Floats, Floats]:
