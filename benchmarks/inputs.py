@@ -1,4 +1,4 @@
-"""Time and peak memory of converting large text files to zarr, each in a process of its own."""
+"""Time and peak memory of converting large files to zarr, each in a process of its own."""
 
 import argparse
 import multiprocessing
@@ -10,7 +10,9 @@ from concurrent.futures import ProcessPoolExecutor
 from itertools import pairwise
 from pathlib import Path
 
+import dask.array as da
 import numpy as np
+import xarray as xr
 
 from xcherry.io import convert
 
@@ -62,6 +64,16 @@ def seg(folder: Path, positions: int, samples: int, rng: np.random.Generator) ->
                 file.write(f"S{sample}\t1\t{last + 1}\t{end}\t{rng.normal(0, 0.3):.3f}\n")
 
 
+def store(folder: Path, positions: int, samples: int, rng: np.random.Generator) -> None:
+    """A chunk for each sample, as appending samples gives."""
+    values = da.random.default_rng(rng.integers(100)).random(
+        (positions, samples), "f4", chunks=(positions, 1)
+    )
+    places = {"chrom": ("x", np.ones(positions, int)), "pos": ("x", np.arange(positions) + 1)}
+    cohort = xr.Dataset({"value": (("x", "samples"), values)}, places)
+    cohort.to_zarr(folder / "samples.zarr", consolidated=False)
+
+
 def _measure(folder: Path) -> tuple[float, float]:
     start = time.process_time()
     convert(folder, folder / "cohort.zarr")
@@ -73,6 +85,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--scale", type=float, default=1, help="multiplies the positions")
     sizes = {wide: (450_000, 200), bismark: (2e6, 5), vcf: (200_000, 1000), seg: (440_000, 2000)}
+    sizes[store] = (400_000, 1000)
     parser.add_argument("--only", choices=[write.__name__ for write in sizes])
     parser.add_argument("--samples", type=int, help="replaces the number of samples")
     args = parser.parse_args()
@@ -83,10 +96,10 @@ def main() -> None:
         spawn = multiprocessing.get_context("spawn")
         with tempfile.TemporaryDirectory() as name, ProcessPoolExecutor(1, spawn) as pool:
             write(Path(name), positions, samples, np.random.default_rng(0))
-            text = sum(path.stat().st_size for path in Path(name).iterdir()) / 1e6
+            text = sum(path.stat().st_size for path in Path(name).rglob("*")) / 1e6
             seconds, peak = pool.submit(_measure, Path(name)).result()
         print(
-            f"{write.__name__}: {positions:,} x {samples:,}, {text:,.0f} MB of text, "
+            f"{write.__name__}: {positions:,} x {samples:,}, {text:,.0f} MB of input, "
             f"{seconds:.1f} s of CPU, peak {peak:,.0f} MB"
         )
 
