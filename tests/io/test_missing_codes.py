@@ -84,7 +84,7 @@ def series_matrix(write):
     return write("\n".join([*lines, "!series_matrix_table_end\n"]), "GSE1_series_matrix.txt")
 
 
-@pytest.mark.parametrize("kind", ["csv", "excel", "parquet", "DataFrame", "GEO", "AnnData"])
+@pytest.mark.parametrize("kind", ["csv", "excel", "parquet", "DataFrame", "GEO", "AnnData", "zarr"])
 def test_a_sheet_is_checked_alike_in_every_format(write, tmp_path, kind):
     options = {"paths": table(KINDS["fractions"]), "samples": SHEET}
     if kind == "GEO":
@@ -94,12 +94,20 @@ def test_a_sheet_is_checked_alike_in_every_format(write, tmp_path, kind):
         places = pd.DataFrame({"chrom": ["1"], "pos": [5]}, index=["cg1"])
         data = {"X": np.ones((4, 1)), "obs": SHEET.set_index("sample"), "var": places, "layers": {}}
         options = {"paths": type("AnnData", (), data)()}
+    elif kind == "zarr":
+        columns = {name: ("samples", SHEET[name].to_numpy()) for name in SHEET.columns[1:]}
+        open_cohort(options["paths"]).assign(columns).to_zarr(tmp_path / "a", consolidated=False)
+        options = {"paths": tmp_path / "a"}
     elif kind != "DataFrame":
         options["samples"] = tmp_path / f"sheet.{kind.replace('excel', 'xlsx')}"
         getattr(SHEET, f"to_{kind}")(options["samples"], index=False)
     with pytest.warns(UserWarning, match="column") as said:
         open_cohort(**options)
-    age, score, sex = (str(warning.message) for warning in said)
+    age, score, sex = (
+        next(str(w.message) for w in said if repr(name) in str(w.message))
+        for name in ("age", "score", "sex")
+    )
+    assert len(said) == 3
     assert "-9 is the only negative number in column 'age'" in age
     assert "'unknown' in column 'score'" in score
     assert "both 'male' and 'Male'" in sex
@@ -107,6 +115,11 @@ def test_a_sheet_is_checked_alike_in_every_format(write, tmp_path, kind):
         found = open_cohort(**options, missing=[-9, "unknown"])
     assert_array_equal(found.age, [34, np.nan, 51, 47])
     assert_array_equal(found.score, [1, 2, np.nan, 4])
+
+
+def test_numbers_given_as_text_stay_levels():
+    sheet = SHEET[["sample"]].assign(batch=["1", "2", "NA", "1"])
+    assert list(read_samples(sheet)["batch"].dropna()) == ["1", "2", "1"]
 
 
 def test_a_code_of_the_values_spares_a_sheet_s_levels(write):

@@ -80,14 +80,15 @@ def checked(
 
 
 def _without(values: Column, words: set[str]) -> Column:
-    """If only a word for "missing" kept the column from being numbers, it becomes numbers."""
+    """If only one of the user's `words` kept the column from being numbers, it becomes numbers."""
     cells = pd.Series(values, dtype=object)
     found = [c for c in cells.dropna().unique() if c.strip().lower() in MISSING_TEXT | words]
     if not found:
         return values
     cells = cells.mask(cells.isin(found))
-    # "nan" and "<NA>" are what .astype(str) leaves, with which users ask for levels.
-    if set(found) - {"nan", "<NA>"} and all(map(_PLAIN_NUMBER.fullmatch, cells.dropna())):
+    # Otherwise numbers are text on purpose: that is how users ask for levels.
+    named = any(cell.strip().lower() in words for cell in found)
+    if named and all(map(_PLAIN_NUMBER.fullmatch, cells.dropna())):
         return cells.to_numpy(np.float64)
     return cells.to_numpy() if isinstance(values, np.ndarray) else values.remove_categories(found)
 

@@ -17,6 +17,7 @@ from xcherry.genome.coordinates import find_coordinates
 from xcherry.io.blocks import Options, check_unique
 from xcherry.io.formats import anndata, lost_chunks
 from xcherry.io.messages import fault
+from xcherry.io.sheet_columns import checked
 from xcherry.io.text import names
 from xcherry.model.genotypes import numeric_values
 
@@ -79,7 +80,14 @@ def _open(path: Path, options: Options) -> list[xr.Dataset]:
         ) from None
     cohort = _cohort(raw if _is_vcf_zarr(raw) else _decoded(raw, root), path, options)
     lost_chunks.check_store(root, whole, cohort, path, options.pos_column)
-    return [cohort]
+    return [_with_checked_sheet(cohort, path, options)]
+
+
+def _with_checked_sheet(cohort: xr.Dataset, path: Path, options: Options) -> xr.Dataset:
+    sheet = {str(name): v for name, v in cohort.data_vars.items() if v.dims == ("samples",)}
+    rows = [f"sample {name}" for name in cohort["samples"].values]
+    found = checked({name: v.values for name, v in sheet.items()}, str(path), rows, options.missing)
+    return cohort.assign({name: ("samples", found[name], v.attrs) for name, v in sheet.items()})
 
 
 def _is_vcf_zarr(dataset: xr.Dataset) -> bool:
