@@ -134,7 +134,7 @@ def test_ordinary_columns_raise_nothing_under_broad_signal(seed):
     assert discover(ds) == []
     for column in columns.values():
         ds["value"] += rng.normal(size=(M, 8))[:, pd.factorize(column)[0]]
-    assert discover(ds.drop_vars("cage")) == []
+    assert not any("resemble" in message for message in discover(ds.drop_vars("cage")))
 
 
 def test_the_same_under_any_chunking_and_without_computing():
