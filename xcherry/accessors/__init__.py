@@ -9,12 +9,13 @@ from xcherry.accessors.aggregate import AggregateMethod
 from xcherry.accessors.copy_number import CopyNumberMethods
 from xcherry.accessors.discover import DiscoverMethod
 from xcherry.accessors.pvalues import DataArrayAccessor
+from xcherry.accessors.qc import QcMethod
 from xcherry.accessors.regions import RegionMethods
 from xcherry.accessors.sets import SetMethods
 
 
 class DatasetAccessor(
-    DiscoverMethod, RegionMethods, SetMethods, AggregateMethod, CopyNumberMethods
+    DiscoverMethod, RegionMethods, SetMethods, AggregateMethod, CopyNumberMethods, QcMethod
 ):
     """Tests of a positions x samples variable against a phenotype."""
 
