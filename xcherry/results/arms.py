@@ -22,7 +22,7 @@ _PLACE = ["chrom", "start", "end"]
 _ARM_COLUMNS = {
     "name": ("Arm", ""),
     "n_positions": ("Positions", ""),
-    "discoveries": ("Associated", "at least so many of its positions are"),
+    "discoveries": ("Associated, at least", "a lower bound; the true number may be far larger"),
 }
 
 
