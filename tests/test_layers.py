@@ -26,8 +26,8 @@ LAYERS = [
     "permutations",
     "localtests",
     "model",
-    "genome",
     "simulate",
+    "genome",
     "_kernels",
     "_",
 ]

@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, cached_property
 from importlib.resources import files
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ from xcherry._checks import listing
 from xcherry.genome.chromosomes import canonical, natural_key, spelling
 
 # A name such as "hg38", or a table of cytobands.
-BuildLike = str | pd.DataFrame
+BuildLike: TypeAlias = str | pd.DataFrame
 
 HUMAN = ("hg19", "hg38", "hs1")
 _SYNONYMS = {
@@ -47,6 +48,12 @@ class Build:
         """By canonical name."""
         ends = self.bands.groupby("chrom")["end"].max()
         return {canonical(chrom): int(end) for chrom, end in ends.items()}
+
+    def band_at(self, chrom: str, place: int) -> str:
+        """Such as "9p21.3", for a canonical name and a 1-based place; empty off the build."""
+        bands = self.bands[(self.bands["start"] < place) & (place <= self.bands["end"])]
+        here = bands["band"][bands["chrom"].map(canonical) == chrom]
+        return chrom + here.iloc[0] if len(here) else ""
 
     def record(self) -> str | dict[str, list[object]]:
         """As JSON types, for `from_record`."""

@@ -4,5 +4,6 @@ from xcherry.simulate.betas import methylation, methylation_array
 from xcherry.simulate.counts import bisulfite
 from xcherry.simulate.log_ratios import copy_number
 from xcherry.simulate.truth import planted
+from xcherry.simulate.tumours import tumours
 
-__all__ = ["bisulfite", "copy_number", "methylation", "methylation_array", "planted"]
+__all__ = ["bisulfite", "copy_number", "methylation", "methylation_array", "planted", "tumours"]
