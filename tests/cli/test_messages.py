@@ -27,7 +27,7 @@ def test_keywords_become_options(library, command_line):
 
 
 def test_every_option_that_a_message_can_name_exists(capsys):
-    for command in ("discover", "region"):
+    for command in ("discover", "region", "recurrent"):
         with pytest.raises(SystemExit):
             make_parser().parse_args([command, "--help"])
     words = capsys.readouterr().out.split()

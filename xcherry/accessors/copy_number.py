@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import xarray as xr
 
+from xcherry._typing import Seed
 from xcherry.accessors.base import OnDataset
 
 if TYPE_CHECKING:
     from xcherry.genome.builds import BuildLike
+    from xcherry.genome.intervals import Intervals
+    from xcherry.results.recurrent import RecurrentResult
 
 
 class CopyNumberMethods(OnDataset):
@@ -45,3 +48,62 @@ class CopyNumberMethods(OnDataset):
         from xcherry.analyses.focal import focal
 
         return focal(self._dataset, *self._matrix(values, chrom, pos), build)
+
+    def recurrent(
+        self,
+        values: str,
+        *,
+        build: BuildLike | None = None,
+        threshold: float = 0.1,
+        alpha: float = 0.05,
+        permutations: int | Literal["auto"] = "auto",
+        rng: Seed = 0,
+        scale: Literal["log ratio", "copies"] | None = None,
+        sex: str | None = None,
+        exclude: Intervals = None,
+        chrom: str | None = None,
+        pos: str | None = None,
+    ) -> RecurrentResult:
+        """Find the focal peaks and the arms that are gained or lost more often than by chance.
+
+        It takes one tumour a patient, as segments or bins, from `open_cohort` or, in far less
+        memory, from `io.open_segments`. Noisy bins and probes are segmented first.
+        docs/copy-number.md says what counts as chance.
+
+        Parameters
+        ----------
+        values
+            The variable of positions and samples, in either order.
+        build
+            As for `arms`; by default ``ds.attrs["build"]``. Without one, whole chromosomes stand in
+            for arms.
+        threshold
+            The least change that counts, in log2, also for copies.
+        alpha
+            The familywise error rate over all peaks, of gains and losses together.
+        permutations, rng
+            The number of random placements of the events, by default 50 / alpha and at least
+            1,000, and their seed.
+        scale
+            By default the one that the files state, or else what the values look like. Each sample
+            is compared with its own median, so its ploidy need not be known.
+        sex
+            A variable with two levels along the samples. The arms of X are tested only with it;
+            peaks on X need none. Y and the pseudoautosomal ends of X are never tested.
+        exclude
+            Regions to leave out, such as germline variants, in any form that `aggregate` takes.
+        chrom, pos
+            As for `discover`.
+
+        Examples
+        --------
+        >>> segments, genes = xcherry.simulate.tumours(100, n_peaks=2, rng=0)
+        >>> ds = xcherry.io.open_segments(segments)
+        >>> result = ds.cherry.recurrent("value", build="hg38", permutations=199)
+        >>> sorted(result.annotate(genes)["names"])
+        ['GENE1', 'GENE2']
+        """
+        from xcherry.analyses.recurrent import Settings, recurrent
+
+        settings = Settings.checked(threshold, alpha, permutations, rng)
+        return recurrent(self._dataset, values, build, scale, sex, exclude, settings, chrom, pos)

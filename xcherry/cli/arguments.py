@@ -22,7 +22,7 @@ from xcherry.cli.study import (
 
 # The commands with a module of their own in this package. Each has `add_command(command)` and
 # `run(args)`, and imports what loads the compiler inside `run`, so that --help need not wait.
-OWN_MODULES = ("qc", "demo")
+OWN_MODULES = ("recurrent", "qc", "demo")
 
 
 class _Parser(argparse.ArgumentParser):

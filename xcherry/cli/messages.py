@@ -14,6 +14,7 @@ from xcherry.cli.study import DISCOVER_OPTIONS
 _SAME_NAME = (
     *(*READER_OPTIONS, *DISCOVER_OPTIONS, "samples", "phenotype", "covariates", "transform"),
     *("test", "family", "adjust", "min_effect", "direction", "build", "n_tests"),
+    *("scale", "sex", "threshold", "exclude"),
 )
 _OPTIONS = {name: "--" + name.replace("_", "-") for name in _SAME_NAME} | {
     "rng": "--seed",
@@ -36,6 +37,7 @@ _PHRASES = {
     "phenotype=None": "--zero-mean",
     "which is None; name it": "and --zero-mean has none; pass --phenotype instead",
     "convert it with .astype(float)": "correct the cells that are not numbers",
+    "test the values of .cherry.focal": "pass --focal with --build",
     " out with .isel": " out",
 }
 

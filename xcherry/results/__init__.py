@@ -15,5 +15,6 @@ from xcherry.results.hommel import GenomeHommelResult as GenomeHommelResult
 from xcherry.results.kfwer_and_fisher import GenomeFisherResult as GenomeFisherResult
 from xcherry.results.kfwer_and_fisher import GenomeKfwerResult as GenomeKfwerResult
 from xcherry.results.permutation_bounds import PermutationBoundsResult as PermutationBoundsResult
+from xcherry.results.recurrent import RecurrentResult as RecurrentResult
 from xcherry.results.region import GenomeRegionResult as GenomeRegionResult
 from xcherry.results.sets import GenomeSetResult as GenomeSetResult

@@ -9,6 +9,7 @@ from xcherry.results.discover import DiscoverResult
 from xcherry.results.hommel import GenomeHommelResult
 from xcherry.results.kfwer_and_fisher import GenomeFisherResult, GenomeKfwerResult
 from xcherry.results.permutation_bounds import PermutationBoundsResult
+from xcherry.results.recurrent import RecurrentResult
 from xcherry.results.region import GenomeRegionResult
 from xcherry.results.sets import GenomeSetResult
 from xcherry.results.store import read_store
@@ -22,6 +23,7 @@ Saved = (
     | GenomeKfwerResult
     | PermutationBoundsResult
     | GenomeSetResult
+    | RecurrentResult
 )
 KINDS: dict[str, type[Saved]] = {kind._KIND: kind for kind in get_args(Saved)}
 

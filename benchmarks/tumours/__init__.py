@@ -1,0 +1,1 @@
+"""Copy number: `recurrent`, focal values and `aggregate`."""
