@@ -397,6 +397,7 @@ def test_a_cohort_in_which_nothing_varies(run, command):
     table = pd.read_csv("values.tsv", sep="\t")
     table.iloc[:, 2:] = 2.0
     table.to_csv("values.tsv", sep="\t", index=False)
-    status, _, err = run(SCAN.replace("region", command))
+    status, out, err = run(SCAN.replace("region", command))
     assert (status, err) == (0, ["xcherry: warning: no position varies; check the input"])
+    assert "Nothing was tested: " in str(out)
     assert xcherry.load("out/result.zarr").discoveries() == 0

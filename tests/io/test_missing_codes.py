@@ -1,5 +1,7 @@
 """Numbers and words that stand for "unknown", among values and in sheets of every format."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -140,3 +142,36 @@ def test_categories_stay_categories(tmp_path, through):
     assert [str(level).removesuffix(".0") for level in found.batch.values] == [*"123", "nan"]
     assert found.batch.dtype == object
     assert found.status.attrs["categories"] == ["normal", "cancer"]
+
+
+CODED = np.where(GAPS, -1, KINDS["fractions"])
+FOUND = rf"-1 is far from all other values.*\({GAPS.sum()} in all\)"
+
+
+@pytest.mark.parametrize("kind", ["VCF", "AnnData"])
+def test_a_code_in_other_formats(write, kind):
+    if kind == "VCF":
+        top = "##fileformat=VCFv4.2\n##FORMAT=<ID=DS,Number=1,Type=Float,Description=d>\n"
+        lines = ["#CHROM POS ID REF ALT QUAL FILTER INFO FORMAT a b c d"]
+        lines += [f"1 {k + 1} . A C . . . DS {' '.join(map(str, x))}" for k, x in enumerate(CODED)]
+        options = {
+            "paths": write(top + "\n".join([*lines, ""]).replace(" ", "\t"), "a.vcf"),
+            "field": "DS",
+        }
+    else:
+        obs, var = pd.DataFrame(index=[*"abcd"]), table(CODED)[["chrom", "pos"]]
+        data = {"X": CODED.T, "obs": obs, "var": var, "layers": {}}
+        options = {"paths": type("AnnData", (), data)()}
+    with pytest.warns(UserWarning, match=FOUND):
+        open_cohort(**options)
+    assert_array_equal(open_cohort(**options, missing=-1).value.isnull(), GAPS)
+
+
+@pytest.mark.parametrize("command", ["convert", "qc"])
+def test_a_command_finds_a_code_in_a_store(tmp_path, capsys, command):
+    cohort = open_cohort(table(KINDS["fractions"]))
+    cohort["value"][:] = CODED
+    cohort.to_zarr(tmp_path / "a", consolidated=False)
+    for out, more in ("b", []), ("c", ["--missing", "-1"]):
+        assert main([command, str(tmp_path / "a"), "--out", str(tmp_path / out), *more]) == 0
+        assert bool(re.search(FOUND, capsys.readouterr().err)) == (not more)

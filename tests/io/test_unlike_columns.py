@@ -81,3 +81,16 @@ def test_wgbstools_reads(write):
     assert found.value.values.tolist() == [[0.75], [0]]
     assert found.coverage.values.tolist() == [[12], [8]]
     assert list(found.start.values) == [999, 1059]
+
+
+@pytest.mark.parametrize("first", [np.nan, 0.5])
+def test_a_column_that_differs_only_after_the_first_rows(first):
+    rng, m = np.random.default_rng(1), 9000
+    given = pd.DataFrame(rng.random((m, 6)).round(3), columns=NAMES)
+    given = given.assign(chrom="1", pos=1 + np.arange(m), k=rng.integers(2, 40, m) + 0.0)
+    given.loc[:2000, "k"] = first * given["S1"]
+    with pytest.warns(UserWarning, match="their later values are unlike .*: k; .* without them"):
+        open_cohort(given)
+    with pytest.warns(UserWarning, match="left out") as said:
+        assert list(open_cohort(given, pd.DataFrame({"sample": NAMES})).samples.values) == NAMES
+    assert len(said) == 1

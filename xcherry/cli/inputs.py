@@ -13,6 +13,7 @@ from xcherry._checks import listing
 from xcherry._urls import is_url, locate
 from xcherry.cli.flags import given, refuse, whole
 from xcherry.genome.probe_genes import manifest_genes
+from xcherry.io.formats.stores import look_for_codes
 
 PVALUE_OPTIONS = ("field", "manifest", "chrom_column", "pos_column")
 VALUE_OPTIONS = ("sample_column", "min_coverage", "bin_size", "merge_strands", "neutral", "missing")
@@ -70,7 +71,9 @@ def input_paths(args: Namespace) -> list[str | None]:
 
 def open_cohort(args: Namespace) -> xr.Dataset:
     refuse(args, ["n_tests"], "is for a table of p-values; leave it out")
-    return io.open_cohort(args.files, args.samples, **given(args, READER_OPTIONS))
+    cohort = io.open_cohort(args.files, args.samples, **given(args, READER_OPTIONS))
+    look_for_codes(cohort, listing(args.files, 2))
+    return cohort
 
 
 def open_segments(args: Namespace) -> xr.Dataset:

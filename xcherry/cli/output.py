@@ -116,7 +116,8 @@ def write_ranked(
     real = len(table) - table["false_at_most"].iloc[-1]
     some = f"at least {real:,} of its {len(table):,} {'is' if real == 1 else 'are'}"
     some = "each of them is" if real == len(table) else some
-    return f"ranked.tsv lists the best loci: with {confidence(result.alpha)}, {some} real."
+    doubt = " That confidence is in doubt too." if result.options.get("warnings") else ""
+    return f"ranked.tsv lists the best loci: with {confidence(result.alpha)}, {some} real.{doubt}"
 
 
 def _check_free(target: Path, out: str, overwrite: bool, written: Collection[str]) -> None:

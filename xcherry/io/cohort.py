@@ -33,7 +33,7 @@ from xcherry.io.blocks import (
 )
 from xcherry.io.formats import anndata, lost_chunks, stores
 from xcherry.io.limits import check_fits
-from xcherry.io.missing_codes import Missing, as_codes
+from xcherry.io.missing_codes import Missing, as_codes, without_codes
 from xcherry.io.paths import Paths, one_file
 from xcherry.io.progress import reading
 from xcherry.io.rechunk import in_rows
@@ -439,7 +439,8 @@ def _store_in_blocks(cohort: xr.Dataset, scratch: Path) -> _Cohort:
                 yield dict(zip(along, arrays, strict=True))
                 bar.update(len(arrays[0]))
 
-    return _Cohort(cohort.drop_vars(along), blocks(), cohort["value"].attrs, width)
+    searched = without_codes(blocks(), (), "the store")
+    return _Cohort(cohort.drop_vars(along), searched, cohort["value"].attrs, width)
 
 
 def _write(cohort: _Cohort, path: Path) -> None:

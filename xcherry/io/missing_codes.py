@@ -1,7 +1,7 @@
 """Numbers that stand for "unknown", among the values or in a sample sheet."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -91,6 +91,16 @@ def _extreme(values: Floats, sign: int) -> _Extreme:
     found = values == value
     following = abs(float(reduce(values, axis=None, initial=0, where=~found)))
     return _Extreme(abs(value), following, int(found.sum()), int((found[1:] & found[:-1]).sum()))
+
+
+def without_codes(
+    blocks: Iterable[dict[str, np.ndarray]], missing: Codes, source: object
+) -> Iterator[dict[str, np.ndarray]]:
+    """Blocks of a cohort, whose values have gone through `ValueCodes`."""
+    codes = ValueCodes(missing)
+    for block in blocks:
+        yield block | {"value": codes(block["value"])}
+    codes.report(source)
 
 
 class ValueCodes:

@@ -181,6 +181,8 @@ class HommelResult(Frozen, CurveFigure, HypothesesResult):
 
     def _conclusion(self, things: str, claim: str) -> str:
         tested = self.p.size - self.n_missing
+        if self.n_missing and not tested:
+            return "Nothing was tested: every p-value is missing."
         return conclusion(self._headline[0], tested, REPORT_ALPHA, things, claim)
 
     def _report(self) -> Report:

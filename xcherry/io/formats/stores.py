@@ -17,6 +17,7 @@ from xcherry.genome.coordinates import find_coordinates
 from xcherry.io.blocks import Options, check_unique
 from xcherry.io.formats import anndata, lost_chunks
 from xcherry.io.messages import fault
+from xcherry.io.missing_codes import ValueCodes
 from xcherry.io.sheet_columns import checked
 from xcherry.io.text import names
 from xcherry.model.genotypes import numeric_values
@@ -36,7 +37,19 @@ def read_anndata(data: Any, options: Options) -> xr.Dataset:
     options.allow("AnnData", "field", "chrom_column", "pos_column")
     path = Path("the AnnData")
     cohort = _cohort(anndata.from_object(data, path, options), path, Options())
-    return _without_codes(cohort, options)
+    cohort = _without_codes(cohort, options)
+    if isinstance(data.layers.get(options.field, data.X), np.ndarray):
+        look_for_codes(cohort, path)
+    return cohort
+
+
+def look_for_codes(cohort: xr.Dataset, source: object) -> None:
+    """In one chunk of lazy values. Those that are in memory were searched as they were read."""
+    values = cohort["value"].data
+    if isinstance(values, da.Array) and values.size:
+        codes, middle = ValueCodes(()), tuple(count // 2 for count in values.numblocks)
+        codes(values.blocks[middle].compute(scheduler="synchronous"))
+        codes.report(f"{source}, in one of its chunks" if values.npartitions > 1 else source)
 
 
 def _without_codes(cohort: xr.Dataset, options: Options) -> xr.Dataset:

@@ -2,13 +2,15 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
 from xcherry._checks import listing
-from xcherry._typing import Floats, Mask
+from xcherry._typing import Floats, Ints, Mask
 from xcherry._warnings import warn
+from xcherry.io.blocks import Block, Options
 from xcherry.io.messages import fault, located
 from xcherry.io.text import names
 from xcherry.io.text.table import Table
@@ -62,14 +64,39 @@ def without_unlike(table: Table, columns: list[int], listed: frozenset[str]) -> 
             "that lists them"
         )
         warn(located(table.path, None, note))
-    if doubted.any():
+    _doubt(table, np.array(columns, int)[doubted], "first values")
+    return [column for column, out in zip(columns, left_out, strict=True) if not out]
+
+
+def watched(
+    blocks: Iterator[Block], table: Table, columns: list[int], options: Options
+) -> Iterator[Block]:
+    """The first rows may be blank, or alike by chance, so evenly spaced ones are judged as well."""
+    most = max(min(_CELLS // len(columns), len(table.head)), 2 * _ENOUGH_ROWS)
+    kept, step, done = np.empty((0, len(columns))), 1, 0
+    for block in blocks:
+        values = block["value"]
+        while (done + len(values)) // step > most:
+            kept, step = kept[::2], 2 * step
+        kept, done = np.vstack([kept, values[-done % step :: step]]), done + len(values)
+        yield block
+    if done > len(table.head):
+        odd = _unlike_values(np.where(np.isfinite(kept), kept, np.nan))
+        if odd.any():
+            odd &= ~_unlike_values(_head(table, columns))  # those have been reported
+        if options.listed:
+            odd &= np.isin([table.columns[i] for i in columns], list(options.listed))
+        _doubt(table, np.array(columns)[odd], "later values")
+
+
+def _doubt(table: Table, columns: Ints, which: str) -> None:
+    if columns.size:
         note = (
-            "read as samples, though their first values are unlike the other samples': "
-            f"{listing(np.array(headings, object)[doubted])}; if they are none, or on another "
+            f"read as samples, though their {which} are unlike the other samples': "
+            f"{listing(table.columns[i] for i in columns)}; if they are none, or on another "
             "scale, pass a sheet without them"
         )
         warn(located(table.path, None, note))
-    return [column for column, out in zip(columns, left_out, strict=True) if not out]
 
 
 def _measure_headings(headings: list[str]) -> Mask:

@@ -20,6 +20,7 @@ from xcherry._checks import listing
 from xcherry._typing import Floats
 from xcherry.io.blocks import Block, Options, Stream, check_unique, combine
 from xcherry.io.messages import fault
+from xcherry.io.missing_codes import without_codes
 from xcherry.io.text.lines import read_chunks, unended_error
 from xcherry.model.genotypes import numeric_values
 
@@ -50,7 +51,11 @@ def read(paths: Sequence[Path], options: Options) -> Stream:
     headers = [_header(path) for path in paths]
     for header in headers:
         _check_field(header, field)
-    return combine([Stream(h.samples, _blocks(h, field), attrs) for h in headers], paths)
+    streams = [
+        Stream(h.samples, without_codes(_blocks(h, field), options.missing, h.path), attrs)
+        for h in headers
+    ]
+    return combine(streams, paths)
 
 
 def _header(path: Path) -> _Header:

@@ -9,10 +9,11 @@ from xcherry._checks import listing
 from xcherry._warnings import warn
 from xcherry.io.blocks import Block, Options, Stream, block_rows, check_unique, combine
 from xcherry.io.formats import geo
+from xcherry.io.formats.unlike_columns import watched
 from xcherry.io.formats.wide_columns import Columns, find_columns, is_text
 from xcherry.io.manifest import Manifest
 from xcherry.io.messages import located
-from xcherry.io.missing_codes import ValueCodes
+from xcherry.io.missing_codes import without_codes
 from xcherry.io.text import names
 from xcherry.io.text.columns import find_ids
 from xcherry.io.text.places import Places, find_places, find_places_in_names
@@ -57,6 +58,7 @@ def _places(table: Table) -> Places | None:
 
 
 def _stream(table: Table, options: Options, manifest: Manifest | None) -> Stream:
+    columns = None
     if manifest is None:
         places = _places(table)
         columns = find_columns(table, places, options)
@@ -68,17 +70,12 @@ def _stream(table: Table, options: Options, manifest: Manifest | None) -> Stream
         if columns.ids is None:
             raise ValueError(f"{table.path} has no column of probe ids; leave out manifest=")
         stream = Stream(columns.samples, blocks(table, None, columns))
-    stream = replace(stream, blocks=_without_codes(stream.blocks, table, options))
+    stream = replace(stream, blocks=without_codes(stream.blocks, options.missing, table.path))
+    if columns is not None:
+        stream = replace(stream, blocks=watched(stream.blocks, table, columns.values, options))
     if manifest is not None:
         stream = replace(stream, blocks=manifest.place(stream.blocks, table.path))
     return geo.described(stream, table.path, options.missing) if table.is_series_matrix else stream
-
-
-def _without_codes(blocks: Iterator[Block], table: Table, options: Options) -> Iterator[Block]:
-    codes = ValueCodes(options.missing)
-    for block in blocks:
-        yield block | {"value": codes(block["value"])}
-    codes.report(table.path)
 
 
 def _has_samples_in_rows(table: Table, manifest: Manifest) -> bool:
