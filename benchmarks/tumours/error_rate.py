@@ -66,9 +66,22 @@ def passengers(rng, n, by_length, shattered):
     yield on_arms(sample, chrom, at, at + rng.exponential(5e5, at.size), sign)
 
 
-def other(seed, n_peaks, n=200, by_length=False, shattered=0.0):
+def selected_arms(rng, n):
+    """Four arms change in a third of the tumours, from a break within 3 Mb of the centromere."""
+    chosen = rng.choice(np.flatnonzero(ARMS.chrom.duplicated(keep=False)), 4, replace=False)
+    for row in ARMS.iloc[chosen].itertuples():
+        sample, chrom = np.flatnonzero(rng.random(n) < 1 / 3), CHROMS.index.get_loc(row.chrom)
+        is_p = row.name.endswith("p")
+        at = (row.end if is_p else row.start) + rng.uniform(-3e6, 3e6, sample.size)
+        places = (0, at) if is_p else (at, LENGTHS[chrom])
+        yield on_arms(sample, np.full(sample.size, chrom), *places, rng.choice([-1, 1]))
+
+
+def other(seed, n_peaks, n=200, by_length=False, shattered=0.0, selected=False):
     rng = np.random.default_rng(seed)
     events = list(passengers(rng, n, by_length, shattered))
+    if selected:
+        events += selected_arms(rng, n)
     arm = rng.choice(SIZES.size, n_peaks, replace=False)
     at, signs = SIZES[arm] * rng.uniform(0.15, 0.85, n_peaks), rng.choice([-1, 1], n_peaks)
     for a, place, sign in zip(arm, at, signs, strict=True):
@@ -116,6 +129,7 @@ SCENARIOS = {
     "own": own,
     "by_chromosome": other,
     "by_length_shattered": lambda *given: other(*given, by_length=True, shattered=0.3),
+    "selected_arms": lambda *given: other(*given, selected=True),
     "bins": bins,
     "no_build": other,
     "small": lambda *given: other(*given, n=40),

@@ -14,7 +14,7 @@ import pandas as pd
 
 import xcherry
 
-MARGIN, SEEDS = 500_000, 5
+MARGIN, SEEDS = 500_000, 3
 
 
 def matched(these, those):

@@ -118,6 +118,14 @@ def test_a_long_loss_makes_no_gain_of_its_flanks():
     assert (lost.loss_frequency, lost.loss_p_adjusted < 1e-3) == (0.5, True)
 
 
+def test_an_arm_that_breaks_beyond_its_centromere_makes_no_peak_on_the_other():
+    """A higher gain on such an overhang still counts."""
+    events = [([k], "chr17", 20e6 + 1e5 * k, 90e6, 0.5) for k in range(20)]
+    assert flat(events).cherry.recurrent("value", **FAST).peaks.empty
+    found = flat([*events, (range(10), "chr17", 21e6, 22e6, 1)]).cherry.recurrent("value", **FAST)
+    assert found.peaks[["type", "band", "frequency"]].values.tolist() == [["gain", "17p11.2", 0.25]]
+
+
 def test_a_germline_variant_is_noted_and_can_be_excluded():
     ds = flat([(range(12), "chr17", 46e6, 46.4e6, -1)])
     found = ds.cherry.recurrent("value", **FAST)

@@ -48,8 +48,8 @@ class Events:
         p, (names, edges, _), baselines = profiles, profiles.arms, profiles.baselines()
         parts = []
         for k, sign in enumerate((1, -1)):
-            level = np.fmax(p.arm_quantiles(1 - LONGEST, sign), sign * baselines)
-            change = sign * p.value - level[p.sample, p.arm]
+            level = np.fmax(p.arm_quantiles(1 - LONGEST, sign), sign * baselines)[p.sample, p.arm]
+            change = sign * p.value - _with_overhangs(p, sign * p.value, level, threshold)
             height = np.rint(UNIT * np.sqrt(change.clip(0, CAP))).astype(np.int64)
             shift = k * edges[-1]
             rows = np.stack([p.sample, p.arm + k * len(names), p.lo + shift, p.hi + shift, height])
@@ -149,6 +149,22 @@ class Chance:
             arm = urn[low + (uniform * (high - low)).astype(np.int64)]
             scale, origin = sizes[arm] / size, edges[arm] + 0.5
             yield (origin + lo * scale).astype(np.int64), (origin + hi * scale).astype(np.int64)
+
+
+def _with_overhangs(profiles: Profiles, value: Floats, level: Floats, threshold: float) -> Floats:
+    """Each segment's level, which is the other arm's in an event that runs on from there.
+
+    An arm often breaks a little beyond its centromere. If it is lost in many tumours, those
+    overhangs would make a peak on the arm that is not.
+    """
+    p, raised = profiles, value - level > threshold + 1e-9
+    same_sample, same_arm = np.diff(p.sample) == 0, np.diff(p.arm) == 0
+    run = np.cumsum(np.append(0, ~(raised[1:] & raised[:-1] & same_sample & same_arm)))
+    last_of_p = np.flatnonzero(same_sample & ~same_arm & (np.diff(p.bins.chromosome_of(p.lo)) == 0))
+    across = np.full(value.size, -np.inf)
+    for here, there in ((last_of_p, last_of_p + 1), (last_of_p + 1, last_of_p)):
+        across[run[here]] = np.minimum(level, value)[there]
+    return np.maximum(level, across[run])
 
 
 def _spans(event: Ints, lo: Ints, hi: Ints) -> tuple[Ints, Ints]:
