@@ -66,10 +66,9 @@ def passengers(rng, n, by_length, shattered):
     yield on_arms(sample, chrom, at, at + rng.exponential(5e5, at.size), sign)
 
 
-def selected_arms(rng, n):
-    """Four arms change in a third of the tumours, from a break within 3 Mb of the centromere."""
-    chosen = rng.choice(np.flatnonzero(ARMS.chrom.duplicated(keep=False)), 4, replace=False)
-    for row in ARMS.iloc[chosen].itertuples():
+def selected_arms(rng, n, chosen):
+    """They change in a third of the tumours, from a break within 3 Mb of the centromere."""
+    for row in chosen.itertuples():
         sample, chrom = np.flatnonzero(rng.random(n) < 1 / 3), CHROMS.index.get_loc(row.chrom)
         is_p = row.name.endswith("p")
         at = (row.end if is_p else row.start) + rng.uniform(-3e6, 3e6, sample.size)
@@ -77,11 +76,11 @@ def selected_arms(rng, n):
         yield on_arms(sample, np.full(sample.size, chrom), *places, rng.choice([-1, 1]))
 
 
-def other(seed, n_peaks, n=200, by_length=False, shattered=0.0, selected=False):
+def other(seed, n_peaks, n=200, by_length=False, shattered=0.0, selected=0):
     rng = np.random.default_rng(seed)
     events = list(passengers(rng, n, by_length, shattered))
-    if selected:
-        events += selected_arms(rng, n)
+    chosen = ARMS[ARMS.chrom.duplicated(keep=False)].sample(selected, random_state=rng)
+    events += selected_arms(rng, n, chosen)
     arm = rng.choice(SIZES.size, n_peaks, replace=False)
     at, signs = SIZES[arm] * rng.uniform(0.15, 0.85, n_peaks), rng.choice([-1, 1], n_peaks)
     for a, place, sign in zip(arm, at, signs, strict=True):
@@ -92,7 +91,8 @@ def other(seed, n_peaks, n=200, by_length=False, shattered=0.0, selected=False):
     start = (ARMS.start.values[arm] + at).astype(int)
     genes = pd.DataFrame({"chrom": ARMS.chrom.values[arm], "start": start, "end": start + 1})
     genes["type"] = np.where(signs > 0, "gain", "loss")
-    return as_dataset(as_segments(pd.concat(events), n, ARMS, rng)), genes
+    ds = as_dataset(as_segments(pd.concat(events), n, ARMS, rng))
+    return ds.assign_attrs(selected=list(chosen.name)), genes
 
 
 def own(seed, n_peaks, n=200):
@@ -129,7 +129,7 @@ SCENARIOS = {
     "own": own,
     "by_chromosome": other,
     "by_length_shattered": lambda *given: other(*given, by_length=True, shattered=0.3),
-    "selected_arms": lambda *given: other(*given, selected=True),
+    "selected_arms": lambda *given: other(*given, selected=4),
     "bins": bins,
     "no_build": other,
     "small": lambda *given: other(*given, n=40),
@@ -144,7 +144,8 @@ def measure(name, seed):
     result = ds.cherry.recurrent("value", build=build, permutations=199, rng=seed)
     pairs = result.peaks.reset_index().merge(genes, on=["chrom", "type"], suffixes=("", "_gene"))
     gap = np.maximum(pairs.start - pairs.start_gene, pairs.end_gene - pairs.end)
-    near, p = pairs[gap <= MARGIN], result.arms[["gain_p_adjusted", "loss_p_adjusted"]]
+    near, arms = pairs[gap <= MARGIN], result.arms.set_index("name")
+    p = arms.drop(ds.attrs.get("selected", []))[["gain_p_adjusted", "loss_p_adjusted"]]
     return {
         "planted": len(genes),
         "false": near["index"].nunique() < len(result.peaks),
