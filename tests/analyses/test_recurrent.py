@@ -136,6 +136,20 @@ def test_a_germline_variant_is_noted_and_can_be_excluded():
     assert ds.cherry.recurrent("value", exclude="17q21.31", **FAST).peaks.empty
 
 
+def test_many_peaks_with_shared_breakpoints_raise_a_doubt():
+    events = [(range(k, 48, 12), "chr2", 7e6 * k + 5e6, 7e6 * k + 5.2e6, 1) for k in range(12)]
+    with pytest.warns(UserWarning, match="12 of 12 peaks.*not methylation"):
+        flat(events, 48, ["chr2"]).cherry.recurrent("value", **FAST)
+
+
+def test_probes_may_share_a_place():
+    twice = bins().isel(positions=np.arange(bins().sizes["positions"]).repeat(2))
+    noise = np.random.default_rng(0).normal(0, 0.1, twice.value.shape)
+    assert_finds_the_genes(
+        twice.assign(value=twice.value + noise).cherry.recurrent("value", **FAST)
+    )
+
+
 def test_men_have_not_lost_x():
     """Their ends of X have two copies, and women have no Y."""
     men, level = range(20), {"chrX": (-1, 0), "chrY": (-1, -6)}

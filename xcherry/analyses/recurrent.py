@@ -32,6 +32,7 @@ from xcherry.results.base import to_json
 from xcherry.results.recurrent import RecurrentResult
 
 _SHORT_LOSS = 500_000  # base pairs; deletions at fragile sites are mostly shorter
+_MANY = 10  # peaks
 _NEAR_END = 0.005  # of the arm
 
 
@@ -100,7 +101,14 @@ def recurrent(
         **settings._asdict(),
     }
     small = {name: track.astype(np.float32) for name, track in tracks.items()}
-    return RecurrentResult(bins, to_json(options), _table(peaks, profiles, tracks), arms, small)
+    table = _table(peaks, profiles, tracks)
+    if (alike := sum(table["note"] == "same breakpoints")) >= max(_MANY, 0.75 * len(table)):
+        warn(
+            f"at {alike:,} of {len(table):,} peaks the samples share their breakpoints, which "
+            f"tumours rarely do; check that {values!r} is copy number and not methylation, and "
+            "that germline variants were taken out"
+        )
+    return RecurrentResult(bins, to_json(options), table, arms, small)
 
 
 def _stated_scale(dataset: xr.Dataset, values: str, scale: Scale | None) -> Scale | None:

@@ -66,8 +66,9 @@ def read_segments(
         raise ValueError(f"{values!r} is missing everywhere; check the files")
     table["value"] = table["value"].astype(np.float64).clip(-_EXTREME, _EXTREME)
     table = table.sort_values(_COLUMNS[:3], ignore_index=True)
-    _refuse_overlaps(table, layout, samples)
-    return Segmented(table, noise, has_bins, layout, samples)
+    if listed:
+        _refuse_overlaps(table, layout, samples)
+    return Segmented(_without_overlaps(table), noise, has_bins, layout, samples)
 
 
 def _shares_bins(table: pd.DataFrame, n_samples: int) -> bool:
@@ -129,7 +130,7 @@ def _segments(
 
 
 def _refuse_overlaps(table: pd.DataFrame, layout: Layout, samples: xr.DataArray) -> None:
-    """Bins may overlap a little, as CNVkit's do. The later segment then gives way."""
+    """A sample's own bins may overlap a little, as CNVkit's do."""
     sample, chrom, start, end = (table[name].to_numpy() for name in _COLUMNS[:4])
     shared = np.where((np.diff(sample) == 0) & (np.diff(chrom) == 0), end[:-1] - start[1:], 0)
     widths = end - start
@@ -139,4 +140,11 @@ def _refuse_overlaps(table: pd.DataFrame, layout: Layout, samples: xr.DataArray)
             f"{layout.names[chrom[k]]}:{start[k + 1] + 1:,}; a sample can have only one value at "
             "a place, so remove or trim one"
         )
-    table["start"] = start + np.append(0, np.maximum(shared, 0))
+
+
+def _without_overlaps(table: pd.DataFrame) -> pd.DataFrame:
+    """The later segment gives way. A matrix may repeat a probe's place, or have nested genes."""
+    reach = table.groupby(_COLUMNS[:2])["end"].cummax()
+    before = reach.groupby([table["sample"], table["chrom"]]).shift(fill_value=0)
+    table = table.assign(start=np.maximum(table["start"], before))
+    return table[table["start"] < table["end"]].reset_index(drop=True)

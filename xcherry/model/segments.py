@@ -21,7 +21,8 @@ _MAD = 0.6745 * np.sqrt(2)  # the median difference of two standard normal value
 # Neighbours merge below this squared z-score. Noise alone leaves about one break in 100,000 bins.
 _BREAK = 30.0
 _LEAST_COPIES = 0.05  # stands in for 0, which has no logarithm
-_MOST_COPIES, _MOST_NOISE = 12, 1.0  # of a typical segment, and of a bin in log2
+_MOST_COPIES = 12  # of a typical segment
+_MOST_SCATTER = 1.0  # a robust SD in log2; tumours have at most about 0.6, and M-values over 1
 
 
 def cut_into_segments(values: Floats) -> tuple[Ints, Ints, Floats, float]:
@@ -72,16 +73,18 @@ def as_log_ratios(
 ) -> tuple[pd.DataFrame, Scale]:
     """The segments in log2, and the scale that they had. What is no copy number is refused."""
     values, widths = segments["value"].to_numpy(), (segments["end"] - segments["start"]).to_numpy()
-    typical = weighted_quantiles(np.zeros(values.size, int), values, widths, 0.5, 1)[0]
+    typical = _median(values, widths)
     negative = widths[values < 0].sum() / widths.sum()
     like_copies = typical > 0.7 and negative < 0.01
     refusal = f"recurrent is for copy number, and {name!r} does not look like it"
     remedy = "to compare methylation between groups, use .cherry.discover"
     if scale is None and values.min() >= 0 and values.max() <= 1 and typical > 0:
         raise ValueError(f"{refusal}: it lies between 0 and 1, as methylation does; {remedy}")
-    if typical > _MOST_COPIES or noise > _MOST_NOISE * (typical / 2 if like_copies else 1):
+    spread = 0 if like_copies else _median(np.abs(values - typical), widths) / 0.6745
+    scatter = np.hypot(noise, spread)
+    if typical > _MOST_COPIES or scatter > _MOST_SCATTER * (typical / 2 if like_copies else 1):
         raise ValueError(
-            f"{refusal}: a typical value is {typical:.2g} and neighbours scatter by {noise:.2g}, "
+            f"{refusal}: a typical value is {typical:.2g} and the values scatter by {scatter:.2g}, "
             f"as methylation or read depth may; pass log2 ratios or copies, or {remedy}"
         )
     looks = f"a typical value of {name!r} is {typical:.2g}, and {negative:.0%} are negative"
@@ -94,3 +97,7 @@ def as_log_ratios(
     if scale == "copies" or like_copies:
         return segments.assign(value=np.log2(np.maximum(values, _LEAST_COPIES) / 2)), "copies"
     return segments, "log ratio"
+
+
+def _median(values: Floats, weights: Ints) -> float:
+    return weighted_quantiles(np.zeros(values.size, int), values, weights, 0.5, 1)[0]
