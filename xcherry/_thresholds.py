@@ -5,18 +5,24 @@ import math
 # transform="auto" ranks if the phenotype is beyond these: outliers among the values then meet
 # outliers of the phenotype too often for a t-test.
 SKEWNESS, EXCESS_KURTOSIS = 0.6, 1.0
+# The permutation calls rank only if a perfect position then beats Bonferroni's level so many times.
+# Three or more equal groups have little skewness to begin with, and take the second.
+RANK_MARGINS = 100, 2
 
 # The terms in which a phenotype bends join the covariates of ranks.
 CURVE_LEVEL = 0.2  # a p-value; a curve that is missed costs errors, and one too many a little power
 CURVE_PRODUCTS = 36  # all squares and products of eight covariates
 CURVE_ROOM = 0.25  # the share of the degrees of freedom that curved terms may take
+# The permutation calls add them under any transform: at the first p-value, or at the second for a
+# covariate that predicts the phenotype at CONFOUNDER_LEVEL.
+TERM_LEVELS, CONFOUNDER_LEVEL = (0.025, 0.1), 0.01
+LEAST_LEFT = 0.2  # a warning follows if the covariates leave less of the phenotype's variance
 
 SPREAD_LEVEL = 0.1  # how often a Gaussian phenotype's spread is taken to follow its covariates
-# Permutations stay within bands of like spread: the least samples in one, and the most bands.
-BAND_SIZE, BANDS = 12, 16
-# `discover` permutes within bands of so many samples where numeric covariates predict the phenotype
-# at this p-value.
-CONFOUNDER_BAND, CONFOUNDER_LEVEL = 5, 0.1
+# Permutations stay within bands where covariates predict the phenotype's mean or spread at this
+# p-value. A band has at least the first number of samples, and the second times the root of all.
+# Narrower ones keep so much of the phenotype that a broad signal hides the others.
+BAND_LEVEL, BAND_SIZE = 0.05, (5, 1.5)
 VISITS_LEVEL = 0.01  # a p-value, below which the number of samples follows the phenotype
 LOG_PLENTY = math.log(1e6)  # strata are cut finer while they leave this many permutations
 
@@ -60,12 +66,47 @@ OUTLINE_Z, OUTLINE_DROP = 1.5, 30.0
 # Read counts: reads of each kind added to a position's level, so that its variance is never 0, and
 # the dispersion's limits and its value where too few positions tell it.
 PRIOR_READS, DISPERSION_RANGE, USUAL_DISPERSION = 1.0, (0.01, 0.5), 0.05
+# Counts are scaled to a like noise where the samples' depth follows the phenotype at this p-value,
+# and by this factor.
+DEPTH_LEVEL, DEPTH_RATIO = 0.01, 1.5
+# Views are aligned at this quantile of their permutations' pivots. A partly paired study gets a
+# view of its pairs alone from so many on; fewer have too few permutations to add anything.
+VIEW_QUANTILE, LEAST_PAIRS = 0.1, 8
+
+
+class Hidden:
+    """The samples' covariance, which stands for the hidden factors."""
+
+    ROWS, ROWS_PER_SAMPLE, PIECES = 16384, 4, 8  # what it is estimated from, at the least
+    SHRINK = 1.0  # times the samples over the rows
+    LEAST_VARIANCE = 1e-5  # of any direction, if the average is 1
+    # Without read counts, the shares of the whitened view and of longer windows are multiplied so.
+    VIEW_SHARE, WINDOW_SHARE = 2.0, 2.0
+    RUN = 4  # CpGs with read counts that make one row
+
+
+class Refits:
+    """Where a window's test is more than its product with the phenotype."""
+
+    GAPS = 0.04  # the share of a position's degrees of freedom; filling them in would double its p
+    LEAST_DF = 3  # that the observed samples must leave
+    GAP_SCREEN = 0.75  # of the phenotype's usual share among the observed samples
+    WELCH_SCREEN = 0.004  # a p-value; a laxer screen would take too long in a whole genome
+    PRIOR_DF, LEAST_CELL_DF = 4.0, 0.5  # in Welch's test
+    SKEWNESS = 0.5  # of a window in survival; a lesion in under 38% of the samples has more
+    HAZARD_SCREEN = 0.3  # a rare lesion's squared score over its deviance, at a hazard ratio of 10
+    NORMAL_DF = 1e4  # a t-test on so many degrees of freedom stands for a normal one
+    UNCONFIRMED = 10  # without unequal spread in the genome, Welch's p must be so many times larger
 
 
 class Limits:
     """Where the checks behind CalibrationWarning begin to doubt the p-values."""
 
     FEW_DF = 20  # from here on, a chance split of two-peaked values is too rare to matter
+    CELL = 3  # samples that tell a group's variance
+    # Groups differ in noise from this p-value and ratio of variances; the second is for counts.
+    NOISE_LEVEL, NOISE_RATIO, NOISE_ROWS = 0.01, (1.15, 1.5), 10
+    BIAS = 1.0, 0.01  # what a bend may add to one position's z, and to the mean square of all
     TINY = 4  # samples that carry the phenotype
     ALONE = 2  # in so small a group, ranks tame single positions but not their sums
     UNEVEN = 0.05  # the variance of the phenotype's squares that covariates explain, of about 2

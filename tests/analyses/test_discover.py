@@ -182,7 +182,10 @@ def test_groups_choose_the_samples_and_the_sign():
     ds = cohort()
     found = discover(ds, "stage", groups=["III", "I"], permutations=1000)
     kept = ds.isel(samples=ds.stage != "II")
-    assert_same(found, discover(kept.assign(early=kept.stage == "I"), "early", permutations=1000))
+    ordered = pd.Categorical(kept.stage.values, ["III", "I"])
+    assert_same(
+        found, discover(kept.assign(stage=("samples", ordered)), "stage", permutations=1000)
+    )
     assert (found.loci.query("chrom == '10'")["effect"] < -0.3).all()
 
 

@@ -39,7 +39,6 @@ REFUSALS = [
         "'stage' has only one sample of IV.*groups=",
         {"phenotype": first_is("IV", DS.stage), "groups": ["I", "II", "III"]},
     ),
-    ({"phenotype": column("y", np.arange(24) == 0)}, "'y' has only one sample of True", {}),
     ({"groups": ["case"]}, "two or more.*'status'.*case, control", {"groups": ["case", "control"]}),
     ({"groups": ["case", "normal"]}, "choose from case, control", {}),
     ({"groups": ["case", "case"]}, "different levels", {}),
@@ -180,10 +179,10 @@ def test_a_time_may_be_a_duration():
     assert_same(discover(DS, days, event="died"), discover(DS, **SURVIVAL))
 
 
-def test_subjects_in_whom_the_phenotype_is_constant_are_left_out_of_a_paired_study():
+def test_subjects_in_whom_the_phenotype_is_constant_can_be_left_out_of_a_paired_study():
     ds = DS.assign(pair=DS.pair.where(DS.pair < 10, DS.donor + 100))
     with pytest.warns(UserWarning, match="varies within 10 subjects.*left out 4 of 24 samples"):
-        found = discover(ds, subject="pair")
+        found = discover(ds, subject="pair", unpaired="drop")
     assert_same(found, discover(ds.isel(samples=slice(20)), subject="pair"))
     one_value_each = ds.isel(samples=(ds.pair % 2 == (ds.status == "case")) | (ds.pair > 99))
     assert discover(one_value_each, subject="pair").options["permuted"] == "subjects"

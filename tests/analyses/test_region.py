@@ -185,7 +185,7 @@ def test_awkward_positions(test):
     empty = ds.isel(positions=slice(161, None)).cherry.region("value", "status", test=test)
     assert empty.loci.empty
     assert list(empty.loci) == list(result.loci)
-    assert "This does not show that there is none" in repr(empty)
+    assert "Nothing was tested" in repr(empty)
 
 
 def test_a_time_series_against_zero():

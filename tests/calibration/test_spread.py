@@ -1,14 +1,16 @@
 """Samples that differ in noise, against phenotypes whose spread is not even."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from tests.calibration.test_check import caught, dataset, hommel, noise, region
 from xcherry.localtests import AdaptiveTest, GlobalTest, ScanTest
 from xcherry.model.design import make_design
+from xcherry.model.plan import plan_of
 from xcherry.model.prepare import prepare
 from xcherry.model.spread import excess_noise, fitted_spread, is_uneven
-from xcherry.permutations.draw import draw_permutations
+from xcherry.permutations.draw import draw_permutations, draw_plan
 
 pytestmark = pytest.mark.filterwarnings("error::xcherry._warnings.CalibrationWarning")
 
@@ -72,7 +74,7 @@ def test_excess_noise_is_the_weighted_variance_over_the_plain_one():
 def test_permutations_keep_a_spread_that_follows_a_covariate():
     z = np.linspace(0, 1, 200)
     design = make_design(200, z + (0.5 + z) * noise(1, 200)[0], z, "none")
-    (tile,) = draw_permutations(design, 200, None, 0).tiles
+    (tile,) = draw_plan(plan_of(design, pd.DataFrame({"z": z}), "none", 1), 200, 0).tiled().tiles
     observed = z @ design.direction**2
     assert observed > 0.6
     assert np.mean(z @ tile**2) == pytest.approx(observed, abs=0.01)

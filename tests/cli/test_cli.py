@@ -82,7 +82,8 @@ def test_discover_is_the_library_call(run, cohort):
     for column in ("start", "false_at_most"):
         assert ranked[column].tolist() == wanted[column].tolist()
     assert ranked["names"].str.startswith("'SEPT").all()
-    assert f"at least {len(ranked) - ranked.false_at_most.max()} of its {len(ranked)} " in out
+    false = ranked.false_at_most.max()
+    assert (f"at least {len(ranked) - false} of its {len(ranked)} " if false else "each of") in out
 
 
 def test_discover_comes_first_and_has_every_option_of_the_call(run):
@@ -90,6 +91,7 @@ def test_discover_comes_first_and_has_every_option_of_the_call(run):
     assert commands[:3] == [":", "COMMAND", "discover"]
     keywords = set(inspect.signature(xr.Dataset().cherry.discover).parameters)
     renamed = {"values": "field", "rng": "seed", "chrom": "chrom_column", "pos": "pos_column"}
+    renamed["equal_var"] = "unequal_var"
     flags = {"--" + renamed.get(name, name).replace("_", "-") for name in keywords - {"compute"}}
     assert flags <= set(run("discover --help")[1].split())
 
@@ -325,8 +327,8 @@ def test_real_files_go_to_loci_and_a_plot(run, tmp_path, source, phenotype, find
         ("cohorts/gallegosruiz_lung_calls", "time --event dead", False),
         ("cohorts/lokk2014_tissue_450k", "tissue --strata donor", True),
         ("cohorts/neve2006_breast_lines", "er_positive", True),
-        ("cohorts/tcga_coad_chr21_450k", "sample_type", True),
-        ("studies/dss_rrbs_2x2", "cell --covariates case", False),
+        ("cohorts/tcga_coad_chr21_450k", "sample_type --unequal-var", True),
+        ("studies/dss_rrbs_2x2", "cell --covariates case --unequal-var", False),
         ("studies/hansen_cancer_panel", "label", True),
         ("studies/schoofs_apl_rrbs", "group", True),
         ("studies/tcga_uvm_survival", "os_days --event os_event", True),

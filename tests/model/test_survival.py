@@ -23,7 +23,7 @@ def test_equals_r(case):
         covariates = (covariates if len(covariates) == n else covariates.T).reshape(n, -1)
     model = fitted(case["time"], case["event"], covariates)
     np.testing.assert_allclose(case["event"] - model.expected, case["martingale"], atol=1e-6)
-    ratio = model.log_hazard_ratios(np.array([case["values"]]))
+    ratio = model.log_hazard_ratios(np.array([case["values"]]))[0]
     assert ratio == pytest.approx([case["log_hazard_ratio"]], abs=1e-6)
 
 
@@ -54,7 +54,7 @@ def test_the_effect_is_the_log_hazard_ratio_of_statsmodels():
 def test_a_ratio_that_is_not_finite_is_missing():
     time = np.arange(1.0, 13)
     rows = np.array([np.ones(12), np.full(12, np.nan), time, time > 6, time % 3])
-    ratios = fitted(time, np.ones(12)).log_hazard_ratios(rows)
+    ratios = fitted(time, np.ones(12)).log_hazard_ratios(rows)[0]
     assert np.isnan(ratios).tolist() == [True, True, True, True, False]
 
 

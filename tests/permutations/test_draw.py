@@ -6,7 +6,8 @@ from scipy import stats
 
 from tests.procedures.permutation_oracle import directions
 from xcherry.model.design import make_design
-from xcherry.permutations.draw import allowed, choose_strata, draw_permutations
+from xcherry.model.strata import choose_strata
+from xcherry.permutations.draw import allowed, draw_permutations
 
 
 def distinct(rows):

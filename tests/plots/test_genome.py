@@ -91,7 +91,7 @@ def test_islands_far_apart_are_spaced_by_rank():
 @pytest.mark.parametrize(
     ("where", "message"),
     [
-        ("chr9", "unknown chromosome"),
+        ("chr9", "is no chromosome.*there are chr1, chr2, chrX"),
         ("chr1:1-2", "no position lies in 'chr1:1-2'"),
         (["chr1", "chr2"], "got 2 regions; plot one at a time"),
     ],

@@ -22,10 +22,14 @@ class _Options(TypedDict, total=False):
     covariates: Variable | Iterable[Variable]
     groups: Sequence[Any] | None
     event: Variable | None
+    interaction: Variable | None
     subject: Variable | None
+    unpaired: Literal["use", "drop"]
     strata: Variable | Iterable[Variable] | None
     coverage: str | None
     transform: Transform
+    equal_var: bool
+    hidden: Literal["ignore", "both", "remove"]
     weights: Any
     max_gap: float | Literal["auto"]
     alpha: float
@@ -52,10 +56,14 @@ class DiscoverMethod(OnDataset):
         covariates: Variable | Iterable[Variable] = (),
         groups: Sequence[Any] | None = None,
         event: Variable | None = None,
+        interaction: Variable | None = None,
         subject: Variable | None = None,
+        unpaired: Literal["use", "drop"] = "use",
         strata: Variable | Iterable[Variable] | None = None,
         coverage: str | None = "auto",
         transform: Transform = "auto",
+        equal_var: bool = True,
+        hidden: Literal["ignore", "both", "remove"] = "ignore",
         weights: Any = None,
         max_gap: float | Literal["auto"] = "auto",
         alpha: float = 0.05,
@@ -79,30 +87,45 @@ class DiscoverMethod(OnDataset):
             None tests whether paired differences are symmetric about zero; it is no test of
             recurrent gains and losses.
         covariates
-            Variables along the samples. Numbers enter linearly; text and categories by level.
-            Samples that lack one, or the phenotype, are left out with a warning.
+            Variables along the samples. Text and categories enter by level. Numbers enter as a
+            straight line, with any curved terms that the phenotype follows. Samples that lack one,
+            or the phenotype, are left out with a warning.
         groups
             The levels of the phenotype to keep, which may be numbers. With two, the effect is the
             second minus the first.
         event
             A variable that is 1 for an event and 0 for censoring, or has two levels such as "dead"
-            and "alive". The phenotype is then the time, and the test is the score test of Cox's
-            model.
+            and "alive". The phenotype is then the time, and the test is that of Cox's model.
+        interaction
+            A variable of levels or numbers. The test is then whether the phenotype's effect
+            depends on it, and the effect is the difference of differences.
         subject
             The variable that says who gave each sample. If the phenotype is constant within
             subjects, each one's samples are averaged and whole subjects are permuted. Otherwise
             samples are compared, and permuted, within subjects; equal numbers of replicates of each
             value of the phenotype are averaged first.
+        unpaired
+            Where only some subjects can be compared within themselves: whether to "use" the others
+            too, as one more stratum, or to "drop" them with a warning.
         strata
             Variables within whose levels the phenotype is permuted. They join the covariates. By
             default, the categorical covariates are the strata. Where numeric covariates predict
-            the phenotype, the strata are cut further, into bands of about five like samples.
+            the phenotype, the strata are cut further, into bands of like samples.
         coverage
             The variable of read counts, if the values are methylated fractions. "auto" takes the
             one that the readers attach, unless a `transform` is chosen. None ignores it.
         transform
             Of each position: "rank" (normal scores), "standardize" or "none". "auto" ranks if the
-            phenotype is skewed or heavy-tailed, as for unequal groups, and else standardises.
+            phenotype is skewed or heavy-tailed, as for unequal groups, and there are samples enough
+            for ranks to be significant. Else it standardises.
+        equal_var
+            False gives each group its own variance (Welch's test), as tumours against normal
+            tissue need. For a number, the groups are its thirds.
+        hidden
+            What to do about cell types, batches and other factors that move many positions
+            together. "both" tests each window with and without them, and marks the loci that stand
+            out from them; it finds far more in methylation. "remove" tests only what is left
+            without them, and so loses a signal that is itself such a factor.
         weights
             A variable along the positions, or an array; positive. A window's share of alpha is
             proportional to its mean weight.
@@ -150,12 +173,19 @@ class DiscoverMethod(OnDataset):
         sheet = read_study(
             data,
             values,
-            {"phenotype": phenotype, "event": event, "subject": subject},
+            {
+                "phenotype": phenotype,
+                "event": event,
+                "interaction": interaction,
+                "subject": subject,
+            },
             covariates,
             n_strata=n_strata,
             groups=groups,
+            unpaired=unpaired,
             coverage=coverage,
             transform=transform,
+            equal_var=bool(equal_var),
             chrom=chrom,
             pos=pos,
         )
@@ -163,5 +193,5 @@ class DiscoverMethod(OnDataset):
         layout = find_layout(sheet.values, chrom=chrom, pos=pos, dataset=data, dim=dim)
         split = split_alpha(data, layout, weights, alpha, "genome")
         return discover(
-            sheet, layout, split.weights, max_gap, split.alpha, permutations, rng, compute
+            sheet, layout, split.weights, hidden, max_gap, split.alpha, permutations, rng, compute
         )

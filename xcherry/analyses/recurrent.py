@@ -17,7 +17,7 @@ from xcherry.genome.chromosomes import spelling
 from xcherry.genome.intervals import Intervals, interval_table
 from xcherry.genome.layout import Layout
 from xcherry.model.segments import Scale, as_log_ratios
-from xcherry.permutations.draw import _seed
+from xcherry.permutations.draw import recorded_seed
 from xcherry.procedures.recurrent.arms import KINDS, arm_tests, normal_levels
 from xcherry.procedures.recurrent.events import Events
 from xcherry.procedures.recurrent.peaks import Peak, find_peaks
@@ -58,7 +58,7 @@ class Settings(NamedTuple):
                 f"with {count:,} permutations nothing can be significant at alpha={alpha:g}; pass "
                 f"permutations={enough}"
             )
-        return cls(float(threshold), float(alpha), count, _seed(rng))
+        return cls(float(threshold), float(alpha), count, recorded_seed(rng))
 
 
 def recurrent(

@@ -20,14 +20,16 @@ from xcherry._registry import traits_of
 from xcherry._thresholds import Limits
 from xcherry._typing import Floats, Ints, Mask
 from xcherry.calibration.shuffled_tests import PositionTests, any_passes, has_gaps
+from xcherry.model.curvature import added_span
 from xcherry.model.design import Design, has_long_tail
 from xcherry.model.doubts import SampleSurvey, with_doubts
-from xcherry.model.prepare import Prepared
+from xcherry.model.plan import Plan, plan_of
+from xcherry.model.prepare import Prepared, critical_correlation
 from xcherry.model.related import RelatedSamples
 from xcherry.model.spread import excess_noise, fitted_spread, is_uneven
 from xcherry.model.variables import Model
 from xcherry.permutations.draw import draw_permutations
-from xcherry.permutations.options import default_strata, discover_advice
+from xcherry.permutations.options import discover_advice
 
 _WORK = 1e9  # multiplications that each kind of position may take, or else 4 a value
 _OVERHEAD = 24  # what comparing one correlation costs, in multiplications
@@ -51,6 +53,9 @@ class Tally(NamedTuple):
         The count, sum and sum of squares of: the excess variance that its gaps give a position in
         a sum, the excess squared correlation of neighbours, and the excess noise of the samples
         that carry the phenotype.
+    bias, biased
+        The same of what a curved effect of the covariates adds to z^2, and the positions at which
+        it clearly adds much.
     """
 
     passed: Mask
@@ -62,6 +67,8 @@ class Tally(NamedTuple):
     lopsided: Floats
     correlated: Floats
     noisier: Floats
+    bias: Floats
+    biased: int
 
 
 def sum_tallies(tallies: Iterable[Tally]) -> Tally:
@@ -75,11 +82,12 @@ def _either(passed: Iterable[Mask]) -> Mask:
 
 @dataclass(frozen=True, eq=False)
 class Check:
-    """The check of `m` positions. `test` is the local test's name, or "t" for single positions."""
+    """The check of `m` positions. `test` is the local test's name, or "t" for single positions.
+    `plan` is how a call that permutes would test them."""
 
     design: Design
     covariates: pd.DataFrame
-    strata: Ints | None
+    plan: Plan
     m: int
     test: str
     wanted_alpha: float
@@ -90,8 +98,7 @@ class Check:
         cls, design: Design, covariates: pd.DataFrame, m: int, test: str, alpha: float = 0.05
     ) -> "Check":
         """`covariates` has a row a sample, which `review` names by the index."""
-        _, strata = default_strata(design, covariates, thirds=True)
-        return cls(design, covariates, strata, m, test, alpha)
+        return cls(design, covariates, plan_of(design, covariates, "auto", m), m, test, alpha)
 
     @classmethod
     def of_model(cls, model: Model, m: int, test: str, alpha: float = 0.05) -> "Check":
@@ -130,6 +137,7 @@ class Check:
             _moments(self._excess_variance(prepared) if gappy.size and not traits.pooled else []),
             _moments(self._excess_correlation(prepared, testable) if traits.independent else []),
             _moments(self._excess_noise(prepared, testable)),
+            *self._bias(prepared, testable),
         )
 
     def doubts(self, tally: Tally) -> list[str]:
@@ -156,6 +164,11 @@ class Check:
             found.append(
                 f"{self._imbalance}, so a region is rejected wherever its samples are peculiar, "
                 f"and the p-values of regions can be too small; {self._permute}"
+            )
+        if tally.biased or _exceeds(tally.bias, Limits.BIAS[1]):
+            found.append(
+                "the phenotype and the values both depend on the covariates in a way that is no "
+                f"straight line, which passes for an association; {self._permute}"
             )
         if _exceeds(tally.lopsided, Limits.LOPSIDED):
             found.append(
@@ -185,8 +198,34 @@ class Check:
 
     @cached_property
     def _permute(self) -> str:
-        _, strata = default_strata(self.design, self.covariates)
-        return discover_advice(self.design, strata, self.wanted_alpha)
+        return discover_advice(self.plan, self.wanted_alpha)
+
+    @cached_property
+    def _bend(self) -> tuple[Floats, float] | None:
+        """How the phenotype bends with the covariates: a direction beside the tested one, and what
+        a position's z gains for each unit of z along it."""
+        design = self.design
+        if self.plan.curves is None:
+            return None
+        span = added_span(self.plan.curves, design.basis)
+        bend = (span @ design.direction) @ span
+        share = bend @ bend
+        if not 1e-9 < share < 1 - 1e-9:
+            return None
+        beside = bend - share * design.direction
+        return beside / np.linalg.norm(beside), float(np.sqrt(share / (1 - share)))
+
+    def _bias(self, prepared: Prepared, testable: Mask) -> tuple[Floats, int]:
+        """The moments of what the bend adds to z^2, and at how many it clearly adds much."""
+        if self._bend is None:
+            return _moments([]), 0
+        (beside, gain), df = self._bend, self.design.df - 1
+        rows = prepared.rows
+        squares = np.einsum("ij,ij->i", rows, rows)[testable].astype(np.float64)
+        squares *= np.maximum(1 - prepared.correlation[testable] ** 2, 1e-9)
+        shares = np.minimum((rows @ beside.astype(rows.dtype))[testable] ** 2 / squares, 1)
+        clear = max(critical_correlation(1e-3 / self.m, df - 1), Limits.BIAS[0] / gain / df**0.5)
+        return _moments(gain**2 * (df * shares - 1)), int(np.count_nonzero(shares > clear**2))
 
     @cached_property
     def _carriers(self) -> Floats | None:
@@ -228,7 +267,7 @@ class Check:
     @cached_property
     def _directions(self) -> Floats:
         """A fixed seed: a call that warns once must warn again."""
-        drawn = draw_permutations(self.design, self._count, self.strata, 0)
+        drawn = draw_permutations(self.design, self._count, self.plan.strata, 0)
         observed = np.tile(self.design.direction, (drawn.tied, 1))
         return np.vstack([observed, *(tile.T for tile in drawn.tiles)])
 
@@ -288,7 +327,8 @@ class Check:
             )
         if skewed and design.transform != "rank" and not causes:
             causes.append(f"transform={design.transform!r} keeps the values' outliers")
-            remedy = f"pass transform='rank', or {self._permute}"
+            if self.plan.study.design.transform == "rank":
+                remedy = f"pass transform='rank', or {self._permute}"
         if not causes:
             causes.append("the spread of the phenotype and the values depends on the covariates")
         if skewed:

@@ -34,6 +34,7 @@ _CALL = re.compile(r"(?<=\s)\.cherry\.(discover|region|hommel|recurrent)\b")
 _PHRASES = {
     "ask to overwrite it": "pass --overwrite",
     "coverage=None": "--no-coverage",
+    "equal_var=False": "--unequal-var",
     "phenotype=None": "--zero-mean",
     "which is None; name it": "and --zero-mean has none; pass --phenotype instead",
     "convert it with .astype(float)": "correct the cells that are not numbers",

@@ -18,7 +18,7 @@ from xcherry.genome.chromosomes import spelling
 # The flags that are keywords of `discover` under the same name. Messages name them as flags.
 DISCOVER_OPTIONS = (
     *("groups", "event", "subject", "strata", "coverage", "weights", "max_gap", "alpha"),
-    "permutations",
+    *("permutations", "interaction", "unpaired", "equal_var", "hidden"),
 )
 
 
@@ -33,8 +33,22 @@ def add_study(parser: argparse.ArgumentParser) -> None:
         help="compare these levels alone; with two, the effect is the second minus the first",
     )
     add("--event", metavar="COL", help="1 for an event and 0 for a time that is censored")
+    add("--interaction", metavar="COL", help="test whether the phenotype's effect depends on it")
     add("--subject", metavar="COL", help="who gave each sample, if some gave several")
+    add("--unpaired", choices=("use", "drop"), help="subjects without a pair (default: use)")
     add_adjustment(group)
+    add(
+        "--unequal-var",
+        dest="equal_var",
+        action="store_const",
+        const=False,
+        help="give each group its own variance (Welch's test), as for tumour against normal",
+    )
+    add(
+        "--hidden",
+        choices=("ignore", "both", "remove"),
+        help="cell types, batches and the like; both finds more in methylation (default: ignore)",
+    )
     add = group.add_mutually_exclusive_group().add_argument
     add("--coverage", metavar="NAME", help="a store's variable of read counts (default: auto)")
     add("--no-coverage", action="store_true", help="test the fractions without their read counts")
@@ -99,7 +113,7 @@ def open_study(args: Namespace) -> tuple[xr.Dataset, dict[str, Any]]:
         refuse(args, ["groups"], "needs --phenotype")
     ds = open_cohort(args)
     covariates = list(dict.fromkeys([*(args.covariates or ()), *(args.factors or ())]))
-    roles = given(args, ("phenotype", "event", "subject")).values()
+    roles = given(args, ("phenotype", "event", "interaction", "subject")).values()
     check_columns(ds, [*roles, *(getattr(args, "strata", None) or ()), *covariates])
     for name in args.factors or ():
         ds[name] = ("samples", _levels(ds[name]))

@@ -117,6 +117,10 @@ def _samples_dim(
 def _table(columns: list[xr.DataArray], n: int) -> pd.DataFrame:
     read = dask.compute(*(column.data for column in columns))
     series = [as_series(data, str(column.name)) for data, column in zip(read, columns, strict=True)]
+    for k, column in enumerate(columns):  # a store holds categories as text, with their order
+        levels = column.attrs.get("categories")
+        if levels is not None and set(series[k].dropna()) <= set(levels):
+            series[k] = series[k].astype(pd.CategoricalDtype(levels))
     return pd.concat(series, axis=1) if series else pd.DataFrame(index=range(n))
 
 

@@ -2,8 +2,15 @@
 
 import numpy as np
 
-from xcherry._thresholds import DISPERSION_RANGE, PRIOR_READS, USUAL_DISPERSION
+from xcherry._thresholds import (
+    DEPTH_LEVEL,
+    DEPTH_RATIO,
+    DISPERSION_RANGE,
+    PRIOR_READS,
+    USUAL_DISPERSION,
+)
 from xcherry._typing import Floats
+from xcherry.model.study import Study
 
 _BATCH = 1 << 20  # numbers
 _SAMPLE = 4096  # positions that the dispersion is estimated from
@@ -22,6 +29,21 @@ def weighted_residuals(fractions: Floats, reads: Floats, basis: Floats) -> tuple
     level = (methylated + PRIOR_READS) / (total + 2 * PRIOR_READS)
     weights /= level * (1 - level)
     return weights * residuals, weights
+
+
+def depth_scales(precision: Floats, study: Study) -> Floats | None:
+    """Each sample's usual precision over that of all, if it follows the phenotype.
+
+    The groups' noise then differs, and that of permuted groups does not. Dividing each sample's
+    residuals by their own standard deviation makes the samples alike again.
+    """
+    shares = precision / np.maximum(precision.sum(axis=1, keepdims=True), 1e-300)
+    usual = shares.sum(axis=0)
+    if not usual.any():
+        return None
+    usual = np.where(usual > 0, usual / usual[usual > 0].mean(), 1)
+    p, spread = study.follows(np.log(usual))
+    return usual if p < DEPTH_LEVEL and spread > np.log(DEPTH_RATIO) else None
 
 
 def dispersion(fractions: Floats, reads: Floats) -> float:

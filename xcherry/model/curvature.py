@@ -26,7 +26,7 @@ def curved_fit(
     products, hint = _products(columns, residual)
     candidates = [(_curved_terms(column), CURVE_LEVEL) for column in trends]
     for terms, level in candidates + [(product[None], hint) for product in products]:
-        span = _span(terms, basis)
+        span = added_span(terms, basis)
         if 0 < len(span) <= CURVE_ROOM * df:
             unexplained = max(1 - np.sum((span @ residual) ** 2), 0)
             p = special.betainc((df - len(span)) / 2, len(span) / 2, unexplained)
@@ -38,7 +38,7 @@ def curved_fit(
             chosen = np.vstack([chosen, span])
     if not len(chosen):
         return None
-    span = _span(chosen, basis)
+    span = added_span(chosen, basis)
     fit = (span @ residual) @ span
     return fit / np.linalg.norm(fit)
 
@@ -65,7 +65,7 @@ def _curved_terms(column: Floats) -> Floats:
     return terms / np.linalg.norm(terms, axis=1, keepdims=True)
 
 
-def _span(rows: Floats, basis: Floats) -> Floats:
+def added_span(rows: Floats, basis: Floats) -> Floats:
     """Orthonormal rows that span what `rows`, each of length 1, add to the basis."""
     if not len(rows):
         return rows

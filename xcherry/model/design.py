@@ -1,6 +1,6 @@
 """The linear model that all positions share: a phenotype with the covariates projected out."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 from xcherry._checks import as_vector, check_choice
 from xcherry._thresholds import EXCESS_KURTOSIS, SKEWNESS
 from xcherry._typing import Floats, Ints, Mask
-from xcherry.model.curvature import curved_fit
+from xcherry.model.blocks import NO_BLOCKS, block_basis, find_blocks, within
+from xcherry.model.curvature import added_span, curved_fit
 
 TRANSFORMS = ("auto", "rank", "standardize", "none")
 
@@ -30,6 +31,8 @@ class Design:
         False in a test for a zero mean.
     transform
         "rank", "standardize" or "none".
+    blocks
+        Each sample's level of a covariate that has many. The first rows of `basis` span it.
     """
 
     phenotype: Floats
@@ -37,6 +40,7 @@ class Design:
     basis: Floats
     intercept: bool
     transform: str
+    blocks: Ints = field(default_factory=lambda: NO_BLOCKS)
 
     @property
     def n(self) -> int:
@@ -47,11 +51,29 @@ class Design:
         """The dimension that the covariates leave; a t-test has one degree of freedom less."""
         return self.n - len(self.basis)
 
+    @property
+    def leverage(self) -> Floats:
+        """How much of each sample's own value is in its fit to the covariates."""
+        return np.einsum("ij,ij->j", self.basis, self.basis)
+
+    @property
+    def others(self) -> Floats:
+        """The rows of `basis` beyond the blocks."""
+        return self.basis[self.blocks.max(initial=-1) + 1 :]
+
 
 def make_design(
-    n: int, phenotype: ArrayLike | None, covariates: ArrayLike | None, transform: str
+    n: int,
+    phenotype: ArrayLike | None,
+    covariates: ArrayLike | None,
+    transform: str,
+    *,
+    has_curves: bool = False,
 ) -> Design:
-    """Check the model for `n` samples. `covariates` is samples x covariates, all numeric."""
+    """Check the model for `n` samples. `covariates` is samples x covariates, all numeric.
+
+    With `has_curves` they hold their curved terms already, and ranks need no more.
+    """
     check_choice("transform", transform, TRANSFORMS)
     intercept = phenotype is not None
     y = np.ones(n) if phenotype is None else as_vector("the phenotype's values", phenotype).copy()
@@ -68,7 +90,8 @@ def make_design(
     _check_enough(n, int(intercept))
     if intercept and y.min() == y.max():
         raise ValueError("the phenotype is constant; pass one that differs between the samples")
-    basis = orthonormal(columns, intercept)
+    blocks = find_blocks(columns) if intercept else NO_BLOCKS
+    basis = orthonormal(columns, intercept, blocks)
     _check_enough(n, len(basis))
     centred = y - y.mean() if intercept else y
     direction = _direction(centred, basis)
@@ -80,39 +103,45 @@ def make_design(
             "signed ranks cannot be adjusted for covariates: what these explain is not symmetric "
             "about zero; pass transform='standardize', or leave the covariates out"
         )
-    curve = curved_fit(columns, basis, centred, direction) if adjusted else None
+    curve = curved_fit(columns, basis, centred, direction) if adjusted and not has_curves else None
     if curve is not None:
         basis = np.vstack([basis, curve])
         direction = _direction(centred, basis)
-    return Design(y, direction, basis, intercept, transform)
+    return Design(y, direction, basis, intercept, transform, blocks)
 
 
 def make_group_design(
-    groups: Ints, covariates: ArrayLike | None, transform: str
+    groups: Ints, covariates: ArrayLike | None, transform: str, *, has_curves: bool = False
 ) -> tuple[Design, Floats]:
     """The design for three or more groups, numbered from 0, and their k - 1 contrasts."""
     n, members = groups.size, np.unique(groups)[:, None] == groups
+    plain = [make_design(n, member, covariates, "standardize") for member in members]
     if transform == "auto":
-        chosen = {make_design(n, member, covariates, transform).transform for member in members}
-        transform = "rank" if "rank" in chosen else "standardize"
-    designs = [make_design(n, member, covariates, transform) for member in members]
-    basis = orthonormal(np.vstack([design.basis[1:] for design in designs]).T, True)
+        transform = "rank" if any(map(has_long_tail, plain)) else "standardize"
+    basis = plain[0].basis
+    if transform == "rank" and not has_curves:
+        curves = [make_design(n, y, covariates, "rank").basis[len(basis) :] for y in members]
+        basis = np.vstack([basis, added_span(np.vstack(curves), basis)])
     _check_enough(n, len(basis) + len(members) - 2)
-    contrasts, free = group_contrasts(groups[None], len(members) - 1, basis)
-    if not free[0]:
+    (contrasts,), (free,) = residual_spans(members[None, 1:].astype(float), basis)
+    if not free:
         raise ValueError(
             "the covariates explain a difference between the groups entirely; remove the covariate "
             "that determines it, or choose fewer levels with groups="
         )
-    return Design(groups.astype(float), contrasts[0, 0], basis, True, transform), contrasts[0]
+    fields = {"phenotype": groups.astype(float), "direction": contrasts[0], "basis": basis}
+    return replace(plain[0], **fields, transform=transform), contrasts
 
 
-def group_contrasts(labels: np.ndarray, d: int, basis: Floats) -> tuple[Floats, Mask]:
-    """For each row of labels 0 to d, orthonormal rows that span the groups' residuals, and whether
-    the covariates leave all d of them."""
-    members = (labels[:, None] == np.arange(1, d + 1)[:, None]).astype(np.float64)
-    members -= (members @ basis.T) @ basis
-    vectors, triangle = np.linalg.qr(members.mT)
+def residual_spans(terms: Floats, basis: Floats) -> tuple[Floats, Mask]:
+    """For each of several sets of rows, orthonormal rows that span their residuals, and whether the
+    covariates leave all of them."""
+    flat = terms.reshape(-1, terms.shape[2])
+    left = (flat - (flat @ basis.T) @ basis).reshape(terms.shape)
+    if terms.shape[1] == 1:
+        lengths = np.linalg.norm(left, axis=2, keepdims=True)
+        return left / np.maximum(lengths, 1e-300), lengths[:, 0, 0] > 1e-6
+    vectors, triangle = np.linalg.qr(left.mT)
     lengths = np.abs(np.diagonal(triangle, axis1=1, axis2=2))
     return np.ascontiguousarray(vectors.mT), lengths.min(axis=1) > 1e-6
 
@@ -160,15 +189,19 @@ def _check_enough(n: int, rank: int) -> None:
         )
 
 
-def orthonormal(columns: Floats, intercept: bool) -> Floats:
+def orthonormal(columns: Floats, intercept: bool, blocks: Ints = NO_BLOCKS) -> Floats:
     """Centred also without an intercept: the mean under test is then that of these samples."""
     n = len(columns)
     columns = columns - columns[0]  # a constant column becomes exactly zero
     columns -= columns.mean(axis=0)
     lengths = np.linalg.norm(columns, axis=0)
-    vectors, spread, _ = np.linalg.svd(columns[:, lengths > 0] / lengths[lengths > 0], False)
-    rows = vectors[:, spread > 1e-9].T
-    return np.ascontiguousarray(np.vstack([np.full((int(intercept), n), n**-0.5), rows]))
+    columns = columns[:, lengths > 0] / lengths[lengths > 0]
+    first = np.full((int(intercept), n), n**-0.5)
+    if blocks.size:
+        first, columns = block_basis(blocks), within(columns.T, blocks).T
+        columns = columns[:, np.linalg.norm(columns, axis=0) > 1e-9]
+    vectors, spread, _ = np.linalg.svd(columns, False)
+    return np.ascontiguousarray(np.vstack([first, vectors[:, spread > 1e-9].T]))
 
 
 def _is_long(direction: Floats) -> bool:

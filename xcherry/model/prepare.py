@@ -9,7 +9,7 @@ from scipy import special
 from xcherry._typing import Floats, Ints, Mask
 from xcherry.model.design import Design
 from xcherry.model.ranks import normal_scores, restore_raw, score_table
-from xcherry.model.residuals import CORRELATION, SLOPE, find_discrete, residualise
+from xcherry.model.residuals import CORRELATION, FACTS, SLOPE, find_discrete, residualise
 
 _BATCH = 1 << 16  # numbers; a batch stays in the processor's cache through all its steps
 _INFINITE = (
@@ -29,8 +29,9 @@ class Prepared(NamedTuple):
     correlation, df
         The partial correlation with the phenotype, and the degrees of freedom of its t-test, from
         the observed samples alone. The correlation is NaN where there is nothing to test.
-    effect, baseline
-        The fitted line on the input's own scale: its slope, and its height at phenotype 0.
+    effect, baseline, error
+        The fitted line on the input's own scale: its slope, its height at phenotype 0, and the
+        slope's standard error.
     discrete
         Whether a third of the observed samples share one value.
     sampled
@@ -42,6 +43,7 @@ class Prepared(NamedTuple):
     df: Ints
     effect: Floats
     baseline: Floats
+    error: Floats
     discrete: Mask
     sampled: Mask
 
@@ -100,9 +102,9 @@ def prepare(values: np.ndarray, design: Design, samples: Ints | None = None) -> 
     """
     m, n = len(values), design.n
     rows = np.empty((m, n), np.float32 if np.can_cast(values.dtype, np.float32) else np.float64)
-    facts, discrete = np.empty((m, 4)), np.empty(m, bool)
+    facts, discrete = np.empty((m, FACTS)), np.empty(m, bool)
     step = max(_BATCH // n, 1)
-    buffer, again = np.empty((min(step, m), n)), np.empty((min(step, m), 4))
+    buffer, again = np.empty((min(step, m), n)), np.empty((min(step, m), FACTS))
     ranked = design.transform == "rank"
     scores = score_table(n, design.intercept) if ranked else np.empty(0)
     adjusted = ranked and len(design.basis) > design.intercept
@@ -131,10 +133,10 @@ def prepare(values: np.ndarray, design: Design, samples: Ints | None = None) -> 
             residualise(batch, design, True, 0.0, 0.0, again)
             fits[:, CORRELATION] = again[: len(part), CORRELATION]
         rows[lo : lo + step] = batch
-    correlation, df, slope, baseline = facts.T
-    line = slope.astype(np.float32), baseline.astype(np.float32)
-    sampled = np.zeros(m, bool)
-    return Prepared(rows, correlation.copy(), df.astype(np.int32), *line, discrete, sampled)
+    correlation, df = facts.T[:SLOPE]
+    effect, baseline, error = facts.T[SLOPE:].astype(np.float32, "C")
+    tests = correlation.copy(), df.astype(np.int32)
+    return Prepared(rows, *tests, effect, baseline, error, discrete, np.zeros(m, bool))
 
 
 def _zero_constants(batch: Floats) -> Floats:

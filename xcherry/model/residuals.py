@@ -6,8 +6,10 @@ from xcherry._kernels.jit import vector_kernel
 from xcherry._kernels.memory import Numbers, numbers
 from xcherry._typing import Floats, Ints, Mask
 from xcherry.model.design import Design
+from xcherry.model.observed import observed_basis, project_observed
 
-CORRELATION, _DF, SLOPE, _BASELINE = range(4)  # the columns of `facts`
+FACTS = 5
+CORRELATION, _DF, SLOPE, _BASELINE, _ERROR = range(FACTS)  # the columns of `facts`
 _GLANCE = 16  # values; a row without a tie among its first ones is hardly discrete
 _OBSERVED_ZERO = 1e-37  # not 0 even in float32, so that it differs from a gap
 
@@ -23,19 +25,18 @@ def residualise(
 
     Returns the first row with an infinite value, or -1.
     """
-    basis, direction = np.ascontiguousarray(design.basis), np.ascontiguousarray(design.direction)
-    phenotype = design.phenotype
-    length, centre = float(direction @ phenotype), phenotype.sum() / design.n
+    others, direction = np.ascontiguousarray(design.others), np.ascontiguousarray(design.direction)
+    phenotype, n = design.phenotype, design.n
+    length, centre = float(direction @ phenotype), phenotype.sum() / n
     settings = design.intercept, unit, rounding, length, centre
-    others = np.empty(len(batch), np.int64)
-    count = _complete_rows(batch, basis, direction, settings, facts, others)
+    sums, room = np.empty((2, len(design.basis) - len(others))), np.ones((2, n))
+    sums[0] = np.bincount(design.blocks)
+    model, gappy = (design.blocks, others, direction, sums, room), np.empty(len(batch), np.int64)
+    count = _complete_rows(batch, *model, settings, facts, gappy)
     if not count:
         return -1
-    q, n = basis.shape
-    room = np.empty(2 * n + q + q * q)
-    return _other_rows(
-        batch, others[:count], basis, direction, phenotype, settings, gap, facts, room
-    )
+    basis = np.empty_like(others)
+    return _gappy_rows(batch, gappy[:count], *model, basis, phenotype, settings, gap, facts)
 
 
 @vector_kernel
@@ -75,14 +76,18 @@ def find_discrete(batch: Floats, discrete: Mask) -> None:
 @vector_kernel
 def _complete_rows(
     batch: Floats,
-    basis: Floats,
+    blocks: Ints,
+    others: Floats,
     direction: Floats,
+    sums: Floats,
+    room: Floats,
     settings: _Settings,
     facts: Floats,
-    others: Ints,
+    gappy: Ints,
 ) -> int:
-    """List in `others` the rows that have a missing or infinite value; return their number."""
-    (q, n), intercept, count = basis.shape, settings[0], 0
+    """List in `gappy` the rows that have a missing or infinite value; return their number."""
+    (q, n), intercept, count = others.shape, settings[0], 0
+    df = n - q - sums.shape[1]
     for row in range(len(batch)):
         x = numbers(batch, row * n)
         # Measured from one of its seen values, a constant row has a residual of exactly zero.
@@ -92,19 +97,15 @@ def _complete_rows(
             total += x[i] - origin
             raw += (x[i] - origin) ** 2
         if not raw < np.inf:
-            others[count], count = row, count + 1
+            gappy[count], count = row, count + 1
             continue
         mean = origin + (total / n if intercept else 0.0)
         for i in range(n):
             x[i] -= mean
-        for k in range(intercept, q):
-            vector, along = numbers(basis, k * n), 0.0
-            for i in range(n):
-                along += x[i] * vector[i]
-            for i in range(n):
-                x[i] -= along * vector[i]
+        if df < n - intercept:
+            project_observed(x, blocks, numbers(room, 0), sums, others, q)
         fit = mean, raw, settings[4], 1.0
-        _test(x, numbers(direction, 0), n, n - q, fit, settings, numbers(facts, 4 * row))
+        _test(x, numbers(direction, 0), n, df, fit, settings, numbers(facts, FACTS * row))
     return count
 
 
@@ -135,6 +136,8 @@ def _test(
     facts[_DF] = df - 1 if df > 2 else 1
     facts[SLOPE] = slope
     facts[_BASELINE] = mean - slope * middle if intercept else 0.0
+    noise = abs(square - cross**2 / left) / (df - 1) if varies else 0.0
+    facts[_ERROR] = np.sqrt(noise / left) / length if df >= 2 and left > 1e-12 else np.nan
     if unit or not varies:
         scale = 1 / np.sqrt(square) if varies else 0.0
         for i in range(n):
@@ -143,36 +146,38 @@ def _test(
 
 
 @vector_kernel
-def _other_rows(
+def _gappy_rows(
     batch: Floats,
     rows: Ints,
-    basis: Floats,
+    blocks: Ints,
+    others: Floats,
     direction: Floats,
+    sums: Floats,
+    room: Floats,
+    basis: Floats,
     phenotype: Floats,
     settings: _Settings,
     gap: float,
     facts: Floats,
-    room: Floats,
 ) -> int:
-    q, n = basis.shape
+    q, n = others.shape
     observed, seen = numbers(room, 0), numbers(room, n)
-    work, factor = numbers(room, 2 * n), numbers(room, 2 * n + q)
     for row in rows:
         x = numbers(batch, row * n)
         count, mean, raw = _centre_observed(x, n, settings[0], observed)
         if not raw < np.inf:
             return row
-        df = count - _factor_observed(basis, observed, factor)
+        df = count - observed_basis(blocks, others, observed, sums, basis)
         middle = left = 0.0
         for i in range(n):
             middle += phenotype[i] * observed[i]
             seen[i] = direction[i] * observed[i]
-        _project_observed(x, basis, observed, factor, work)
-        _project_observed(seen, basis, observed, factor, work)
+        project_observed(x, blocks, observed, sums, basis, q)
+        project_observed(seen, blocks, observed, sums, basis, q)
         for i in range(n):
             left += seen[i] * seen[i]
         fit = mean, raw, middle / count, left
-        varies = _test(x, numbers(direction, 0), n, df, fit, settings, numbers(facts, 4 * row))
+        varies = _test(x, numbers(direction, 0), n, df, fit, settings, numbers(facts, FACTS * row))
         zero = _OBSERVED_ZERO if varies else 0.0
         for i in range(n):
             value = x[i] if x[i] != 0 else zero
@@ -198,47 +203,3 @@ def _centre_observed(
         total += x[i]
         raw += x[i] ** 2
     return int(count), origin + total / count, raw
-
-
-@vector_kernel
-def _factor_observed(basis: Floats, observed: Numbers, factor: Numbers) -> int:
-    """The Cholesky factor of the basis on the observed samples, and its rank.
-
-    The diagonal is stored inverted, and is 0 for a covariate that has become redundant.
-    """
-    (q, n), rank = basis.shape, 0
-    for a in range(q):
-        for b in range(a + 1):
-            value = 0.0
-            for i in range(n):
-                value += basis[a, i] * basis[b, i] * observed[i]
-            for k in range(b):
-                value -= factor[a * q + k] * factor[b * q + k]
-            if b < a:
-                factor[a * q + b] = value * factor[b * q + b]
-            else:
-                factor[a * q + a] = 1 / np.sqrt(value) if value > 1e-11 else 0.0
-                rank += value > 1e-11
-    return rank
-
-
-@vector_kernel
-def _project_observed(
-    x: Numbers, basis: Floats, observed: Numbers, factor: Numbers, work: Numbers
-) -> None:
-    q, n = basis.shape
-    for _ in range(2 if q > 1 else 1):  # a second pass removes what the normal equations left
-        for a in range(q):
-            vector, value = numbers(basis, a * n), 0.0
-            for i in range(n):
-                value += vector[i] * x[i]
-            for k in range(a):
-                value -= factor[a * q + k] * work[k]
-            work[a] = value * factor[a * q + a]
-        for a in range(q - 1, -1, -1):
-            vector, value = numbers(basis, a * n), work[a]
-            for k in range(a + 1, q):
-                value -= factor[k * q + a] * work[k]
-            work[a] = value = value * factor[a * q + a]
-            for i in range(n):
-                x[i] -= value * vector[i] * observed[i]

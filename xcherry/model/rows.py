@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xcherry._typing import Floats, Ints, Mask
-from xcherry.model.counts import weighted_residuals
+from xcherry._typing import Floats, Mask
+from xcherry.model.counts import depth_scales, weighted_residuals
+from xcherry.model.effects import effect_tracks, unit_means
 from xcherry.model.prepare import RowError, prepare
 from xcherry.model.study import Study
 
@@ -47,17 +48,19 @@ def make_rows(study: Study, values: np.ndarray, coverage: np.ndarray | None) -> 
     missing = np.isnan(values)
     present = ~missing.all(axis=0)
     if study.subjects is not None:
-        values, reads = _averages(values, reads, study.subjects)
+        values, reads = unit_means(values, reads, study.subjects)
         missing = np.isnan(values)
     design = study.design
     ranked = design.transform == "rank"
     prepared = prepare(values, design if ranked else replace(design, transform="none"))
-    tracks = _tracks(study, values, prepared.effect, prepared.baseline)
+    tracks = effect_tracks(study, values, prepared)
     rows, scale, precision = prepared.rows, np.ones(len(values)), None
     if reads is not None:
         rows, precision = weighted_residuals(
             np.nan_to_num(values.astype(float)), reads, design.basis
         )
+        if (scales := depth_scales(precision, study)) is not None:
+            rows, precision = rows / np.sqrt(scales), precision / scales
     elif missing.any():
         precision = ~missing
     if design.transform == "none" and reads is None:
@@ -94,31 +97,3 @@ def _checked_reads(fractions: np.ndarray, coverage: np.ndarray) -> Floats:
             "percentages by 100, or pass coverage=None",
         )
     return reads
-
-
-def _averages(
-    values: np.ndarray, reads: Floats | None, units: Ints
-) -> tuple[Floats, Floats | None]:
-    """The mean of each unit's observed samples. Reads are pooled."""
-    order = np.argsort(units, kind="stable")
-    firsts = np.searchsorted(units[order], np.arange(units.max() + 1))
-    values = values[:, order].astype(np.float64)
-    values[np.isinf(values)] = np.inf  # of both signs, they would cancel and pass for missing
-    observed = ~np.isnan(values)
-    weights = observed.astype(np.float64) if reads is None else reads[:, order]
-    # Measured from one of its own values, a constant row stays exactly constant.
-    origin = np.nan_to_num(np.fmax.reduce(values, axis=1, keepdims=True), posinf=0)
-    total = np.add.reduceat(weights, firsts, axis=1)
-    sums = np.add.reduceat(np.where(observed, values - origin, 0) * weights, firsts, axis=1)
-    return origin + sums / np.where(total > 0, total, np.nan), None if reads is None else total
-
-
-def _tracks(study: Study, values: Floats, effect: Floats, baseline: Floats) -> dict[str, Floats]:
-    tracks = {"effect": effect, "baseline": baseline}
-    if study.survival is not None:
-        tracks = {"effect": study.survival.log_hazard_ratios(values)}
-    elif study.groups is not None:
-        means = _averages(values, None, study.groups)[0].T
-        tracks = {"effect": np.fmax.reduce(means) - np.fmin.reduce(means)}
-        tracks |= {f"mean_{group}": mean for group, mean in enumerate(means)}
-    return {name: track.astype(np.float32, copy=False) for name, track in tracks.items()}

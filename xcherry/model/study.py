@@ -1,8 +1,10 @@
 """A study design as `discover` tests it: its units, its contrasts, and its kind of values."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from xcherry._thresholds import (
     COUNT_PRIOR_DF,
@@ -10,10 +12,20 @@ from xcherry._thresholds import (
     DENSE_SHARES,
     VALUE_PRIOR_DF,
     VALUE_SHARES,
+    Limits,
 )
-from xcherry._typing import Floats, Ints
+from xcherry._typing import Floats, Ints, Mask
 from xcherry.model.design import Design
 from xcherry.model.survival import Survival
+
+
+class Whitener(NamedTuple):
+    """`root` is the inverse root of the samples' covariance: symmetric, and 0 along the covariates.
+    `precision` is its square, and `copies` has the pairs of units whose values are the same."""
+
+    root: Floats
+    precision: Floats
+    copies: Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,24 +36,40 @@ class Study:
     ----------
     contrasts
         Orthonormal rows that span the phenotype's residual: one, or k - 1 for k groups.
+    terms
+        As many rows, as the model codes them. Their coefficients are the effects.
+    cells
+        The units that the phenotype makes alike, which may have a spread of their own.
     samples
         The columns of the values that take part, or None for all.
     subjects
         The unit of each of those samples, if they are averaged.
     groups
         The group of each unit, if there are three or more.
+    crossed
+        In an interaction, how many rows code the phenotype, and how many the other variable.
+    paired
+        Whether each unit is compared within its subject, if only some are.
     counts, weighted
         Whether the values come with read counts, and the positions with weights.
+    whitener
+        What the rows and `contrasts` are multiplied by, if hidden factors are taken out.
     """
 
     design: Design
     contrasts: Floats
+    terms: Floats
+    cells: Ints | None = None
     samples: Ints | None = None
     subjects: Ints | None = None
     groups: Ints | None = None
     survival: Survival | None = None
+    crossed: tuple[int, int] | None = None
+    paired: Mask | None = None
+    equal_var: bool = True
     counts: bool = False
     weighted: bool = False
+    whitener: Whitener | None = None
 
     def shares(self, dense: bool) -> tuple[float, float, float]:
         return COUNT_SHARES if self.counts else DENSE_SHARES if dense else VALUE_SHARES
@@ -51,6 +79,35 @@ class Study:
         """For single positions, and for longer windows. Ranks have no variance of their own."""
         single, longer = COUNT_PRIOR_DF if self.counts else VALUE_PRIOR_DF
         return 0.0 if self.design.transform == "rank" else single, longer
+
+    @property
+    def could_use_welch(self) -> bool:
+        """Whether it takes the variances for equal, and has the samples to tell them apart."""
+        cells = self.cells
+        return self.equal_var and cells is not None and np.bincount(cells).min() >= Limits.CELL
+
+    @property
+    def members(self) -> Floats:
+        """Cells x units: 1 where the unit is in the cell."""
+        cells = np.zeros(self.design.n, int) if self.cells is None else self.cells
+        return 1.0 * (np.unique(cells)[:, None] == cells)
+
+    @property
+    def noise_gains(self) -> Floats:
+        """What the whitener multiplies each unit's own variance by."""
+        whitener = self.whitener
+        return np.ones(self.design.n) if whitener is None else whitener.precision.diagonal().copy()
+
+    def follows(self, x: Floats) -> tuple[float, float]:
+        """The p-value of the phenotype's effect on x, and the range of the fitted effect."""
+        basis, d = self.design.basis, len(self.contrasts)
+        x = x - (basis @ x) @ basis
+        if not self.design.intercept or x @ x < 1e-12:
+            return 1.0, 0.0
+        unexplained = max(1 - np.sum((self.contrasts @ x) ** 2) / (x @ x), 0)
+        slopes = np.linalg.solve(self.contrasts @ self.terms.T, self.contrasts @ x)
+        p = special.betainc((self.design.df - d) / 2, d / 2, unexplained)
+        return float(p), float(np.ptp(slopes @ self.terms))
 
     def can_inflate(self, gaps: bool) -> bool:
         """Whether `inflation` can exceed 1. It cannot where all units weigh the same."""
@@ -66,8 +123,9 @@ class Study:
         observed values if the positions are independent, and as its square if they are equal.
         """
         precision = np.broadcast_to(precision, rows.shape)
+        variances: list[Floats]
         if self.counts:
-            variances = [np.divide(1, precision, out=np.zeros(rows.shape), where=precision > 0)]
+            variances = [self.noise_gains / np.where(precision > 0, precision, np.inf)]
         else:
             noise = 1 if self.subjects is None else 1 / np.bincount(self.subjects)
             variances = [precision * noise, precision**2 * noise]

@@ -1,35 +1,79 @@
 """Several samples of one subject: which are averaged, and what the permutations then assume."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from xcherry._checks import listing
 from xcherry._thresholds import VISITS_LEVEL
 from xcherry._typing import Ints, Mask
 from xcherry._warnings import warn
+from xcherry.genome.chromosomes import spelling
 from xcherry.model.columns import covariate_columns
 from xcherry.model.study import Study
 
+_UNPAIRED = "(the unpaired samples)"
 
-def varying_subjects(subject: pd.Series, varies: Mask, names: dict[str, str]) -> Mask:
-    """Where the phenotype varies within some subjects, those alone can be compared validly."""
+
+class Units(NamedTuple):
+    """What is compared: samples, or means of samples of one subject.
+
+    Attributes
+    ----------
+    kept, numbers
+        The samples that take part, and the unit of each of those; None if each is one.
+    within
+        Each unit's subject, if units are compared within subjects. All unpaired units share a name.
+    paired
+        Whether each unit is compared within its own subject, if only some are.
+    """
+
+    kept: Mask
+    numbers: Ints | None = None
+    within: pd.Series | None = None
+    paired: Mask | None = None
+
+
+def find_units(
+    subject: pd.Series,
+    conditions: pd.DataFrame,
+    strata: pd.DataFrame,
+    names: dict[str, str],
+    unpaired: str,
+) -> Units:
+    """`conditions` has the phenotype, and its event or interaction."""
+    varies, kept = np.zeros(subject.size, bool), np.ones(subject.size, bool)
+    for _, column in conditions.items():
+        varies |= column.groupby(subject, observed=True).transform("nunique").to_numpy() > 1
+    if not varies.any():
+        return Units(kept, pd.factorize(subject)[0])
     if "event" in names:
         raise ValueError(
             f"{names['phenotype']!r} or {names['event']!r} differs between the samples of "
             f"{subject.name!r} {listing(subject[varies].unique(), 5)}; give each subject one time "
             "and one event"
         )
-    if not varies.all():
-        constant = subject[~varies].unique()
-        warn(
-            f"{names['phenotype']!r} varies within {subject[varies].nunique():,} subjects, so "
-            f"samples are compared within subjects. That left out {np.sum(~varies):,} of "
-            f"{varies.size:,} samples, of the subjects in whom it does not vary: "
-            f"{listing(constant)}. To compare subjects instead, keep the samples of one value of "
-            f"{names['phenotype']!r} in each"
-        )
-    return varies
+    comparable = conditions["phenotype"][~varies].nunique() > 1 and "interaction" not in names
+    if not varies.all() and (unpaired == "drop" or not comparable):
+        _warn_of_unpaired(subject, varies, names)
+        kept = varies
+    within = subject[kept].map(spelling).astype(object)
+    numbers = replicates(within, pd.concat([conditions, strata], axis=1)[kept])
+    firsts = slice(None) if numbers is None else np.unique(numbers, return_index=True)[1]
+    paired = varies[kept][firsts]
+    within = within.iloc[firsts].where(paired, _UNPAIRED).reset_index(drop=True)
+    return Units(kept, numbers, within, None if paired.all() else paired)
+
+
+def _warn_of_unpaired(subject: pd.Series, varies: Mask, names: dict[str, str]) -> None:
+    what = " or ".join(repr(names[role]) for role in ("phenotype", "interaction") if role in names)
+    warn(
+        f"{what} varies within {subject[varies].nunique():,} subjects, so samples are compared "
+        f"within subjects. That left out {np.sum(~varies):,} of {varies.size:,} samples, of the "
+        f"subjects in whom it does not vary: {listing(subject[~varies].unique())}. To compare "
+        f"subjects instead, keep the samples of one value of {what} in each"
+    )
 
 
 def subject_covariates(
@@ -66,22 +110,24 @@ def replicates(subject: pd.Series, conditions: pd.DataFrame) -> Ints | None:
 
 def subject_doubts(
     study: Study,
-    within: pd.Series | None,
+    units: Units,
     table: pd.DataFrame,
     n_strata: int,
     names: dict[str, str],
 ) -> list[str]:
     """Why the units may not be exchangeable. `table` has their covariates, with the strata last."""
     subject, phenotype = names.get("subject"), names.get("phenotype")
-    if within is None:
-        if study.subjects is None or not _visits_follow_phenotype(study, study.subjects):
+    if (within := units.within) is None:
+        visits = None if study.subjects is None else np.bincount(study.subjects)
+        if visits is None or study.follows(1 / visits)[0] >= VISITS_LEVEL:
             return []
         return [
             f"the number of samples of each {subject!r} depends on {phenotype!r}, so their means "
             "differ in spread and shape, which can pass for an association; keep the same number "
             "of samples of each subject"
         ]
-    y = pd.Series(study.design.phenotype, within.index)
+    y = pd.Series(study.cells if study.crossed else study.design.phenotype, within.index)
+    y, table, within = (column[within != _UNPAIRED] for column in (y, table, within))
     keys = [within, *(column for _, column in table.iloc[:, table.shape[1] - n_strata :].items())]
     blocks, doubts = y.groupby(keys, observed=True), []
     levels, sizes = blocks.transform("nunique"), blocks.transform("size")
@@ -102,12 +148,3 @@ def subject_doubts(
             f"association; compare two values with groups=, {slopes}{otherwise}"
         )
     return doubts
-
-
-def _visits_follow_phenotype(study: Study, subjects: Ints) -> bool:
-    noise, basis, d = 1 / np.bincount(subjects), study.design.basis, len(study.contrasts)
-    noise -= (basis @ noise) @ basis
-    if not study.design.intercept or noise @ noise < 1e-12:
-        return False
-    unexplained = max(1 - np.sum((study.contrasts @ noise) ** 2) / (noise @ noise), 0)
-    return bool(special.betainc((study.design.df - d) / 2, d / 2, unexplained) < VISITS_LEVEL)

@@ -48,11 +48,12 @@ class Survival:
         return model
 
     def log_hazard_ratios(self, values: Floats) -> Floats:
-        """Each row's coefficient when it joins the covariates, on the samples that have a value.
+        """Each row's coefficient when it joins the covariates, on the samples that have a value;
+        and in a second row, its standard error.
 
         NaN where it is constant, or where the coefficient is infinite.
         """
-        ratios, (q, n) = np.empty(len(values)), self.covariates.shape
+        ratios, (q, n) = np.empty((2, len(values))), self.covariates.shape
         step = max(_BATCH // (n * (q + 1)), 1)
         for first in range(0, len(values), step):
             rows = values[first : first + step, self.order].astype(np.float64)
@@ -64,15 +65,16 @@ class Survival:
             columns = np.empty((len(rows), q + 1, n))
             columns[:, 0], columns[:, 1:] = rows / np.where(spread > 0, spread, 1), self.covariates
             start = np.tile(np.append(0, self.coefficients), (len(rows), 1))
-            fitted, settled = self._maximise(columns, observed, start)
-            ratios[first : first + step] = fitted[:, 0] / np.where(settled, spread[:, 0], np.nan)
+            fitted, errors = self._maximise(columns, observed, start)
+            unit = np.where(np.isnan(errors), np.nan, spread[:, 0])
+            ratios[:, first : first + step] = fitted[:, 0] / unit, errors / unit
         return ratios
 
     def _maximise(self, columns: Floats, observed: np.ndarray, fit: Floats) -> tuple[Floats, ...]:
-        """Newton's method for each model, halving a step that lowers the likelihood. Also tells
-        whether the first coefficient has settled at a finite value."""
+        """Newton's method for each model, halving a step that lowers the likelihood. Also returns
+        the first coefficient's standard error; NaN unless it has settled at a finite value."""
         best, step = np.full(len(fit), -np.inf), np.zeros_like(fit)
-        settled, moving = np.zeros(len(fit), bool), np.arange(len(fit) if fit.size else 0)
+        errors, moving = np.full(len(fit), np.nan), np.arange(len(fit) if fit.size else 0)
         for _ in range(_ROUNDS):
             if not moving.size:
                 break
@@ -85,12 +87,15 @@ class Survival:
             moved, score, information = moving[better], score[better], information[better]
             fit[moved], best[moved] = tried[better], value[better]
             ridge = 1e-10 * np.eye(fit.shape[1])  # a level without events has no finite coefficient
-            step[moved] = np.linalg.solve(information + ridge, score[..., None])[..., 0]
+            sides = np.stack([score, np.broadcast_to(np.eye(fit.shape[1])[0], score.shape)], 2)
+            solved = np.linalg.solve(information + ridge, sides)
+            step[moved] = solved[..., 0]
             done = np.sum(step[moved] * score, axis=1) < 1e-11
             fit[moved[done]] += step[moved[done]]
-            settled[moved] = done & (information[:, 0, 0] > 1e-6) & (np.abs(step[moved, 0]) < 1e-3)
+            settled = done & (information[:, 0, 0] > 1e-6) & (np.abs(step[moved, 0]) < 1e-3)
+            errors[moved[settled]] = np.sqrt(np.abs(solved[settled, 0, 1]))
             moving = np.setdiff1d(moving, moved[done], assume_unique=True)
-        return fit, settled
+        return fit, errors
 
     def _likelihood(self, columns: Floats, observed: np.ndarray, fit: Floats) -> tuple[Floats, ...]:
         """For models x covariates x samples: the log partial likelihood, the score, the

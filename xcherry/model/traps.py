@@ -90,7 +90,8 @@ def refuse_nested(phenotype: pd.Series | None, covariates: pd.DataFrame) -> None
     for name, column in covariates.items():
         if _is_number(column) and column.nunique() > 2:
             continue
-        if _varies_within(phenotype, column).any():
+        # One with a level for each sample is refused for that.
+        if _varies_within(phenotype, column).any() or column.nunique() > len(column) - 2:
             continue
         remedy = (
             f"if its levels are subjects with several samples each, {_as_subject(name)}. To leave "

@@ -38,6 +38,8 @@ class Model:
         As given, for those samples.
     facts
         The model in JSON types, for a result to record.
+    transform
+        As it was asked for.
     """
 
     values: xr.DataArray
@@ -45,6 +47,7 @@ class Model:
     design: Design
     covariates: pd.DataFrame
     facts: dict[str, Any]
+    transform: str
     related: RelatedSamples | None = None
 
     @property
@@ -90,4 +93,4 @@ def make_model(
     others, model = sheet_columns(dataset, matrix.dims[1]), (design.direction[None], design.basis)
     related = related_samples(others, len(matrix), used, *model, facts)
     samples = None if kept.all() else np.flatnonzero(kept)
-    return Model(matrix, samples, design, table, facts, related)
+    return Model(matrix, samples, design, table, facts, transform, related)

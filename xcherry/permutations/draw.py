@@ -3,17 +3,17 @@
 import itertools
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from numbers import Integral
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from xcherry._checks import check_count
-from xcherry._thresholds import BAND_SIZE, BANDS, LOG_PLENTY
 from xcherry._typing import Floats, Ints, Seed
-from xcherry.model.design import Design, group_contrasts
-from xcherry.model.spread import fitted_spread
+from xcherry.model.design import Design, residual_spans
+from xcherry.model.plan import Plan
+from xcherry.model.study import Study
 
 _TILE = 256  # permutations whose running sums stay in the processor's first cache
 _MOST_NUMBERS = 10**9
@@ -60,102 +60,100 @@ def allowed(tied: int, total: int, alpha: float) -> int:
     return int(np.count_nonzero(np.arange(tied, total + 1) / total <= alpha)) - 1
 
 
-def draw_permutations(design: Design, count: int, strata: Ints | None, rng: Seed) -> Permutations:
+class Drawn(NamedTuple):
+    """The permutations that are not tied.
+
+    Attributes
+    ----------
+    contrasts
+        Permutations x contrasts x units, orthonormal and with the covariates projected out.
+    orders
+        Permutations x units: whose phenotype each unit gets.
+    """
+
+    contrasts: Floats
+    orders: Ints
+    tied: int
+    enumerated: bool
+    seed: int
+
+    @property
+    def total(self) -> int:
+        return self.tied + len(self.contrasts)
+
+    def tiled(self) -> Permutations:
+        """Of a phenotype with one contrast."""
+        rows = self.contrasts[:, 0]
+        parts = np.array_split(rows, -(-len(rows) // _TILE)) if len(rows) else []
+        tiles = tuple(np.ascontiguousarray(part.T) for part in parts)
+        return Permutations(tiles, self.tied, self.total, self.enumerated, self.seed)
+
+    def distinct(self) -> "Drawn":
+        """Where all permutations are used, those that only rename the groups are one."""
+        if not self.enumerated or self.tied == 1:
+            return self
+        probe = np.random.default_rng(0).normal(size=self.contrasts.shape[2])
+        lengths = np.sum((self.contrasts @ probe) ** 2, axis=1)
+        order = np.argsort(lengths)
+        firsts = np.flatnonzero(np.diff(lengths[order], prepend=-1) > 1e-12)
+        if np.any(np.diff(firsts, append=order.size) != self.tied):
+            return self
+        kept = np.sort(order[firsts])
+        return self._replace(contrasts=self.contrasts[kept], orders=self.orders[kept], tied=1)
+
+
+def draw_plan(plan: Plan, count: int, rng: Seed) -> Drawn:
     """`count` random permutations and the observed one, or all if there are at most `count`.
 
     The residuals of the phenotype are permuted within the strata and fitted again (Freedman & Lane
     1983, with the phenotype as the response), or the phenotype itself where its tails are longer.
-    A test for a zero mean flips the residuals' signs instead.
+    Three or more groups are permuted as labels. A test for a zero mean flips the residuals' signs.
     """
-    count, seed = check_count("permutations", count), _seed(rng)
-    generator, observed = np.random.default_rng(seed), design.direction
-    if design.intercept:
-        groups = _members(design, strata)
-        rows, enumerated = _shuffles(_exchanged(design, groups), groups, count, generator)
-    elif strata is not None:
-        raise ValueError(
-            "without a phenotype, each sample's sign is flipped, so strata have no part; "
-            "leave them out, or average the samples of each stratum first"
-        )
-    else:
-        rows, enumerated = _flips(observed, count, generator)
-    rows -= (rows @ design.basis.T) @ design.basis
-    lengths = np.linalg.norm(rows, axis=1)
+    count, seed = check_count("permutations", count), recorded_seed(rng)
+    changes, generator = plan.changes, np.random.default_rng(seed)
+    permuted = (plan if changes is None else changes.plan).study
+    terms, orders, enumerated = _permuted(permuted, plan.strata, count, generator, plan.study)
+    if changes is not None:
+        firsts = np.unique(changes.subjects, return_index=True)[1]
+        terms, orders = changes.spread_out(terms), firsts[orders[:, changes.subjects]]
+    contrasts, free = residual_spans(terms, plan.study.design.basis)
     # One that the covariates explain entirely has no statistic, and counts against rejecting.
-    free = (lengths > 1e-6) & (np.abs(rows @ observed) < lengths * (1 - 1e-12))
-    rows = rows[free] / lengths[free, None]
-    parts = np.array_split(rows, -(-len(rows) // _TILE)) if len(rows) else []
-    tiles = tuple(np.ascontiguousarray(part.T) for part in parts)
-    return Permutations(tiles, free.size - len(rows), free.size, enumerated, seed)
+    alike = np.sum((contrasts @ plan.study.contrasts.T) ** 2, axis=(1, 2))
+    free &= alike < len(plan.study.contrasts) - 1e-10
+    return Drawn(contrasts[free], orders[free], int(np.sum(~free)), enumerated, seed)
 
 
-def draw_contrasts(
-    design: Design,
-    contrasts: Floats,
-    groups: Ints | None,
-    count: int,
-    strata: Ints | None,
-    rng: Seed,
-) -> tuple[Floats, Permutations]:
-    """The untied permutations as permutations x contrasts x samples, and how they were drawn.
+def draw_permutations(design: Design, count: int, strata: Ints | None, rng: Seed) -> Permutations:
+    """As `draw_plan`, for a design and strata that are given."""
+    study = Study(design, design.direction[None], design.phenotype[None])
+    strata = np.zeros(design.n, int) if strata is None else strata
+    return draw_plan(Plan(study, strata), count, rng).tiled()
 
-    Three or more `groups` are permuted as labels. Where all permutations are used, those that only
-    rename the groups are one.
-    """
-    if groups is None:
-        drawn = draw_permutations(design, count, strata, rng)
-        permuted = np.hstack([np.empty((design.n, 0)), *drawn.tiles]).T[:, None]
+
+def _permuted(
+    study: Study, strata: Ints, count: int, generator: np.random.Generator, whole: Study
+) -> tuple[Floats, Ints, bool]:
+    """Permutations x terms x units, their orders, and whether these are all."""
+    design, size = study.design, whole.contrasts.size
+    if not design.intercept:
+        if strata.any():
+            raise ValueError(
+                "without a phenotype, each sample's sign is flipped, so strata have no part; "
+                "leave them out, or average the samples of each stratum first"
+            )
+        rows, enumerated = _flips(design.direction, count, generator)
+        return rows[:, None], np.empty((len(rows), 0), np.int32), enumerated
+    groups = [np.flatnonzero(strata == code) for code in np.unique(strata)]
+    if study.groups is not None:
+        terms, key = study.terms, study.groups.astype(float)
     else:
-        permuted, drawn = _draw_groups(design, contrasts, groups, count, strata, rng)
-    if drawn.enumerated and drawn.tied > 1:
-        probe = np.random.default_rng(0).normal(size=design.n)
-        lengths = np.sum((permuted @ probe) ** 2, axis=1)
-        order = np.argsort(lengths)
-        firsts = np.flatnonzero(np.diff(lengths[order], prepend=-1) > 1e-12)
-        if np.all(np.diff(firsts, append=order.size) == drawn.tied):
-            permuted = permuted[np.sort(order[firsts])]
-            drawn = replace(drawn, tied=1, total=len(permuted) + 1)
-    return np.ascontiguousarray(permuted), replace(drawn, tiles=())
+        terms = study.contrasts if study.crossed else _exchanged(design, groups)[None]
+        key = np.pi ** np.arange(len(terms)) @ terms  # equal only where all terms are
+    orders, enumerated = _orders(key, groups, count, generator, size)
+    return terms[:, orders].swapaxes(0, 1), orders, enumerated
 
 
-def _draw_groups(
-    design: Design, contrasts: Floats, groups: Ints, count: int, strata: Ints | None, rng: Seed
-) -> tuple[Floats, Permutations]:
-    seed, d = _seed(rng), len(contrasts)
-    views = (replace(design, direction=contrast) for contrast in contrasts)
-    uneven = next((view for view in views if fitted_spread(view) is not None), design)
-    _check_room(count, design.n * d)
-    labels, enumerated = _shuffles(
-        groups.astype(float), _members(uneven, strata), count, np.random.default_rng(seed)
-    )
-    permuted, free = group_contrasts(labels, d, design.basis)
-    free &= np.sum((permuted @ contrasts.T) ** 2, axis=(1, 2)) < d - 1e-10
-    return permuted[free], Permutations((), int(np.sum(~free)), free.size, enumerated, seed)
-
-
-def cross(columns: Sequence[ArrayLike]) -> Ints:
-    """A number for each combination of levels, by the order in which they first occur."""
-    numbers: dict[tuple[object, ...], int] = {}
-    keys = zip(*(np.asarray(column).tolist() for column in columns), strict=True)
-    return np.array([numbers.setdefault(key, len(numbers)) for key in keys])
-
-
-def choose_strata(factors: Sequence[Ints]) -> list[int]:
-    """Which factors to permute within: the finest, and each other that leaves enough to permute.
-
-    The choice sees neither the phenotype nor the values.
-    """
-    chosen: list[int] = []
-    room = 0.0
-    for k in sorted(range(len(factors)), key=lambda k: -factors[k].max()):
-        sizes = np.bincount(cross([factors[j] for j in [*chosen, k]]))
-        left = math.fsum(math.lgamma(size + 1) for size in sizes)
-        if left >= min(room, LOG_PLENTY):
-            chosen, room = [*chosen, k], left
-    return sorted(chosen)
-
-
-def _seed(rng: Seed) -> int:
+def recorded_seed(rng: Seed) -> int:
     """A whole number that a result can record, and that repeats the draw when passed as `rng`."""
     if rng is None or isinstance(rng, np.random.Generator | np.random.SeedSequence):
         return int(np.random.default_rng(rng).integers(1 << 53))
@@ -170,27 +168,6 @@ def _check_room(count: int, size: int) -> None:
             f"permutations={count:,} would take {8 * count * size / 1e9:,.0f} GB with these "
             f"samples; pass at most {_MOST_NUMBERS // size:,}. Over 10,000 seldom change a result"
         )
-
-
-def _members(design: Design, strata: Ints | None) -> list[Ints]:
-    """The samples that may be exchanged with one another."""
-    codes = _banded(design, np.zeros(design.n, int) if strata is None else strata)
-    return [np.flatnonzero(codes == code) for code in np.unique(codes)]
-
-
-def _banded(design: Design, strata: Ints) -> Ints:
-    """Residuals that differ in spread are not exchangeable, so cut each stratum into bands of like
-    spread. One in which the covariates are constant stays whole."""
-    spread = fitted_spread(design)
-    if spread is None:
-        return strata
-    bands = np.zeros_like(strata)
-    for code in np.unique(strata):
-        members = strata == code
-        count = min(int(members.sum()) // BAND_SIZE, BANDS)
-        edges = np.quantile(spread[members], np.arange(1, count) / count)
-        bands[members] = np.searchsorted(edges + 1e-9 * np.abs(spread).max(), spread[members])
-    return strata * BANDS + bands
 
 
 def _exchanged(design: Design, groups: Sequence[Ints]) -> Floats:
@@ -213,30 +190,31 @@ def _flips(observed: Floats, count: int, generator: np.random.Generator) -> tupl
     return np.vstack([observed, observed * generator.choice((1, -1), (count, n))]), False
 
 
-def _shuffles(
-    observed: Floats, groups: Sequence[Ints], count: int, generator: np.random.Generator
-) -> tuple[Floats, bool]:
-    levels = [_levels(observed[group]) for group in groups]
+def _orders(
+    key: Floats, groups: Sequence[Ints], count: int, generator: np.random.Generator, size: int
+) -> tuple[Ints, bool]:
+    """Orders of the units within the groups. Those that give the same `key` count as one."""
+    levels = [_levels(key[group]) for group in groups]
     distinct = math.prod(_multinomial(sizes) for _, sizes in levels)
-    _check_room(min(distinct, count), observed.size)
-    rows = np.tile(observed, (min(distinct, count + 1), 1))
+    _check_room(min(distinct, count), size)
+    orders = np.tile(np.arange(key.size, dtype=np.int32), (min(distinct, count + 1), 1))
     if distinct > count:
         for group in groups:
-            rows[1:, group] = generator.permuted(rows[1:, group], axis=1)
-        return rows, False
+            orders[1:, group] = generator.permuted(orders[1:, group], axis=1)
+        return orders, False
     number = np.arange(distinct)
-    for group, (values, sizes) in zip(groups, levels, strict=True):
-        orders = values[np.array(list(_arrangements(sizes)))]
-        number, digit = np.divmod(number, len(orders))
-        rows[:, group] = orders[digit]
-    return rows, True
+    for group, (firsts, sizes) in zip(groups, levels, strict=True):
+        arranged = group[firsts][np.array(list(_arrangements(sizes)))]
+        number, digit = np.divmod(number, len(arranged))
+        orders[:, group] = arranged[digit]
+    return orders, True
 
 
-def _levels(values: Floats) -> tuple[Floats, list[int]]:
-    """The values that differ by more than rounding, and how often each occurs."""
-    ordered = np.sort(values)
-    first = np.flatnonzero(np.diff(ordered, prepend=-np.inf) > 1e-12)
-    return ordered[first], np.diff(first, append=values.size).tolist()
+def _levels(values: Floats) -> tuple[Ints, list[int]]:
+    """Where each value stands that differs by more than rounding, and how often it occurs."""
+    order = np.argsort(values, kind="stable")
+    first = np.flatnonzero(np.diff(values[order], prepend=-np.inf) > 1e-12)
+    return order[first], np.diff(first, append=values.size).tolist()
 
 
 def _multinomial(sizes: list[int]) -> int:

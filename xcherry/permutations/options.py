@@ -1,8 +1,8 @@
 """From a call's arguments to the permutations of its model."""
 
 import math
-from collections.abc import Hashable
-from dataclasses import dataclass
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -10,12 +10,13 @@ import pandas as pd
 import xarray as xr
 
 from xcherry._checks import check_count, listing
-from xcherry._typing import Ints, Seed
+from xcherry._typing import Seed
 from xcherry._warnings import warn
 from xcherry.model.columns import Variable, Variables, listed
-from xcherry.model.design import Design
+from xcherry.model.doubts import with_doubts
+from xcherry.model.plan import Plan, plan_of
 from xcherry.model.variables import Model
-from xcherry.permutations.draw import Permutations, choose_strata, cross, draw_permutations
+from xcherry.permutations.draw import Drawn, Permutations, draw_plan
 
 # Multiplications that take a few seconds, and what the rest of a position's scan costs in them.
 _CHEAP, _SCREEN = 1e11, 50
@@ -57,50 +58,29 @@ def permute(model: Model, n_strata: int, count: int, rng: Seed, alpha: float | N
             f"with permutations={count:,} no p-value is below 1/{count + 1:,}, so nothing can be "
             f"rejected at alpha={alpha:g}; pass {round(50 / alpha):,} or more"
         )
-    names, strata = find_strata(model.design, model.covariates, n_strata)
-    drawn = draw_permutations(model.design, count, strata, rng)
+    plan = plan_of(model.design, model.covariates, model.transform, len(model.values), n_strata)
+    drawn = draw_plan(plan, count, rng)
     level = 0.05 if alpha is None else alpha
     if drawn.tied / drawn.total > level:
-        merge = "" if strata is None else "merge strata or "
-        advice = merge + discover_advice(model.design, strata, level)
+        advice = ("merge strata or " if plan.names else "") + discover_advice(plan, level)
         warn_if_too_few(drawn.tied, drawn.total, drawn.enumerated, level, advice)
-    return Permuted(model, drawn, {**model.facts, **permutation_facts(drawn, count, names)})
+    facts = with_plan(model.facts, plan, drawn, count)
+    return Permuted(replace(model, design=plan.study.design), drawn.tiled(), facts)
 
 
-def permutation_facts(drawn: Permutations, count: int, strata: list[Any]) -> dict[str, Any]:
-    """What a result records of its permutations, of which `count` were asked for."""
-    return {
+def with_plan(facts: Mapping[str, Any], plan: Plan, drawn: Drawn, count: int) -> dict[str, Any]:
+    """Warn of what the plan shows, and record it. `count` permutations were asked for."""
+    for limit in plan.limits:
+        warn(limit)
+    return with_doubts(facts, plan.doubts) | {
+        "transform": plan.study.design.transform,
         "permutations": drawn.total if drawn.enumerated else count,
         "enumerated": drawn.enumerated,
         "seed": drawn.seed,
-        "strata": strata,
+        "strata": list(plan.names),
+        "bands": plan.n_bands,
+        "curved_terms": 0 if plan.curves is None else len(plan.curves),
     }
-
-
-def find_strata(
-    design: Design, covariates: pd.DataFrame, n_strata: int
-) -> tuple[list[Any], Ints | None]:
-    """Like `default_strata`, unless the last `n_strata` covariates were given as the strata."""
-    if not n_strata:
-        return default_strata(design, covariates)
-    given = covariates.iloc[:, -n_strata:]
-    return list(given), cross([column for _, column in given.items()])
-
-
-def default_strata(
-    design: Design, covariates: pd.DataFrame, *, thirds: bool = False
-) -> tuple[list[Any], Ints | None]:
-    """The names of the covariates within whose levels to permute, and each sample's stratum.
-
-    With `thirds`, numbers count too, by the third of the fitted values in which a sample lies.
-    """
-    columns = [column for _, column in covariates.items() if design.intercept]
-    factors = [(column.name, cross([column])) for column in columns if _is_factor(column)]
-    if thirds and any(column.nunique() > 2 and not _is_factor(column) for column in columns):
-        fitted = design.phenotype - design.direction * (design.direction @ design.phenotype)
-        factors.append((None, np.searchsorted(np.quantile(fitted, [1 / 3, 2 / 3]), fitted)))
-    chosen = [factors[k] for k in choose_strata([codes for _, codes in factors])]
-    return [name for name, _ in chosen], cross([codes for _, codes in chosen]) if chosen else None
 
 
 def choose_count(permutations: int | Literal["auto"], m: int, size: int) -> int:
@@ -115,7 +95,7 @@ def choose_count(permutations: int | Literal["auto"], m: int, size: int) -> int:
     return int(permutations)
 
 
-def require_reach(drawn: Permutations, alpha: float, units: str, banded: bool) -> None:
+def require_reach(plan: Plan, drawn: Drawn, alpha: float, units: str) -> None:
     """Refuse a run in which nothing could be significant."""
     least = drawn.tied / drawn.total
     if least <= alpha:
@@ -135,7 +115,12 @@ def require_reach(drawn: Permutations, alpha: float, units: str, banded: bool) -
     else:
         cause = f"{least:.0%} of the permutations equal the observed phenotype"
         remedy = f"add {units}"
-    if banded:
+    cells = plan.study.cells
+    if drawn.enumerated and cells is not None and sorted(np.bincount(cells))[:-1] == [1]:
+        alike = " that share its strata" if plan.names else ""
+        cause = f"one sample can take the place of only {drawn.total - 1:,} others"
+        remedy = f"compare it with at least {math.ceil(1 / alpha) - 1:,} controls{alike}"
+    if plan.n_bands:
         cause += f" (the covariates predict the phenotype, so only like {units} are exchanged)"
     problem = f"{cause}, so nothing can be significant at alpha={alpha:g}"
     if reached >= 1:
@@ -151,13 +136,10 @@ def require_reach(drawn: Permutations, alpha: float, units: str, banded: bool) -
     )
 
 
-def discover_advice(design: Design, strata: Ints | None, alpha: float) -> str:
-    """How `discover` can test this design, or why it cannot. `strata` are those it would use."""
-    _, sizes = np.unique(design.phenotype, return_counts=True)
-    if sizes.size == 2 and sizes.min() == 1:
-        return "add samples, since a group needs two"
+def discover_advice(plan: Plan, alpha: float) -> str:
+    """How `discover` can test this study, or why it cannot."""
     # With many samples, ties are too rare to be worth counting well.
-    drawn = draw_permutations(design, 10_000 if design.n < 100 else 1000, strata, 0)
+    drawn = draw_plan(plan, 10_000 if plan.study.design.n < 100 else 1000, 0)
     least = drawn.tied / drawn.total
     if drawn.enumerated or drawn.tied > _MANY_TIES:
         if least <= alpha:
@@ -215,8 +197,3 @@ def _as_levels(dataset: xr.Dataset, variable: Variable) -> xr.DataArray:
         return variable
     column = pd.Series(variable.to_numpy())
     return variable.copy(data=np.where(column.isna(), "", column.astype(str)).astype(object))
-
-
-def _is_factor(column: pd.Series) -> bool:
-    """Whether the model fits a mean to each of its values."""
-    return column.infer_objects().dtype.kind not in "iufmM" or column.nunique() == 2

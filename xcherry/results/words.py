@@ -40,11 +40,24 @@ def _short_place(chrom: str, start: int, end: int) -> str:
 
 def effect_fact(options: Mapping[str, Any]) -> str | None:
     groups = options.get("groups") or ()
+    if options.get("interaction"):
+        return _interaction_fact(options)
     if len(groups) > 2:
         return f"the largest minus the smallest mean of {', '.join(groups)}"
     if groups:
         return f"{options['phenotype']} {groups[1]} minus {groups[0]}"
     return "log hazard ratio" if options.get("event") else None
+
+
+def _interaction_fact(options: Mapping[str, Any]) -> str:
+    groups, levels = options["groups"] or (), options["interaction_levels"] or ()
+    phenotype, other = options["phenotype"], options["interaction"]
+    if max(len(groups), len(levels)) > 2:
+        return f"the largest difference between the effects of {phenotype} over {other}"
+    own = f"{phenotype} {groups[1]} minus {groups[0]}" if groups else f"the slope on {phenotype}"
+    if levels:
+        return f"{own}: in {other} {levels[1]}, less the same in {levels[0]}"
+    return f"{own}: its change per unit of {other}"
 
 
 def effect_label(options: Mapping[str, Any]) -> str:
@@ -53,6 +66,9 @@ def effect_label(options: Mapping[str, Any]) -> str:
         return f"Mean {values}"
     if options.get("event"):
         return f"Log hazard ratio\nper unit of {values}"
+    if options.get("interaction"):
+        both = f"{phenotype} \N{MULTIPLICATION SIGN} {options['interaction']}"
+        return f"Interaction in {values}\n({both})"
     if groups and len(groups) > 2:
         return f"Range of the means of {values}\nover {phenotype}"
     if groups:

@@ -138,6 +138,30 @@ def nominal_log_p(r2, d, df):
     return np.minimum(log_p, 0)
 
 
+def observed_only(row, seen, columns, spans, prior_df, prior_squares):
+    """For each phenotype, r^2 and the degrees of freedom of its F-test on the observed samples."""
+    df = seen.sum() - linalg.orth(columns[seen], 1e-9).shape[1]
+    spans = [span(each[seen], columns[seen]) for each in spans]
+    fits = np.array([np.sum((row[seen] @ each) ** 2) for each in spans])
+    left = np.array([df - each.shape[1] + prior_df for each in spans])
+    return fits / (row @ row + prior_squares), left
+
+
+def hazard_deviance(row, y, expected, arranged):
+    """Poisson's deviance, for each arrangement of the martingale residuals y."""
+    found = []
+    for other in arranged:
+        source = np.abs(other[:, None] - y).argmin(axis=1)
+        score = row @ other
+        seen, due = row**2 @ (y + expected)[source], row**2 @ expected[source]
+        due = max(due, 1e-9 * seen + 1e-300)
+        seen = due * (1 + 1e-4) if abs(seen / due - 1) < 1e-4 else max(seen, 0)
+        found.append(
+            2 * (special.xlogy(seen, seen / due) - seen + due) * (score / (seen - due)) ** 2
+        )
+    return np.array(found)
+
+
 def most_disjoint(windows, scores, limits):
     """N at each limit, by dynamic programming over the right ends and without a greedy choice."""
     best = [np.zeros(len(limits), int)]
@@ -280,8 +304,8 @@ def discover(
         row /= np.sqrt(variance.sum()) or 1
         return row * (row @ row > 1e-12)
 
-    def inflation(a, b, row):
-        total, leverage = precision[a:b].sum(axis=0), np.sum(observed**2, axis=1)
+    def inflation(total, row):
+        leverage = np.sum(observed**2, axis=1)
         if counts:
             pairs = [(np.divide(1, total, out=np.zeros(n), where=total > 0), leverage)]
         else:
@@ -292,6 +316,27 @@ def discover(
 
     tied = [other.shape[1] < d or np.sum((other.T @ observed) ** 2) > d - 1e-9 for other in spans]
     others = np.array([other for other, same in zip(spans, tied, strict=True) if not same])
+    arranged = [] if expected is None else [y, *np.array([*orders(y, strata)])[~np.array(tied)]]
+
+    def window_log_p(a, b, row, single, prior_df, prior_squares, screen):
+        """Of the observed phenotype, and then of the others."""
+        total, every = precision[a:b].sum(axis=0), np.array([observed, *others])
+        plain = np.sum((row @ every) ** 2, axis=1) / (row @ row + prior_squares)
+        skew, missing = abs(np.sum(row**3)) / (row @ row) ** 1.5, n - total.sum()
+        r2, left, factor, raised = plain.copy(), df - d + prior_df, None, 1
+        if expected is not None and skew * n**0.5 > T.Refits.SKEWNESS:
+            deviance, left = hazard_deviance(row, y, expected, arranged), T.Refits.NORMAL_DF
+            r2, factor = deviance / (deviance + left), max(1 - 4 * skew, T.Refits.HAZARD_SCREEN)
+        elif single and not counts and T.Refits.GAPS * df <= missing <= df - d - T.Refits.LEAST_DF:
+            r2, left = observed_only(row, total > 0, columns, every, prior_df, prior_squares)
+            factor, raised = T.Refits.GAP_SCREEN * (1 - missing / df), inflation(np.ones(n), row)
+        else:
+            raised = inflation(total, row)
+        r2[0] *= (1 - _TIE) / raised
+        if factor is not None:
+            r2 *= nominal_log_p(plain / factor, d, df - d + prior_df) < np.log(screen)
+        return nominal_log_p(r2, d, left)
+
     weights = np.ones(m) if weights is None else weights / weights.mean()
     most = T.COUNT_PRIOR_DF if counts else T.VALUE_PRIOR_DF
     windows, log_ps, log_shares = [], [], []
@@ -309,12 +354,12 @@ def discover(
         for window, row in summed.items():
             if row.any():
                 prior = priors[prior_piece(window, edges, fan_in)]
-                own = np.sum((row @ observed) ** 2) * (1 - _TIE) / inflation(*window, row)
-                fits = np.append(own, np.sum((row @ others) ** 2, axis=1))
-                r2 = fits / (row @ row + prior.df * prior.variance / unit[window])
+                weight = weights[slice(*window)].mean()
+                screen = min(T.LARGEST_Q * share * 2 ** np.ceil(np.log2(weight)), T.LARGEST_P)
+                squares = prior.df * prior.variance / unit[window]
                 windows.append(window)
-                log_ps.append(nominal_log_p(r2, d, df - d + prior.df))
-                log_shares.append(np.log(share * weights[slice(*window)].mean()))
+                log_ps.append(window_log_p(*window, row, not kind, prior.df, squares, screen))
+                log_shares.append(np.log(share * weight))
     log_p = np.reshape(log_ps, (len(windows), 1 + len(others))).T
     log_p[0] += 1e-9
     scores = log_p - np.array(log_shares)

@@ -90,6 +90,11 @@ def test_a_complete_null_uses_all_of_alpha(name, alpha, share):
         ("signs of subjects", "smooth", True, {"transform": "rank"}, {}),
         ("groups in blocks", "smooth", False, {"gaps": 0.1}, {}),
         ("survival", "smooth", True, {}, {}),
+        ("survival", "binary", False, {}, {}),
+        ("3 v 3", "smooth", False, {"equal_var": False}, {}),
+        ("3 v 3", "smooth", False, {"hidden": "both", "gaps": 0.1}, {}),
+        ("3 v 3", "counts", False, {"hidden": "both"}, {}),
+        ("pairs", "smooth", False, {"hidden": "remove"}, {}),
     ],
 )
 def test_the_share_with_a_false_statement(name, style, partial, options, constants):

@@ -11,7 +11,7 @@ from xcherry._thresholds import LARGEST_Q
 from xcherry._typing import Floats, Ints
 from xcherry.permutations.draw import allowed
 from xcherry.procedures.discover.disjoint import STEPS, Scored, count_disjoint, find_pivots
-from xcherry.procedures.discover.scan import Observed, keep_essential
+from xcherry.procedures.discover.scan import Observed, join_observed, keep_essential
 
 _CURVE_POINTS, _CURVE_PERMUTATIONS = 40, 200
 
@@ -43,8 +43,7 @@ class Envelope:
         pivots = np.append(np.full(tied, -np.inf), np.sort(find_pivots(permuted, total - tied)))
         threshold = pivots[tied + allowed(tied, total, alpha)]
         last = min(threshold + STEPS[-1], np.log(LARGEST_Q))
-        parts = [[column[part.score < last] for column in part] for part in observed]
-        windows = keep_essential(Observed._make(map(np.concatenate, zip(*parts, strict=True))))
+        windows = keep_essential(join_observed([part.take(part.score < last) for part in observed]))
         return cls(windows, pivots, STEPS, _typical(permuted, total - tied, last), alpha)
 
     @property

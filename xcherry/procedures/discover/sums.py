@@ -66,9 +66,12 @@ def pool(sums: Sums, lo: Ints, hi: Ints, study: Study, *, keep: bool) -> Pooled:
     """The windows from the cuts `lo` to the cuts `hi`. Their rows are returned only with `keep`."""
     rows = np.empty((lo.size if keep else 1, study.design.n))
     squares, products = np.empty(lo.size), np.empty((lo.size, len(study.contrasts)))
-    model = study.counts, study.design.basis, study.contrasts
+    turn = np.empty((0, 0)) if study.whitener is None else study.whitener.root
+    model = study.counts, study.design.basis, turn, study.noise_gains, np.empty(study.design.n)
     order = np.argsort((lo // _NEAR).astype(np.uint16), kind="stable")
-    _pool(sums.values, sums.precision, lo, hi, order, *model, rows, squares, products)
+    _pool(
+        sums.values, sums.precision, lo, hi, order, *model, study.contrasts, rows, squares, products
+    )
     return Pooled(rows, squares, products)
 
 
@@ -95,13 +98,17 @@ def _pool(
     order: Ints,
     counts: bool,
     basis: Floats,
+    turn: Floats,
+    gains: Floats,
+    room: Floats,
     contrasts: Floats,
     rows: Floats,
     squares: Floats,
     products: Floats,
 ) -> None:
     """With `counts`, a sample's value is its weighted mean residual, the covariates are projected
-    out again, and the row is scaled by the variance that its read counts predict."""
+    out again, any whitener `turn` is applied, and the row is scaled by the variance that its read
+    counts predict."""
     n = values.shape[1]
     for k in order:
         a, b, row = lo[k], hi[k], k if k < len(rows) else 0
@@ -118,13 +125,20 @@ def _pool(
                 weight = precision[b, i] - precision[a, i]
                 variance = 1 / weight if weight > 0 else 0.0
                 rows[row, i] *= variance
-                expected += variance
+                expected += variance * gains[i]
             for j in range(len(basis)):
                 along = 0.0
                 for i in range(n):
                     along += rows[row, i] * basis[j, i]
                 for i in range(n):
                     rows[row, i] -= along * basis[j, i]
+            for j in range(len(turn)):
+                along = 0.0
+                for i in range(n):
+                    along += turn[j, i] * rows[row, i]
+                room[j] = along
+            for j in range(len(turn)):
+                rows[row, j] = room[j]
             for i in range(n):
                 rows[row, i] *= expected**-0.5
                 square += rows[row, i] * rows[row, i]

@@ -59,6 +59,8 @@ class _Writer:
                 f"association with the censored time {phenotype} ({facts['n_events']:,} events, "
                 f"where {facts['event']} = {facts['event_level']})"
             )
+        if facts.get("interaction"):
+            question = f"an {question} that depends on {facts['interaction']} (their interaction)"
         if facts.get("covariates"):
             question += f", adjusting for {_and(facts['covariates'])},"
         subjects = f" from {facts['n_subjects']:,} subjects" if facts.get("n_subjects") else ""
@@ -68,10 +70,16 @@ class _Writer:
         )
         if count := facts.get("n_untestable"):
             yield f"Of the positions, {count:,} could not be tested, being constant or missing."
-        if facts.get("permuted") == "subjects":
+        if count := facts.get("curved_terms"):
+            yield f"Curved terms and products of the covariates were added ({count:,} in all)."
+        if facts.get("permuted") == "subjects" and facts.get("interaction"):
+            yield "Replicates were averaged, and the subjects were compared as wholes."
+        elif facts.get("permuted") == "subjects":
             yield "Each subject's samples were averaged."
         elif subjects:
             yield "Samples were compared within subjects, after averaging any replicates."
+        if count := facts.get("n_unpaired"):
+            yield f"The {count:,} subjects without a pair were compared with one another."
         if facts.get("coverage"):
             yield "Fractions were weighted by their reads, under a beta-binomial variance."
         if facts.get("transform") in _TRANSFORMS:
@@ -79,7 +87,8 @@ class _Writer:
 
     def discover(self) -> Iterator[str]:
         facts = self.facts
-        statistic = "F-statistic" if len(facts["groups"] or ()) > 2 else "t-statistic"
+        levels = max(len(facts.get(key) or ()) for key in ("groups", "interaction_levels"))
+        statistic = "F-statistic" if levels > 2 else "t-statistic"
         yield (
             f"The windows tested were single positions, runs of up to {RUN_WIDTHS[-1]} neighbours "
             f"at most {facts['max_gap']:,} bp apart, and windows of doubling widths along each "
@@ -93,6 +102,15 @@ class _Writer:
             f"Each window's pooled values were scored by their {statistic}{against}, with a "
             f"moderated variance{ranks} {self._cite('smyth')}."
         )
+        if not facts.get("equal_var", True):
+            yield "Each group had its own variance, as in Welch's test."
+        if (hidden := facts.get("hidden", "ignore")) != "ignore":
+            when = "both with and without" if hidden == "both" else "after"
+            yield (
+                f"To allow for hidden factors, windows were tested {when} whitening by the "
+                "samples' covariance over the genome, which was estimated without the phenotype "
+                "by Tyler's method."
+            )
         if facts["weighted"]:
             yield "A window's share of the error rate was proportional to its mean prior weight."
         yield (

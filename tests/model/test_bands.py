@@ -1,12 +1,17 @@
 """Permuting within bands of a numeric confounder."""
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
 import xcherry  # noqa: F401
-from xcherry.model.design import make_design
-from xcherry.permutations.bands import confounder_bands
+from xcherry.model.outcome import Outcome
+from xcherry.model.plan import make_plan
+
+
+def plan(y, **covariates):
+    return make_plan(Outcome(y.size, y * 1.0), pd.DataFrame(covariates), "standardize", 1000)
 
 
 def confounded(seed, sizes=(10, 20)):
@@ -20,20 +25,19 @@ def confounded(seed, sizes=(10, 20)):
 
 
 def test_bands_hold_neighbours_in_the_confounder_and_stay_inside_the_strata():
-    ds, strata = confounded(0), np.arange(30) % 2
-    design = make_design(30, ds.y.values, np.column_stack([ds.age, strata]), "standardize")
-    bands = confounder_bands(design, None, strata)
-    for stratum in (0, 1):
-        by_age = bands[strata == stratum][np.argsort(ds.age.values[strata == stratum])]
-        assert (by_age - by_age.min()).tolist() == [0] * 5 + [1] * 5 + [2] * 5
-    assert np.unique(bands).size == 6
+    ds, strata = confounded(0, (40, 60)), np.arange(100) % 2
+    found = plan(ds.y.values, age=ds.age.values, batch=strata)
+    assert found.n_bands == 6
+    assert not set(found.strata[strata == 0]) & set(found.strata[strata == 1])
+    ages = pd.Series(ds.age.values).groupby(found.strata)
+    assert ages.size().min() >= 15
+    assert ages.std().mean() < 0.6 * ds.age.std()
 
 
 def test_a_covariate_that_predicts_nothing_makes_no_bands():
-    y, age, strata = np.arange(40) % 2, np.arange(40) // 2, np.arange(40) < 30
-    assert confounder_bands(make_design(40, y, age[:, None], "auto"), None, None) is None
-    follows = make_design(40, y * strata, strata[:, None], "standardize")
-    assert confounder_bands(follows, None, strata.astype(int)) is None
+    y, strata = np.arange(40) % 2, np.arange(40) < 30
+    assert plan(y, age=np.arange(40) // 2).n_bands is None
+    assert plan(y * strata, batch=strata).n_bands is None
 
 
 def test_calls_that_follow_a_confounder_are_no_association():
@@ -43,11 +47,11 @@ def test_calls_that_follow_a_confounder_are_no_association():
         for seed in range(16)
     ]
     assert sum(len(result.loci) > 0 for result in results) <= 3
-    assert "within 6 bands of similar covariates" in results[0].methods()
+    assert "within 3 bands of similar covariates" in results[0].methods()
 
 
 def test_a_confounder_that_separates_the_groups_is_named():
     ds = confounded(0, (5, 10))
     ds = ds.assign(y=("samples", np.repeat(list("abc"), 5)), age=("samples", np.arange(15) + 40.5))
-    with pytest.raises(ValueError, match="the covariates predict the phenotype"):
+    with pytest.warns(UserWarning, match="explain 9.% of a difference between the groups"):
         ds.cherry.discover("value", "y", covariates="age", transform="standardize")

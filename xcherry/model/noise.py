@@ -1,0 +1,82 @@
+"""Whether the samples' noise over the genome follows the phenotype."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from xcherry._checks import listing
+from xcherry._thresholds import Limits
+from xcherry._typing import Floats
+from xcherry.model.blocks import within
+from xcherry.model.confounders import span_within
+from xcherry.model.plan import Plan
+from xcherry.model.rows import Rows
+from xcherry.model.study import Study
+
+_ROWS = 512  # of a piece, which stand for it
+_OUTLIER = 16  # a squared residual counts at most as so many usual ones
+
+
+def measure_noise(rows: Rows, study: Study) -> Floats:
+    """For each unit, the sum of its squared residuals, and what that would be were all alike."""
+    if study.cells is None or not study.equal_var:
+        return np.zeros((2, study.design.n))
+    some = slice(None, None, 1 + len(rows.values) // _ROWS)
+    values, free = rows.values[some].astype(np.float64), 1 - study.design.leverage
+    precision = np.ones(values.shape) if rows.precision is None else rows.precision[some]
+    values /= np.sqrt(np.where(precision > 0, precision, 1.0))
+    if np.bincount(study.cells).min() > 1:
+        values -= (values @ study.contrasts.T) @ study.contrasts
+        free = free - np.sum(study.contrasts**2, axis=0)
+    squares, expected = values**2 * (precision > 0), free * (precision > 0)
+    variance = squares.sum(axis=1) / np.maximum(expected.sum(axis=1), 1e-9)
+    varies = variance > 1e-12 * np.sum(rows.values[some] ** 2.0, axis=1) / values.shape[1]
+    squares = np.minimum(squares[varies] / variance[varies, None], _OUTLIER)
+    return np.array([squares.sum(axis=0), expected[varies].sum(axis=0)])
+
+
+def unequal_noise(noise: Floats, plan: Plan, facts: Mapping[str, Any]) -> list[str]:
+    """A doubt if the cells differ in noise. `noise` is the sum of the pieces' `measure_noise`."""
+    study, changes = plan.study, plan.changes
+    cells = (study if changes is None else changes.plan.study).cells
+    if changes is not None:
+        noise = np.array([np.bincount(changes.subjects, row) for row in noise])
+    known = (noise[0] > 0) & (noise[1] > Limits.NOISE_ROWS)
+    if cells is None or not known.any():
+        return []
+    cells, strata, logs = (
+        cells[known],
+        plan.strata[known],
+        np.log(noise[0, known] / noise[1, known]),
+    )
+    members = 1.0 * (np.unique(cells)[:, None] == cells)
+    axes, logs = span_within(members, strata), within(logs[None], strata)[0]
+    df = logs.size - np.unique(strata).size - len(axes)
+    if not len(axes) or df < 1 or logs @ logs < 1e-12:
+        return []
+    p = special.betainc(
+        df / 2, len(axes) / 2, max(1 - np.sum((axes @ logs) ** 2) / (logs @ logs), 0)
+    )
+    means = np.linalg.lstsq(within(members, strata).T, logs, rcond=1e-9)[0]
+    ratio, sizes = np.exp(np.ptp(means)), members.sum(axis=1)
+    if p > Limits.NOISE_LEVEL or ratio < Limits.NOISE_RATIO[study.counts]:
+        return []
+    if sizes.min() == 1 and sizes.size == 2:
+        doubt = (
+            f"the single sample has {ratio:.1f} times the panel's variance over the genome, so its "
+            "loci may be noise; compare it with controls that were measured as it was"
+        )
+        return [doubt] if means.argmax() == sizes.argmin() else []
+    names = [repr(facts[role]) for role in ("phenotype", "interaction") if facts.get(role)]
+    named = facts["groups"] and not study.crossed
+    where = f" (most in {facts['groups'][np.unique(cells)[means.argmax()]]})" if named else ""
+    remedy = (
+        "pass equal_var=False" if study.could_use_welch else "add samples to the smallest group"
+    )
+    return [
+        f"the samples' variance over the genome differs {ratio:.1f}-fold with {listing(names)}"
+        f"{where}, so a locus may be a difference in spread and not in mean; to compare the means "
+        f"alone, {remedy}"
+    ]
