@@ -12,14 +12,21 @@ from benchmarks.power.planted import simulated_noise
 Rows = list[dict[str, object]]
 
 
-def measure(data: Path, noise: str, n: int, seeds: range, dispersion: float = DISPERSION) -> Rows:
+def measure(
+    data: Path,
+    noise: str,
+    n: int,
+    seeds: range,
+    dispersion: float = DISPERSION,
+    hidden: str = "ignore",
+) -> Rows:
     """Rows like those of peers.tsv. Three against three runs at 0.1, the least it can reach."""
     sure, listed = [], []
     for seed in seeds:
         drawn = draw(data, noise, n, seed, dispersion)
         covariates = ["tissue"] if "tissue" in drawn.ds else []
         options = {"covariates": covariates, "alpha": 0.1 if n == 3 else 0.05, "rng": seed}
-        result = drawn.ds.cherry.discover("value", "case", **options)
+        result = drawn.ds.cherry.discover("value", "case", hidden=hidden, **options)
         sure.append(score(drawn, result.loci))
         longer = result.loci_at(0.9)
         scored = score(drawn, longer)
@@ -38,9 +45,11 @@ def measure(data: Path, noise: str, n: int, seeds: range, dispersion: float = DI
     ]
 
 
-def beside_peers(data: Path, seeds: range) -> list[Rows]:
+def beside_peers(data: Path, seeds: range, hidden: str) -> list[Rows]:
     """For arrays and for counts: recall in percent (runs with a false statement)."""
-    ours = pd.DataFrame([row for cell in CELLS for row in measure(data, *cell, seeds)])
+    ours = pd.DataFrame(
+        [row for cell in CELLS for row in measure(data, *cell, seeds, hidden=hidden)]
+    )
     table = pd.concat([ours, pd.read_csv(Path(__file__).with_name("peers.tsv"), sep="\t")])
     arrays = table["noise"].isin(ARRAYS)
     parts = arrays & (table["n"] > 3), arrays & (table["n"] == 3), ~arrays

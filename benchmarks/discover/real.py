@@ -13,17 +13,18 @@ ANALYSES = {
     "chrX": ("cohorts/epicitaly_blood_chrX_450k", "sex", {}),
     "Schoofs": ("studies/schoofs_apl_rrbs", "group", {}),
     "uveal melanoma": ("studies/tcga_uvm_survival", "os_days", {"event": "os_event"}),
+    "arthritis": ("studies/liu2013_arthritis", "status", {}),
     "Hansen": ("studies/hansen_cancer_panel", "organ", {"covariates": "status"}),
 }
 
 
-def measure(data: Path, name: str, seeds: range) -> dict[str, object]:
+def measure(data: Path, name: str, seeds: range, hidden: str) -> dict[str, object]:
     """The median over the seeds, and the range."""
     folder, phenotype, options = ANALYSES[name]
     ds, found = load(str(data / folder)), []
     ds = ds.isel(samples=ds[phenotype].notnull().values)
     for seed in seeds:
-        result = ds.cherry.discover("value", phenotype, rng=seed, **options)
+        result = ds.cherry.discover("value", phenotype, rng=seed, hidden=hidden, **options)
         sure = len(result.loci), len(result.loci_at(0.9))
         found.append((result.discoveries(), _disjoint(result.implications), *sure))
     names = "bound", "disjoint sure windows", "loci", "loci_at(0.9)"

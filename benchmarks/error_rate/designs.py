@@ -139,6 +139,35 @@ def third_associated(ds: xr.Dataset, rng: Random, sizes: tuple[int, int]) -> Dra
     return Draw(ds, {}, associated)
 
 
+def _shifted(ds: xr.Dataset, rng: Random, shape: np.ndarray, sizes: np.ndarray) -> xr.Dataset:
+    """Each position follows `shape` by its size, in standard deviations, up or down."""
+    slopes = sizes * ds["value"].std("samples").fillna(0).values * rng.choice([-1, 1], sizes.size)
+    return ds.assign(value=ds["value"] + np.outer(slopes, shape))
+
+
+def hidden(ds: xr.Dataset, rng: Random, choice: str, share: float, m: int | None = None) -> Draw:
+    """15 v 15, with the `share` of `m` positions shifted by 2 standard deviations."""
+    ds = _grouped(ds, rng, (15, 15))
+    ds = ds.isel(positions=np.sort(rng.permutation(ds.sizes["positions"])[:m]))
+    associated = rng.permutation(ds.sizes["positions"]) < share * ds.sizes["positions"]
+    return Draw(_shifted(ds, rng, ds["y"] == "a", 2 * associated), {"hidden": choice}, associated)
+
+
+def interaction(ds: xr.Dataset, rng: Random, noisier: float) -> Draw:
+    """Cells of 5, 13, 12 and 6, of which the first is `noisier`. Both factors shift every position
+    by some 3 standard deviations, and 1% have an interaction of 5."""
+    ds, cell = _grouped(ds, rng, (18, 18)), np.repeat([0, 1, 2, 3], [5, 13, 12, 6])
+    (y, other), m = np.divmod(cell, 2), ds.sizes["positions"]
+    associated, noise = rng.random(m) < 0.01, ds["value"] - ds["value"].mean("samples")
+    shifts = np.zeros(noise.shape)
+    for shape, sizes in zip(
+        (y, other, y * other), (*rng.normal(0, 3, (2, m)), 5 * associated), strict=True
+    ):
+        shifts += (_shifted(ds, rng, shape, sizes)["value"] - ds["value"]).values
+    ds = ds.assign(value=noise * np.where(cell, 1, noisier) + shifts, other=("samples", other))
+    return Draw(ds, {"interaction": "other"}, associated)
+
+
 def _designs() -> dict[tuple[str, str], Callable[[xr.Dataset, Random], Draw]]:
     designs: dict[tuple[str, str], Callable[[xr.Dataset, Random], Draw]] = {}
     for name, large in {"RRBS": (4, 12), "simulated counts": (10, 40)}.items():
@@ -168,6 +197,13 @@ def _designs() -> dict[tuple[str, str], Callable[[xr.Dataset, Random], Draw]]:
             )
         designs["2 to 6 visits, a trend within subjects", name] = trend
         designs["a third associated, 6 v 6", name] = partial(third_associated, sizes=(6, 6))
+        for choice in "both", "remove":
+            for share, m in (0, None), (0.01, None), (0.1, None), (0.5, None), (0.1, 30):
+                few = " of 30 positions" if m else ""
+                make = partial(hidden, choice=choice, share=share, m=m)
+                designs[f"hidden={choice}, {share:.0%}{few} associated", name] = make
+        designs["an interaction in unequal cells", name] = partial(interaction, noisier=1)
+        designs["an interaction, one cell twice as noisy", name] = partial(interaction, noisier=2)
     return designs
 
 
@@ -188,7 +224,7 @@ def main() -> int:
             associated = np.zeros(ds.sizes["positions"], bool) if associated is None else associated
             drawn = {"permutations": options.permutations, "rng": seed}
             outcomes.append(run(ds, associated, **chosen, **drawn))
-        erred, warned = np.array(outcomes).T
+        erred, warned, found = map(np.array, zip(*outcomes, strict=True))
         low, high = interval(int(erred.sum()), erred.size)
         silent = interval(int(np.sum(erred & ~warned)), erred.size, 0.998)[0]
         failed |= silent > chosen.get("alpha", 0.05)
@@ -199,6 +235,8 @@ def main() -> int:
                 "cohort": name,
                 "erred, %": rate,
                 "warned, %": f"{100 * warned.mean():.0f}",
+                "silently, %": f"{100 * np.mean(erred & ~warned):.1f}",
+                "found, %": f"{100 * found.mean():.0f}".replace("nan", ""),
             }
         )
         print(*rows[-1].values(), sep="\t", file=sys.stderr)

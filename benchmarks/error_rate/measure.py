@@ -14,8 +14,9 @@ from benchmarks.permuted import permuted_region
 from xcherry.calibration.check import Check
 from xcherry.localtests.on_data import DataTest, suited
 from xcherry.model.design import Design
+from xcherry.model.plan import plan_of
 from xcherry.model.prepare import Prepared, prepare
-from xcherry.permutations.draw import cross, draw_permutations
+from xcherry.permutations.draw import draw_plan
 from xcherry.procedures.hommel import hommel
 from xcherry.procedures.region.rejections import Rejections
 from xcherry.procedures.region.run import reject
@@ -51,8 +52,7 @@ def errors(cell: Cell, transform: str = "auto") -> tuple[np.ndarray, np.ndarray]
 
 def warned(cell: Cell, draws: list[int], test: str, transform: str = "auto") -> np.ndarray:
     """Whether each of these draws warns. `test` is "adaptive" for region, "t" for pvalues."""
-    table = pd.DataFrame({} if cell.covariate is None else {"z": cell.covariate})
-    found = []
+    table, found = _covariates(cell), []
     for design, prepared in _prepared(cell, draws, transform):
         name = test if test == "t" else str(suited(test, design))
         check = Check.of(design, table, prepared.df.size, name, ALPHA)
@@ -62,12 +62,12 @@ def warned(cell: Cell, draws: list[int], test: str, transform: str = "auto") -> 
 
 def permuted_errors(cell: Cell, count: int, transform: str = "auto") -> np.ndarray:
     """For each draw, whether ``region(permutations=count, rng=draw)`` errs on one sequence."""
-    z = cell.covariate
-    strata = None if z is None or (z.dtype.kind in "if" and np.unique(z).size > 2) else cross([z])
-    draws = list(range(len(cell.phenotypes)))
-    found = np.zeros(len(draws), bool)
-    for draw, (design, prepared) in enumerate(_prepared(cell, draws, transform)):
-        drawn = draw_permutations(design, count, strata, draw)
+    table, found = _covariates(cell), np.zeros(len(cell.phenotypes), bool)
+    for draw, design in enumerate(cell.designs(transform)):
+        values = cell.values(draw)
+        plan = plan_of(design, table, transform, len(values))
+        design, drawn = plan.study.design, draw_plan(plan, count, draw).tiled()
+        prepared = prepare(values, design)
         found[draw] = _is_false(permuted_region(prepared, design, drawn, alpha=ALPHA), cell)
     return found
 
@@ -81,7 +81,12 @@ def discover_errors(cell: Cell, count: int, transform: str = "auto") -> np.ndarr
     found = [
         run(ds, associated, permutations=count, rng=k, **options) for k, ds in enumerate(datasets)
     ]
-    return np.array(found).T
+    return np.array([outcome[:2] for outcome in found]).T
+
+
+def _covariates(cell: Cell) -> pd.DataFrame:
+    columns = {} if cell.covariate is None else {"z": cell.covariate}
+    return pd.DataFrame(columns, index=range(cell.phenotypes.shape[1]))
 
 
 def _prepared(cell: Cell, draws: list[int], transform: str) -> Iterator[tuple[Design, Prepared]]:

@@ -11,8 +11,11 @@ from xcherry.results import DiscoverResult
 
 
 class Outcome(NamedTuple):
+    """`found` is the bound on the associated positions, as a share of them."""
+
     erred: bool
     warned: bool
+    found: float = np.nan
 
 
 def run(ds: xr.Dataset, associated: np.ndarray, **options: Any) -> Outcome:
@@ -26,7 +29,8 @@ def run(ds: xr.Dataset, associated: np.ndarray, **options: Any) -> Outcome:
             if "nothing can be significant" not in str(error):
                 raise
             return Outcome(erred=False, warned=True)
-    return Outcome(says_anything_false(result, associated), bool(raised))
+    found = result.discoveries(associated) / associated.sum() if associated.any() else np.nan
+    return Outcome(says_anything_false(result, associated), bool(raised), found)
 
 
 def says_anything_false(result: DiscoverResult, associated: np.ndarray) -> bool:
