@@ -61,7 +61,7 @@ def test_the_page_holds_all_that_it_needs_and_keeps_text_as_text(odd):
     parsed = Parsed(path)
     assert (parsed.count("b"), parsed.count("script"), parsed.count("link")) == (0, 1, 0)
     sources = [attrs[key] for _, attrs in parsed.tags for key in ("src", "href") if key in attrs]
-    assert len(sources) == 3 + len(result.loci)
+    assert len(sources) == 5 + len(result.loci)
     assert all(source.startswith("data:image/png;base64,") for source in sources)
     paragraph = result.methods().split("\n")[0]
     assert {ODD, f"w{ODD}", paragraph, repr(result).splitlines()[-1]} <= set(parsed.texts)

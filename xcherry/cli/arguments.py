@@ -114,6 +114,7 @@ def _add_files(group: Any) -> None:
     add = group.add_argument
     add("--one-based", action="store_true", help="count from 1 in the TSV files, as R does")
     add("--bedgraph", action="store_true", help="also write evidence.bedgraph, for a browser")
+    add("--sample-names", action="store_true", help="name odd samples in the report")
 
 
 def _add_model(parser: argparse.ArgumentParser, *, required: bool) -> Any:

@@ -92,7 +92,12 @@ def write_result(
     figure.savefig(folder / "genome.png", dpi=200)
     said = [in_options(message) for message in args.warnings]
     reworded(result, in_options).report(
-        folder / "report.html", cohort, warnings=said, **genes, **level
+        folder / "report.html",
+        cohort,
+        warnings=said,
+        **genes,
+        **level,
+        **given(args, ["sample_names"]),
     )
 
 

@@ -103,6 +103,7 @@ def _mark(ax: Axes, x: Floats, y: Floats, labels: Mapping[int, str]) -> None:
         text = ", ".join(names if len("".join(names)) <= 18 else [names[0], "…"])
         side, offset = ("right", -7) if x[k] > 0.4 * np.nanmax(x) else ("left", 7)
         place: dict[str, Any] = {"textcoords": "offset points", "ha": side, "va": "center"}
+        place["bbox"] = {"fc": "white", "alpha": 0.7, "lw": 0, "pad": 1}
         ax.annotate(text, (x[k], y[k]), (offset, 0), size=8, **place, **c.LITERAL)
 
 

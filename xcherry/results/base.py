@@ -148,6 +148,7 @@ class GenomeResult(Result):
         title: str | None = None,
         warnings: Iterable[str] = (),
         alpha: float | None = None,
+        sample_names: bool = False,
         overwrite: bool = False,
         storage_options: StorageOptions = None,
     ) -> None:
@@ -159,18 +160,25 @@ class GenomeResult(Result):
         ----------
         cohort
             The Dataset that was analysed. With it, the figures of the best loci show the samples'
-            values, without their names.
+            values, and a section shows their principal components, outliers and a QQ plot.
         annotation, name
             A table of genes or bands and its column of names, as for `annotate`.
         warnings
             Texts to show beside the result's own warnings, such as those from reading the files.
         alpha
             For a result that has none of its own; by default 0.05.
+        sample_names
+            Whether that section calls odd samples by name. By default it numbers them.
         """
         level, summary, options = self._level(alpha), self._report(), self.options
         given = [warnings] if isinstance(warnings, str) else map(str, warnings)
         subject = f": {options['phenotype']}" if options.get("phenotype") else ""
         subject += f" by {options['interaction']}" if options.get("interaction") else ""
+        samples = None
+        if isinstance(cohort, xr.Dataset) and {"values", "phenotype"} <= options.keys():
+            from xcherry.results.report.cohort import samples_section  # it loads matplotlib
+
+            samples = samples_section(cohort, options, self.layout, sample_names)
         Page(
             summary.title + subject if title is None else str(title),
             self._verdict(level),
@@ -180,6 +188,7 @@ class GenomeResult(Result):
             self._pictures(level, cohort, annotation, name),
             self.methods(alpha=level),
             self.layout,
+            samples,
         ).write(locate(path, storage_options), overwrite)
 
     def _level(self, alpha: float | None) -> float:

@@ -82,6 +82,8 @@ class DiscoverResult(OneAlphaResult, LociResult):
         effect, peak_effect  averaged over the locus, and at the peak
         effect_low, _high    the effect's confidence interval, not adjusted for selection
         mean_<level>         each group's mean; for two groups, adjusted for any covariates
+        spread_only          whether Welch's test fails to confirm a difference of the means
+        stands_out           with hidden="both": whether it is found without the hidden factors
         ==================== ==================================================================
 
         The effect is the change in the values for one unit of the phenotype; for three or more
@@ -361,6 +363,10 @@ class DiscoverResult(OneAlphaResult, LociResult):
             "subjects": subjects and f"{subjects:,} ({options['permuted']} are permuted)",
             "events": options.get("event")
             and f"{options['n_events']:,} ({options['event']} = {options['event_level']})",
+            "subjects without a pair": options.get("n_unpaired"),
+            "variances": not options.get("equal_var", True) and "each group's own",
+            "hidden factors": self._hidden_fact(),
+            "loci that may differ only in spread": self._count("spread_only"),
             "read counts": options["coverage"],
             "strata": options["strata"],
             "bands of like covariates": options["bands"],
@@ -370,6 +376,16 @@ class DiscoverResult(OneAlphaResult, LociResult):
         unplaced = not self._envelope.implications.size and self._total()
         remark = where_sentence(self._envelope, self.layout) if unplaced else ""
         return self._loci_report("Discovery scan", more, remark)
+
+    def _count(self, flag: str) -> int:
+        """The number of loci that have it."""
+        return int(self._columns[flag][self._sure()].sum()) if flag in self._columns else 0
+
+    def _hidden_fact(self) -> str | None:
+        if self.options.get("hidden") != "both":
+            return "taken out" if self.options.get("hidden") == "remove" else None
+        clear = f"; loci that stand out from them: {self._count('stands_out'):,}"
+        return "tested with and without" + clear * bool(len(self._loci))
 
 
 def _two_sided(z: Floats) -> Floats:

@@ -25,7 +25,7 @@ from xcherry.results.annotate import annotate, overlapping
 from xcherry.results.lookup import named_place
 from xcherry.results.report.page import Picture
 from xcherry.results.samples import read_samples
-from xcherry.results.tables import best_first, few_names
+from xcherry.results.tables import best_first, explained_notes, few_names, with_notes
 from xcherry.results.words import effect_label, locus_names
 
 _LABELS, _DRAWN = 10, 6  # the best loci that are named, and that a report draws
@@ -109,12 +109,14 @@ class LociFigures:
         named, where = self._named(where)
         view, limits = self._flanked(where, flank)
         span, evidence, options = _span(view), None, self.options
+        found = np.all(self.ends[:, :2] == view.inside[[0, -1]], axis=1)
         if self.evidence is not None:
             y, marks = self.evidence(span), self._alone(span)
-            found = np.all(self.ends[:, :2] == view.inside[[0, -1]], axis=1).any()
             highlights = self._highlights(span, y, labelled=False)
-            evidence = locus.Evidence(y, marks, highlights, "Locus" if found else "Chosen range")
+            outline = "Locus" if found.any() else "Chosen range"
+            evidence = locus.Evidence(y, marks, highlights, outline)
         title = f"{named}{view.places.name(view.inside)}. {self.title(view.inside)}"
+        title += "".join(f" Note: {note}." for note in self._notes()[found] if note)
         values: Samples | dict[str, Floats] | None = None
         if cohort is not None:
             values, ylabel = read_samples(cohort, options, view), options["values"]
@@ -137,6 +139,8 @@ class LociFigures:
                 "Each dot is a position. Neighbours can be significant together although none of "
                 "them is alone; a diamond marks such a locus."
             )
+            if "z_best" in self.tracks:
+                caption += " Each position was tested in several ways, and its best test is shown."
             pictures.append(Picture.on_axes("Evidence", caption, partial(self.plot_evidence, None)))
         if "effect" in self.tracks:
             caption = (
@@ -148,8 +152,13 @@ class LociFigures:
         height = 3.0 + 2.4 * ("effect" in self.tracks) + 0.9 * (annotation is not None)
         for k, text in enumerate(locus_names(best, annotation, name, self.layout)):
             draw = partial(self.plot_locus, best.iloc[k], cohort, None)
-            pictures.append(Picture(f"Locus {k + 1}: {text}", "", (10, height), draw))
+            caption = " ".join(explained_notes([self._notes()[best.index[k]]]))
+            pictures.append(Picture(f"Locus {k + 1}: {text}", caption, (10, height), draw))
         return pictures
+
+    def _notes(self) -> pd.Series:
+        """Of each locus, since a figure travels without the table."""
+        return with_notes(self.loci).get("note", pd.Series("", self.loci.index))
 
     def _series(self, shown: Ints) -> dict[str, Floats]:
         means = self.group_means(shown)

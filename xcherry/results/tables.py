@@ -1,5 +1,6 @@
 """Tables of loci as a reader wants them: the columns that matter, with notes."""
 
+from collections.abc import Iterable
 from itertools import compress
 
 import numpy as np
@@ -98,6 +99,12 @@ def with_notes(loci: pd.DataFrame) -> pd.DataFrame:
     rows = np.column_stack(np.broadcast_arrays(*flags.values()))
     notes = ["; ".join(compress(flags, row)) for row in rows.tolist()]
     return loci.assign(note=notes) if any(notes) else loci
+
+
+def explained_notes(notes: Iterable[str]) -> list[str]:
+    """A sentence for each of `NOTES` that these cells of a column `note` hold."""
+    used = {note for cell in notes for note in cell.split("; ")}
+    return [f'Note "{note}": {meaning}.' for note, meaning in NOTES.items() if note in used]
 
 
 def few_names(names: str, most: int = _NAMES) -> str:

@@ -17,7 +17,7 @@ import pandas as pd
 from xcherry._files import atomic_path
 from xcherry._report import number, p_text
 from xcherry.genome.layout import Layout
-from xcherry.results.tables import NOTES, at_most, few_names, places
+from xcherry.results.tables import at_most, explained_notes, few_names, places
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -75,6 +75,15 @@ class Picture(NamedTuple):
         return cls(heading, caption, (10, 4), lambda figure: draw(figure.subplots()))
 
 
+class Section(NamedTuple):
+    """Paragraphs and pictures. Its `summary` follows the page's conclusion."""
+
+    heading: str
+    summary: str
+    paragraphs: list[str]
+    pictures: list[Picture]
+
+
 @dataclass(frozen=True, eq=False)
 class Page:
     """All text is plain, and is escaped here."""
@@ -87,6 +96,7 @@ class Page:
     pictures: list[Picture]
     methods: str
     layout: Layout
+    samples: Section | None = None
 
     def write(self, path: Path, overwrite: bool) -> None:
         if not path.is_dir() and path.suffix.lower() not in (".html", ".htm"):
@@ -111,6 +121,8 @@ class Page:
         if self.warnings:
             items = "".join(_tag("li", text) for text in self.warnings)
             yield f'<section id="warnings"><h2>Warnings</h2><ul>{items}</ul></section>'
+        if self.samples and self.samples.summary:
+            yield _tag("p", self.samples.summary, id="components")
         facts = (f"<div>{_tag('dt', k)}{_tag('dd', fact)}</div>" for k, fact in self.facts.items())
         yield f"<dl>{''.join(facts)}</dl>"
         yield from map(_figure, self.pictures[:1])
@@ -118,6 +130,11 @@ class Page:
             if len(table.rows):
                 yield from self._table(table)
         yield from map(_figure, self.pictures[1:])
+        if self.samples:
+            yield f'<section id="samples">{_tag("h2", self.samples.heading)}'
+            yield from (_tag("p", text) for text in self.samples.paragraphs)
+            yield from (_figure(picture, "h3") for picture in self.samples.pictures)
+            yield "</section>"
         paragraph, _, references = self.methods.rpartition("\n\n")
         yield f'<section id="methods"><h2>Methods</h2>{_tag("p", paragraph)}'
         yield from (_tag("p", line, **{"class": "small"}) for line in references.split("\n"))
@@ -154,11 +171,8 @@ class Page:
         yield "</tbody></table></div>"
         meanings = (f"{heading}: {meaning}." for heading, meaning in columns.values() if meaning)
         yield _tag("p", " ".join(meanings), **{"class": "small"})
-        used = {
-            note for notes in rows.get("note", pd.Series()).dropna() for note in notes.split("; ")
-        }
-        for note in filter(used.__contains__, NOTES):
-            yield _tag("p", f'Note "{note}": {NOTES[note]}.', **{"class": "small"})
+        for text in explained_notes(rows.get("note", pd.Series()).dropna()):
+            yield _tag("p", text, **{"class": "small"})
 
     def _ranks(self, rows: pd.DataFrame, name: str) -> list[str]:
         """Empty for what is missing."""
@@ -187,7 +201,7 @@ def _cell(value: Any) -> str:
     return f"{value:,}" if isinstance(value, int) else str(value)
 
 
-def _figure(picture: Picture) -> str:
+def _figure(picture: Picture, level: str = "h2") -> str:
     from matplotlib.figure import Figure  # not pyplot, which would look for a display
 
     figure, png = Figure(picture.size, layout="constrained"), io.BytesIO()
@@ -196,7 +210,7 @@ def _figure(picture: Picture) -> str:
     source = "data:image/png;base64," + base64.b64encode(png.getvalue()).decode()
     image = {"alt": picture.heading, "width": f"{104 * picture.size[0]:.0f}", "src": source}
     caption = _tag("figcaption", picture.caption) if picture.caption else ""
-    return f"{_tag('h2', picture.heading)}<figure><img{_attributes(image)}>{caption}</figure>"
+    return f"{_tag(level, picture.heading)}<figure><img{_attributes(image)}>{caption}</figure>"
 
 
 def _tag(name: str, text: str, **attributes: str) -> str:
