@@ -100,6 +100,12 @@ def test_a_confounder_is_named_until_it_is_adjusted_for():
     assert inflation(adjusted)[1] < inflation(adjusted)[0] < inflation(adjusted)[2]
 
 
+def test_a_few_loci_are_not_taken_for_a_confounder():
+    ds = study()
+    ds["value"][:3] += 20 * (K // 12)
+    assert section(discover(ds), ds).summary == ""
+
+
 def test_a_balanced_batch_widens_the_band_and_is_not_in_the_summary():
     ds = study(2 * (K % 2), batch=K % 2)
     found, plain = section(discover(ds), ds), section(discover(study()), study())

@@ -83,7 +83,7 @@ class DiscoverResult(OneAlphaResult, LociResult):
         effect_low, _high    the effect's confidence interval, not adjusted for selection
         mean_<level>         each group's mean; for two groups, adjusted for any covariates
         spread_only          whether Welch's test fails to confirm a difference of the means
-        stands_out           with hidden="both": whether it is found without the hidden factors
+        stands_out           with hidden="both": whether it remains without the hidden factors
         ==================== ==================================================================
 
         The effect is the change in the values for one unit of the phenotype; for three or more
@@ -118,7 +118,8 @@ class DiscoverResult(OneAlphaResult, LociResult):
         chrom, start, end 0-based, half-open
         id                the label, if there are labels
         effect            as in `loci`, like each group's ``mean_<level>``
-        p                 unadjusted and approximate; NaN for a constant or missing position
+        p                 unadjusted; NaN for a constant or missing position. It approximates
+                          the tail, and middling ones are too large for an inflation factor
         p_best            where a position is tested in several ways (for survival, or with
                           hidden factors), the least; `p_adjusted` and the plots follow it
         p_adjusted        familywise, of the position alone; 1 where it is far from significant

@@ -6,11 +6,12 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from xcherry._checks import listing
 from xcherry._report import p_text
-from xcherry._typing import Floats, Ints
+from xcherry._typing import Floats, Ints, Mask
 from xcherry.genome.layout import Layout
 from xcherry.model.columns import sheet_columns
 from xcherry.model.quality import FOLLOWS, LEADING, Quality, f_test
@@ -29,6 +30,7 @@ _HEADING = "Samples"
 _VALUES, _POSITIONS = 1 << 22, (4000, 20_000)  # how much of a large cohort is looked at
 _STRETCHES, _THINNING = 48, 5  # so that most chunks of a large store need not be read again
 _PERMUTATIONS = 200
+_FEW = 0.01  # of the positions
 _FITS = (
     "R² is the share of a component that a column explains. A column is named here if it passes a "
     f"test at {FOLLOWS:.0%} for all columns and the first {LEADING} components together, which is "
@@ -56,13 +58,14 @@ def samples_section(cohort: xr.Dataset, options: Options, layout: Layout, named:
         rows = make_rows(study, values, reads).values
         used = np.arange(values.shape[1]) if study.samples is None else study.samples
         values = values if reads is None else np.where(reads > 0, values, np.nan)
-        quality = Quality.of(SampleSums.of(values[:, used]), len(values), LEADING)
+        values = values[:, used]
+        quality = Quality.of(SampleSums.of(values), len(values), LEADING)
     except ValueError as error:
         return Section(_HEADING, "", [f"The samples cannot be shown: {error}."], [])
     columns = {c.name: c.iloc[used].reset_index(drop=True) for c in sheet_columns(cohort, dim)}
     names = sheet.values[dim].values[used] if named else [f"sample {k + 1}" for k in used]
     view = QualityView(quality, list(map(str, names)), quality.followed(columns.values()))
-    following = _following(quality, study) if options["phenotype"] else {}
+    following = _following(quality, values, study) if options["phenotype"] else {}
 
     positions = f"{len(values):,} of the" if len(values) < layout.size else f"all {len(values):,}"
     caption = (
@@ -123,11 +126,26 @@ def _study_again(cohort: xr.Dataset, options: Options, layout: Layout) -> StudyS
         )
 
 
-def _following(quality: Quality, study: Study) -> dict[int, float]:
-    """The components that follow the phenotype under the run's model, with their p-values."""
+def _following(quality: Quality, values: Floats, study: Study) -> dict[int, float]:
+    """The broad components that follow the phenotype under the run's model, with their p-values."""
     rows = make_rows(replace(study, samples=None, counts=False), quality.scores.T, None).values
     p = f_test(explained(rows, study.contrasts[None])[0], len(study.contrasts), study.design.df)
-    return {k: p[k] for k in np.flatnonzero(p < FOLLOWS / p.size).tolist()}
+    broad = _is_broad(values, quality.scores)
+    return {k: p[k] for k in np.flatnonzero((p < FOLLOWS / p.size) & broad).tolist()}
+
+
+def _is_broad(values: Floats, scores: Floats) -> Mask:
+    """Whether each component, without its best positions, explains more than one of noise would.
+
+    Among independent positions, a few true loci suffice to make a leading component.
+    """
+    known = ~np.isnan(scores[:, 0])
+    table, scores = pd.DataFrame(values[:, known].T), scores[known]
+    rows = (table - table.mean()).fillna(0).to_numpy().T[(table.max() > table.min()).to_numpy()]
+    m, n = rows.shape
+    shares = np.sort(explained(rows, (scores / np.linalg.norm(scores, axis=0)).T[:, None]), axis=1)
+    # The upper edge of the Marchenko-Pastur law.
+    return shares[:, : m - int(_FEW * m)].mean(axis=1) > (1 + np.sqrt(n / m)) ** 2 / (n - 1)
 
 
 def _summary(view: QualityView, following: Mapping[int, float], options: Options) -> str:
@@ -151,7 +169,8 @@ def _qq_plot(sheet: StudySheet, rows: Floats, options: Options) -> Iterator[Pict
     permuted = draw_plan(sheet.plan, _PERMUTATIONS, options.get("seed", 0)).contrasts
     if not (len(rows) and len(permuted)):
         return
-    *curves, inflation, (low, high) = Quantiles.of(rows, study.contrasts, permuted, study.design.df)
+    found = Quantiles.of(rows, study.contrasts, permuted, study.design.df)
+    inflation, (low, high) = found.inflation, found.by_chance
     caption = (
         f"Plain t- or F-tests of {len(rows):,} single positions, adjusted for the run's covariates "
         f"but not for hidden factors. The inflation factor is {inflation:.2f}; in 95% of "
@@ -159,5 +178,5 @@ def _qq_plot(sheet: StudySheet, rows: Floats, options: Options) -> Iterator[Pict
         "at each point alone. A curve that is above it from the left on means a broad signal or a "
         "confounder; one that leaves it only on the right, a few associations."
     )
-    picture = Picture.on_axes("QQ plot", caption, lambda ax: plot_qq(ax, *curves, inflation))
+    picture = Picture.on_axes("QQ plot", caption, lambda ax: plot_qq(ax, *found[:4]))
     yield picture._replace(size=(6.5, 4.4))
