@@ -126,6 +126,15 @@ def test_an_arm_that_breaks_beyond_its_centromere_makes_no_peak_on_the_other():
     assert found.peaks[["type", "band", "frequency"]].values.tolist() == [["gain", "17p11.2", 0.25]]
 
 
+def test_breaks_anywhere_make_no_peak_at_the_start_of_an_acrocentric_arm():
+    """All that lies before the break is lost. Only on 22 is that no overhang of a lost p arm."""
+    names = [f"chr{k}" for k in range(16, 23) if k != 21]
+    events = [([k], name, 0, 41e6 - 1e5 * k, -0.5) for k in range(10) for name in names]
+    ds = flat(events, chromosomes=["chr2", *names])
+    covered = (ds.chrom != "chr22") | (ds.start > 17e6)
+    assert ds.isel(positions=covered.values).cherry.recurrent("value", **FAST).peaks.empty
+
+
 def test_a_germline_variant_is_noted_and_can_be_excluded():
     ds = flat([(range(12), "chr17", 46e6, 46.4e6, -1)])
     found = ds.cherry.recurrent("value", **FAST)

@@ -75,7 +75,8 @@ def test_chance_keeps_each_event_whole_and_of_its_kind(seed):
     for track in (2, 3, 4):
         here = chance.track == track
         assert np.all((lo == events.edges[arm])[:, here][:, at_left])
-        assert np.all((events.kinds[arm[:, here]] == events.kinds[outer.arm]) | (lo == hi)[:, here])
+        alike = (events.kinds[arm[:, here]] == events.kinds[outer.arm]).all(axis=-1)
+        assert np.all(alike | (lo == hi)[:, here])
     assert np.all((hi - lo)[:, chance.track == 2] == outer.hi - outer.lo)
 
 
@@ -91,9 +92,10 @@ def test_the_largest_excess_of_a_draw_is_that_of_its_painted_sums(seed):
         short, long, *ends = (
             painted(lo, hi, chance.height * (chance.track == t)) for t in range(5)
         )
-        sums = np.maximum([short + long + np.max(ends, axis=0), short], expected.mean)
-        ratio = sums * np.log(sums / expected.mean) - sums + expected.mean
-        assert found[k] == pytest.approx(max((ratio / dispersion).max(), 2))
+        for largest, at_ends in zip(found[k], ends, strict=True):
+            sums = np.maximum([short + long + at_ends, short], expected.mean)
+            ratio = sums * np.log(sums / expected.mean) - sums + expected.mean
+            assert largest == pytest.approx(max((ratio / dispersion).max(), 2))
 
 
 def test_short_segments_take_a_bin_and_gaps_go_to_the_longer_neighbour():

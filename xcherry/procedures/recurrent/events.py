@@ -30,7 +30,7 @@ class Events:
     are neighbours, and share their number in `event`."""
 
     edges: Ints  # of the arms
-    kinds: Ints  # of the arms: events move only between arms of one kind
+    kinds: Ints  # arms x their two ends: events move only between ends of one kind
     shares: Floats  # of the arms: how much of its chromosome each one is
     sample: Ints
     arm: Ints
@@ -55,7 +55,6 @@ class Events:
             rows = np.stack([p.sample, p.arm + k * len(names), p.lo + shift, p.hi + shift, height])
             parts.append(rows[:, change > threshold + 1e-9])
         sample, arm, lo, hi, height = np.hstack(parts)
-        is_p = np.array([name.endswith("p") for name in names], int)
         event = np.arange(lo.size)
         for share in (0, _GAP):  # pieces that touch, and then runs with a small gap
             first, stop = _spans(event, lo, hi)
@@ -63,9 +62,10 @@ class Events:
             same = near & (np.diff(sample) == 0) & (np.diff(arm) == 0)
             event = np.cumsum(np.append(0, ~same))[: lo.size]
         shares = np.diff(edges) / np.diff(p.bins.offsets)[p.bins.chromosome_of(edges[:-1])]
+        kinds = np.array([_end_kinds(*arm) for arm in zip(names, shares == 1, strict=True)])
         arms = (
             np.append(edges, edges[1:] + edges[-1]),
-            np.append(is_p, is_p + 2),
+            np.vstack([kinds, kinds + kinds.max() + 1]),
             np.tile(shares, 2),
         )
         return cls(*arms, sample, arm, lo, hi, height, event, *_spans(event, lo, hi))
@@ -127,16 +127,17 @@ class Chance:
 
     def _between(self, uniform: Floats) -> Iterator[tuple[Ints, Ints]]:
         events, edges, kinds = self._outer, self._outer.edges, self._outer.kinds
-        sizes, kind = np.diff(edges), kinds[events.arm]
         before, after, _ = events.margins()
-        size, from_right = sizes[events.arm], after < before
+        sizes, from_right = np.diff(edges), (after < before).astype(np.int64)
+        size, kind = sizes[events.arm], kinds[events.arm, from_right]
         lo, hi = events.lo - edges[events.arm], events.hi - edges[events.arm]
-        # Arms by kind and then by falling size, so that those with room enough are a run.
-        keys = kinds * edges[-1] - sizes
-        order = np.argsort(keys, kind="stable")
-        first, count = kinds[order].searchsorted(kind), np.bincount(kinds)[kind]
+        # Ends by kind and then by falling size, so that the arms with room enough are a run.
+        keys = (kinds * edges[-1] - sizes[:, None]).ravel()
+        ends = np.argsort(keys, kind="stable")
+        order, keys, kinds = ends // 2, keys[ends], kinds.ravel()[ends]
+        first, count = kinds.searchsorted(kind), np.bincount(kinds)[kind]
         needed = np.minimum((size - np.maximum(before, after)) / LONGEST, size)
-        roomy = keys[order].searchsorted(kind * edges[-1] - needed, "right") - first
+        roomy = keys.searchsorted(kind * edges[-1] - needed, "right") - first
 
         arm = order[first + (uniform * roomy).astype(np.int64)]
         origin = edges[arm] + from_right * (sizes[arm] - size)
@@ -149,6 +150,11 @@ class Chance:
             arm = urn[low + (uniform * (high - low)).astype(np.int64)]
             scale, origin = sizes[arm] / size, edges[arm] + 0.5
             yield (origin + lo * scale).astype(np.int64), (origin + hi * scale).astype(np.int64)
+
+
+def _end_kinds(name: str, alone: bool) -> tuple[int, int]:
+    """The start of an arm such as 13q is a kind of its own, since no overhang is taken from it."""
+    return (0, 1) if name.endswith("p") else (2 if alone else 3, 4)
 
 
 def _with_overhangs(profiles: Profiles, value: Floats, level: Floats, threshold: float) -> Floats:

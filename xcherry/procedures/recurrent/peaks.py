@@ -75,7 +75,7 @@ def find_peaks(
         if changed:
             chance = Chance(events)
             expected = Expected.of(chance, size, rng)
-            largest = np.sort(largest_excesses(chance, expected, permutations, rng))
+            largest = largest_excesses(chance, expected, permutations, rng)
             earlier = max((peak.p_adjusted for peak in peaks), default=0)
         if not excess.size:
             excess = expected.excess(events, 0, size).max(axis=0)
@@ -93,13 +93,13 @@ def find_peaks(
 def largest_excesses(
     chance: Chance, expected: Expected, count: int, rng: np.random.Generator
 ) -> Floats:
-    """The genome's, in each of `count` draws."""
+    """The genome's: `count` draws x the three forms of the null hypothesis."""
     mean, dispersion = expected
     # The excess is at most (sum - mean)^2 / (2 variance), so most bins need no logarithm.
     least = (mean + np.sqrt(2 * _LEAST_EXCESS * mean * dispersion)).astype(np.int32)
     steps, found = np.zeros((mean.shape[1] + 1, TRACKS), np.int32), []
     for lo, hi in chance.draws(count, rng):
-        found.append(np.full(len(lo), _LEAST_EXCESS))
+        found.append(np.full((len(lo), TRACKS - 2), _LEAST_EXCESS))
         _scan(lo, hi, chance.height, chance.track, least, mean, dispersion, steps, found[-1])
     return np.concatenate(found)
 
@@ -117,7 +117,7 @@ def _scan(
     largest: Floats,
 ) -> None:
     """A draw costs its pieces plus the bins. `steps` is all zero, but for its last row."""
-    for draw in range(largest.size):
+    for draw in range(largest.shape[0]):
         for k in range(height.size):
             steps[lo[draw, k], track[k]] += height[k]
             steps[hi[draw, k], track[k]] -= height[k]
@@ -129,11 +129,14 @@ def _scan(
             by_arm += steps[i, 3]
             by_chromosome += steps[i, 4]
             steps[i, 0] = steps[i, 1] = steps[i, 2] = steps[i, 3] = steps[i, 4] = 0
-            both = short + long + max(by_base, by_arm, by_chromosome), short
-            for k in range(2):
-                if both[k] > least[k, i]:
-                    ratio = both[k] * math.log(both[k] / mean[k, i]) - both[k] + mean[k, i]
-                    largest[draw] = max(largest[draw], ratio / dispersion[k, i])
+            at_ends = by_base, by_arm, by_chromosome
+            if short <= least[1, i] and short + long + max(at_ends) <= least[0, i]:
+                continue
+            for form in range(3):
+                for k, total in enumerate((short + long + at_ends[form], short)):
+                    if total > least[k, i]:
+                        ratio = total * math.log(total / mean[k, i]) - total + mean[k, i]
+                        largest[draw, form] = max(largest[draw, form], ratio / dispersion[k, i])
 
 
 def _on_arm(events: Events, expected: Expected, largest: Floats, alpha: float) -> Iterator[Peak]:
@@ -142,8 +145,8 @@ def _on_arm(events: Events, expected: Expected, largest: Floats, alpha: float) -
     first, stop = events.edges[events.arm[0] : events.arm[0] + 2].tolist()
     while True:
         scores = expected.excess(events, first, stop)
-        reached = largest.size - largest.searchsorted(scores.max() * (1 - _ROUNDING))
-        if (p := (1 + reached) / (1 + largest.size)) > alpha:
+        reached = np.sum(largest >= scores.max() * (1 - _ROUNDING), axis=0).max()
+        if (p := (1 + reached) / (1 + len(largest))) > alpha:
             return
         only_short, top = divmod(int(scores.argmax()), stop - first)
         counted = events.take(events.short()) if only_short else events
