@@ -89,7 +89,7 @@ def discover(
     whole, found = _graph(pieces, scans, job)
     samples = sheet.values[sheet.values.dims[1]].values
     samples = samples if study.samples is None else samples[study.samples]
-    run = Run(plan, drawn.tied, drawn.total, samples, facts, sheet.related)
+    run = Run(plan, drawn.tied, drawn.total, samples, facts, sheet.related, sheet.values.attrs)
     if compute:  # assembled here, so that the coordinates stay out of the graph
         stretch, *findings = job.compute([whole, *found])
         assert not isinstance(whitener, Delayed)

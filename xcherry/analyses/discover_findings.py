@@ -1,6 +1,6 @@
 """From what the tasks of `discover` found to its result."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,6 +12,7 @@ from xcherry._typing import Floats, Ints
 from xcherry._warnings import announce
 from xcherry.genome.clusters import cluster_opens
 from xcherry.genome.layout import Layout
+from xcherry.model.centring import centring_doubts
 from xcherry.model.doubts import SampleSurvey, with_doubts
 from xcherry.model.effects import effect_intervals
 from xcherry.model.noise import unequal_noise
@@ -48,6 +49,7 @@ class Run:
     samples: np.ndarray
     facts: dict[str, Any]
     related: RelatedSamples | None
+    attrs: Mapping[Hashable, object]  # of the values
 
 
 def assemble(
@@ -73,6 +75,7 @@ def assemble(
     noisy = unequal_noise(np.sum([part.noise for part in pieces], axis=0), run.plan, facts)
     facts = with_doubts(survey.review(facts, run.samples, run.related), noisy)
     facts = with_doubts(facts, [] if whitener is None else _copied(whitener.copies, run))
+    facts = with_doubts(facts, list(centring_doubts(layout, tracks, signed, run.attrs)))
     facts["n_untestable"] = int(np.count_nonzero(np.isnan(z[0])))
     announce(_limits(envelope, layout.size - facts["n_untestable"], run), UserWarning)
 

@@ -4,7 +4,7 @@ Log ratios are centred on each sample's own mean or median. A group that has los
 lies a little higher everywhere else, and in a large study that is significant.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 
 import numpy as np
 import pandas as pd
@@ -20,18 +20,20 @@ _MOST = 200_000  # positions to look at
 
 
 def centring_doubts(
-    layout: Layout, tracks: Mapping[str, Floats], scale: str | None
+    layout: Layout, tracks: Mapping[str, Floats], has_sign: bool, attrs: Mapping[Hashable, object]
 ) -> Iterator[str]:
-    """`tracks` are those of `discover`, and `scale` is the values' attribute of that name."""
+    """`tracks` are those of `discover`, and `attrs` those of the values."""
+    if len(layout.names) < _CHROMOSOMES or "focal" in attrs:
+        return
     rows = np.arange(0, layout.size, -(-layout.size // _MOST))
     means = np.array([track[rows] for name, track in tracks.items() if name.startswith("mean_")])
     levels = tracks["baseline"][rows] if "baseline" in tracks else means.ravel()
-    if len(layout.names) < _CHROMOSOMES or not _are_log_ratios(scale, levels):
+    if not (has_sign or means.size) or not _are_log_ratios(attrs.get("scale"), levels):
         return
     z, chrom = tracks["z"][rows], layout.chromosome_of(rows)
     bases = np.ones(rows.size) if layout.end is None else layout.end[rows] - layout.start[rows]
     # With three or more groups z has no sign, and each group is set against the middle one.
-    for signed in np.abs(z) * np.sign(means - np.median(means, axis=0)) if len(means) else [z]:
+    for signed in [z] if has_sign else np.abs(z) * np.sign(means - np.median(means, axis=0)):
         typical = pd.Series(signed).groupby(chrom).median().dropna()
         lean = np.sign(typical.median())
         opposed = np.bincount(chrom, bases * (lean * signed < -_OPPOSED)) / bases.sum()
@@ -46,7 +48,7 @@ def centring_doubts(
             return
 
 
-def _are_log_ratios(scale: str | None, levels: Floats) -> bool:
+def _are_log_ratios(scale: object, levels: Floats) -> bool:
     if scale is not None:
         return scale == "log ratio"
     levels = levels[~np.isnan(levels)]
