@@ -196,8 +196,9 @@ def test_odd_samples_have_names_only_if_asked(tmp_path):
         assert f"usual one: {c} (" in text
         assert f"{d} (100%)" in text
         assert ("Secret" in text) == named
-    figure = Figure()
-    section(result, ds).pictures[0].draw(figure)
+    figure, found = Figure(), section(result, ds)
+    assert "Near-duplicates were found for 2 of the samples" in found.summary
+    found.pictures[0].draw(figure)
     assert {x.get_text() for x in figure.axes[2].texts} == {"sample 6", "sample 1, sample 2"}
 
 

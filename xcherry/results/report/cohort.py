@@ -85,7 +85,8 @@ def samples_section(cohort: xr.Dataset, options: Options, layout: Layout, named:
     )
     pictures = [picture, *_qq_plot(sheet, rows, options)]
     said = [*view.sentences(), *[_FITS] * any(view.followed)]
-    return Section(_HEADING, _summary(view, following, options), said, pictures)
+    summary = _summary(view, following, options), _duplicates(quality, options)
+    return Section(_HEADING, " ".join(filter(None, summary)), said, pictures)
 
 
 def _spread_rows(m: int, n: int) -> Ints:
@@ -161,6 +162,15 @@ def _summary(view: QualityView, following: Mapping[int, float], options: Options
         f"{' '.join(said)} Either the association is real and spread over many positions, or it "
         "comes from a confounder, such as a batch or the mix of cell types, which belongs among "
         f"the covariates. {_NEXT_STEP[options.get('hidden', 'ignore')]}"
+    )
+
+
+def _duplicates(quality: Quality, options: Options) -> str:
+    if not (count := quality.table["duplicate"].sum()) or options.get("subject"):
+        return ""
+    return (
+        f'Near-duplicates were found for {count:,} of the samples (see "{_HEADING}"). If they '
+        "come from one person, they count twice, and p-values can be too small."
     )
 
 
