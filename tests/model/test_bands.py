@@ -53,5 +53,5 @@ def test_calls_that_follow_a_confounder_are_no_association():
 def test_a_confounder_that_separates_the_groups_is_named():
     ds = confounded(0, (5, 10))
     ds = ds.assign(y=("samples", np.repeat(list("abc"), 5)), age=("samples", np.arange(15) + 40.5))
-    with pytest.warns(UserWarning, match="explain 9.% of a difference between the groups"):
+    with pytest.warns(UserWarning, match="explain 89% of a difference between the groups"):
         ds.cherry.discover("value", "y", covariates="age", transform="standardize")

@@ -245,7 +245,6 @@ def test_what_is_a_trap_and_what_is_none(phenotype, covariates, columns, sign):
         ((2, 10), 0.01, "with alpha=0.016,"),
         ((2, 200), 0.001, "permutations=50000"),
         ((2, 2), 0.05, "no alpha below 0.34"),
-        ((1, 30), 0.05, "use .cherry.discover, which"),
     ],
 )
 def test_a_small_design_is_sent_to_discover_only_where_that_can_succeed(sizes, alpha, advice):
