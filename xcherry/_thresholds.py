@@ -96,6 +96,7 @@ class Refits:
     SKEWNESS = 0.5  # of a window in survival; a lesion in under 38% of the samples has more
     HAZARD_SCREEN = 0.3  # a rare lesion's squared score over its deviance, at a hazard ratio of 10
     NORMAL_DF = 1e4  # a t-test on so many degrees of freedom stands for a normal one
+    CONFIRMED = 1e-6  # a q that is below any threshold
     UNCONFIRMED = 10  # without unequal spread in the genome, Welch's p must be so many times larger
 
 
@@ -107,6 +108,7 @@ class Limits:
     # Groups differ in noise from this p-value and ratio of variances; the second is for counts.
     NOISE_LEVEL, NOISE_RATIO, NOISE_ROWS = 0.01, (1.15, 1.5), 10
     BIAS = 1.0, 0.01  # what a bend may add to one position's z, and to the mean square of all
+    CALLS = 0.25  # the share of discrete positions from which an interaction is in doubt
     TINY = 4  # samples that carry the phenotype
     ALONE = 2  # in so small a group, ranks tame single positions but not their sums
     UNEVEN = 0.05  # the variance of the phenotype's squares that covariates explain, of about 2

@@ -118,6 +118,12 @@ def test_an_interaction_that_cannot_be_told(other, options, message):
         run(study(Y, 0, other=other), interaction="other", **options)
 
 
+def test_an_interaction_in_calls_is_in_doubt():
+    ds = study(Y, 0, other=DRUG)
+    with pytest.warns(xcherry.CalibrationWarning, match="multiply the odds"):
+        run(ds.assign(value=1.0 * (ds.value > 0)), interaction="other")
+
+
 def partly_paired(pairs, spread, shift):
     patient = np.r_[np.arange(2 * pairs) // 2, pairs + np.arange(24)]
     y, own = np.arange(patient.size) % 2, np.random.default_rng(3).normal(size=(M, pairs + 24))

@@ -190,7 +190,8 @@ def _piece(
             done.append(scan.piece(rows, place.first, place.weights))
         ends, findings, z = map(list, zip(*done, strict=True))
         survey = SampleSurvey(plain.present, [plain.values[place.sampled]])
-        return ends, Found(findings, z, plain.tracks, survey, measure_noise(plain, study))
+        noise = measure_noise(plain, study)
+        return ends, Found(findings, z, plain.tracks, survey, noise, plain.n_discrete)
 
 
 def _join(parts: list[list[Stretch]], scans: list[Scan], job: Job) -> tuple[list[Stretch], Found]:

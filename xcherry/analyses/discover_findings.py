@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from xcherry._checks import listing
-from xcherry._thresholds import Refits
+from xcherry._thresholds import Limits, Refits
 from xcherry._typing import Floats, Ints
 from xcherry._warnings import announce
 from xcherry.genome.clusters import cluster_opens
@@ -19,13 +19,18 @@ from xcherry.model.noise import unequal_noise
 from xcherry.model.plan import Plan
 from xcherry.model.related import RelatedSamples
 from xcherry.model.study import Whitener
+from xcherry.procedures.discover.disjoint import join_observed
 from xcherry.procedures.discover.envelope import Envelope
 from xcherry.procedures.discover.loci import find_loci
-from xcherry.procedures.discover.scan import Findings, Stretch, join_observed
+from xcherry.procedures.discover.scan import Findings, Stretch
 from xcherry.procedures.discover.views import Offsets, best_inside, view_shares
 from xcherry.results.discover import DiscoverResult
 
 _TIED = 1e-3  # a difference of scores
+_INTERACTION_IN_CALLS = (
+    "the values are calls or genotypes, in which two effects that merely multiply the odds pass "
+    "for an interaction; confirm each locus by logistic regression, or test continuous values"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +42,7 @@ class Found:
     tracks: dict[str, Floats] = field(default_factory=dict)
     survey: SampleSurvey | None = None
     noise: Floats = field(default_factory=lambda: np.zeros(()))
+    n_discrete: int = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +83,8 @@ def assemble(
     facts = with_doubts(facts, [] if whitener is None else _copied(whitener.copies, run))
     facts = with_doubts(facts, list(centring_doubts(layout, tracks, signed, run.attrs)))
     facts["n_untestable"] = int(np.count_nonzero(np.isnan(z[0])))
+    if study.crossed and sum(p.n_discrete for p in pieces) > Limits.CALLS * layout.size:
+        facts = with_doubts(facts, [_INTERACTION_IN_CALLS])
     announce(_limits(envelope, layout.size - facts["n_untestable"], run), UserWarning)
 
     columns, ends = dict[str, np.ndarray](), (loci.left, loci.right)
@@ -85,7 +93,8 @@ def assemble(
         columns["effect_low"], columns["effect_high"] = interval
         del tracks["error"], tracks["next"]
     if study.could_use_welch:
-        welch = [join_observed([part.findings[k].welch for part in found]) for k in views]
+        scores = (np.concatenate([part.findings[k].welch for part in found]) for k in views)
+        welch = [part._replace(score=score) for part, score in zip(observed, scores, strict=True)]
         own = envelope.windows.score[loci.window]
         margin = 0 if noisy else np.log(Refits.UNCONFIRMED)
         least = np.maximum(envelope.threshold, own + margin)

@@ -28,6 +28,8 @@ class Rows(NamedTuple):
         What tables and plots show of each position, on the input's own scale.
     present
         Whether each sample has any value.
+    n_discrete
+        The positions that vary, but take few values.
     """
 
     values: Floats
@@ -35,6 +37,7 @@ class Rows(NamedTuple):
     precision: Floats | None
     tracks: dict[str, Floats]
     present: Mask
+    n_discrete: int = 0
 
 
 def make_rows(study: Study, values: np.ndarray, coverage: np.ndarray | None) -> Rows:
@@ -68,7 +71,8 @@ def make_rows(study: Study, values: np.ndarray, coverage: np.ndarray | None) -> 
     if design.transform == "standardize":
         squares = np.einsum("ij,ij->i", rows, rows, dtype=np.float64)
         scale = np.where(squares > 0, squares, 1) ** -0.5
-    return Rows(rows, scale, precision, tracks, present)
+    discrete = prepared.discrete & ~np.isnan(prepared.correlation) & (reads is None)
+    return Rows(rows, scale, precision, tracks, present, int(discrete.sum()))
 
 
 def _check_scales(rows: Floats) -> None:

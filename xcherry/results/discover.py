@@ -17,9 +17,9 @@ from xcherry._typing import Direction, Floats, Ints, Mask
 from xcherry.genome.intervals import Intervals
 from xcherry.genome.layout import Layout
 from xcherry.genome.selection import Selection
+from xcherry.procedures.discover.disjoint import Observed
 from xcherry.procedures.discover.envelope import Envelope
 from xcherry.procedures.discover.loci import Loci
-from xcherry.procedures.discover.scan import Observed
 from xcherry.procedures.hommel import check_tdp
 from xcherry.procedures.result import one_row
 from xcherry.results.base import OneAlphaResult, to_json

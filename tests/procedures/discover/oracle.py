@@ -14,7 +14,7 @@ from scipy import linalg, special, stats
 
 from xcherry import _thresholds as T
 from xcherry.model.counts import dispersion
-from xcherry.procedures.discover.scan import _TIE
+from xcherry.procedures.discover.scores import _TIE
 from xcherry.procedures.discover.statistic import _PERFECT, fit_prior
 
 

@@ -34,6 +34,26 @@ def join_scored(parts: Sequence[Scored]) -> Scored:
     return Scored._make(map(np.concatenate, zip(*parts, strict=True)))
 
 
+class Observed(NamedTuple):
+    """The observed windows that can matter, with each one's nominal log p."""
+
+    start: Ints
+    stop: Ints
+    score: Floats
+    log_p: Floats
+
+    def take(self, which: Ints | Mask) -> "Observed":
+        return Observed._make(column[which] for column in self)
+
+
+def join_observed(parts: Sequence[Observed]) -> Observed:
+    return Observed._make(map(np.concatenate, zip(*parts, strict=True)))
+
+
+def keep_essential(observed: Observed) -> Observed:
+    return observed.take(essential(Scored(np.zeros(observed.score.size, np.int32), *observed[:3])))
+
+
 def essential(windows: Scored) -> Ints:
     """The windows that hold no other with as good a score, by permutation and then by right end.
 
@@ -52,6 +72,14 @@ def find_pivots(windows: Scored, count: int) -> Floats:
     pivots = np.full(count, np.inf)
     _pivots(edges, windows.start, windows.stop, windows.score, STEPS, pivots)
     return pivots
+
+
+def deciding_pivots(windows: Scored, limits: Floats) -> Scored:
+    """More windows can only lower a pivot, so one that scores over the pivot's last step never
+    will matter. `limits` is lowered to that."""
+    windows = windows.take(essential(windows))
+    np.minimum(limits, find_pivots(windows, limits.size) + STEPS[-1] + 1e-9, out=limits)
+    return windows.take(windows.score < limits[windows.permutation])
 
 
 @kernel

@@ -10,8 +10,15 @@ from xcherry._kernels.jit import kernel
 from xcherry._thresholds import LARGEST_Q
 from xcherry._typing import Floats, Ints
 from xcherry.permutations.draw import allowed
-from xcherry.procedures.discover.disjoint import STEPS, Scored, count_disjoint, find_pivots
-from xcherry.procedures.discover.scan import Observed, join_observed, keep_essential
+from xcherry.procedures.discover.disjoint import (
+    STEPS,
+    Observed,
+    Scored,
+    count_disjoint,
+    find_pivots,
+    join_observed,
+    keep_essential,
+)
 
 _CURVE_POINTS, _CURVE_PERMUTATIONS = 40, 200
 

@@ -10,10 +10,15 @@ from functools import cached_property
 
 import numpy as np
 
+from xcherry._kernels.interrupts import check_abandoned
 from xcherry._kernels.jit import vector_kernel
 from xcherry._typing import Floats, Ints
+from xcherry.procedures.discover.scores import WindowTests, batches
 
 _TILE = 256  # columns of a product; with a batch of rows it stays in the processor's cache
+_POSITIONS, _SHARED = 1024, 64  # of one product, and the widest windows that share it
+# Windows by number, and rows of which each is the difference of two.
+_Batch = tuple[Ints, Floats, Ints, Ints]
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +39,15 @@ class PermutedContrasts:
             for first in range(0, count, size)
         ]
 
+    def screen(self, tests: WindowTests, by_position: bool) -> Iterator[tuple[Ints, Ints, Floats]]:
+        """As `reaching`, for all the windows. `by_position` says that the sums have a cut at each
+        position, and that a window's row is their plain difference."""
+        for batch, rows, lo, hi in _batches(tests, by_position):
+            check_abandoned()
+            if hits := list(self.reaching(rows, lo, hi, tests.least[batch])):
+                which, permutation, squares = map(np.concatenate, zip(*hits, strict=True))
+                yield batch[which], permutation, squares
+
     def reaching(
         self, rows: Floats, lo: Ints, hi: Ints, least: Floats
     ) -> Iterator[tuple[Ints, Ints, Floats]]:
@@ -50,6 +64,24 @@ class PermutedContrasts:
             count = _screen(products, lo, hi, limits, rows, self.contrasts[first:], found, squares)
             if count:
                 yield found[0, :count].copy(), found[1, :count] + first, squares[:count].copy()
+
+
+def _batches(tests: WindowTests, by_position: bool) -> Iterator[_Batch]:
+    """A short window's product is the difference of two running sums' products, so all that start
+    in a batch of positions share one product. Any other window needs its own row."""
+    lo, hi, usable = tests.lo, tests.hi, tests.squares > 0
+    short = usable & (hi - lo <= _SHARED) & by_position
+    numbers = np.flatnonzero(short)
+    # By their starts, so that the products that they need are still in the cache.
+    numbers = numbers[np.argsort((lo[numbers] // 8).astype(np.uint16), kind="stable")]
+    for batch in np.split(numbers, np.cumsum(np.bincount(lo[numbers] // _POSITIONS))):
+        if batch.size:
+            starts, stops = lo[batch], hi[batch]
+            first = starts.min()
+            yield batch, tests.sums.values[first : stops.max() + 1], starts - first, stops - first
+    for others in batches(np.flatnonzero(usable & ~short)):
+        rows = np.vstack([np.zeros(tests.study.design.n), tests.rows(others)])
+        yield others, rows, np.zeros_like(others), np.arange(1, len(rows))
 
 
 @vector_kernel

@@ -108,6 +108,14 @@ def welch_screen(study: Study) -> float:
     return float(least / weights.mean())
 
 
+def least_welch(study: Study, r2: Floats) -> Fits:
+    """The least that Welch's test gives a complete row: as if all its noise lay in one cell."""
+    weights = np.sum(study.contrasts**2, axis=0)
+    free = np.maximum(study.members @ (1 - study.design.leverage - weights), Refits.LEAST_CELL_DF)
+    statistic = r2 / np.maximum(1 - r2, 1e-12) / np.max(study.members @ weights / free)
+    return Fits(statistic, np.full(1, free.min() * (1 if len(study.contrasts) == 1 else 2 / 3)))
+
+
 @dataclass(frozen=True, eq=False)
 class Refit:
     """The tests against some phenotypes, with `contrasts` and `orders` as in `Drawn`."""

@@ -10,7 +10,7 @@ from xcherry._typing import Floats, Ints
 from xcherry.model.rows import Rows
 from xcherry.model.study import Study
 
-_NEAR = 64  # windows that start this close are summed together, while their rows are in the cache
+_NEAR = 16  # windows that start this close are summed together, while their rows are in the cache
 
 
 class Sums(NamedTuple):
@@ -112,13 +112,19 @@ def _pool(
     n = values.shape[1]
     for k in order:
         a, b, row = lo[k], hi[k], k if k < len(rows) else 0
-        square = size = 0.0
+        square = size = first = 0.0
         for i in range(n):
-            rows[row, i] = values[b, i] - values[a, i]
-            square += rows[row, i] * rows[row, i]
+            value = values[b, i] - values[a, i]
+            square += value * value
             size += values[b, i] * values[b, i]
+            first += value * contrasts[0, i]
         if square <= 1e-20 * size:  # the rows cancel, and what is left is the sums' rounding
             square = 0.0
+        squares[k], products[k, 0] = square, first
+        if len(rows) < lo.size and len(contrasts) == 1 and not counts:
+            continue
+        for i in range(n):
+            rows[row, i] = values[b, i] - values[a, i]
         if counts and square > 0:
             expected = square = 0.0
             for i in range(n):
@@ -144,7 +150,7 @@ def _pool(
                 square += rows[row, i] * rows[row, i]
             square = square if square > 1e-12 else 0.0
         squares[k] = square
-        for j in range(len(contrasts)):
+        for j in range(0 if counts else 1, len(contrasts)):
             along = 0.0
             for i in range(n):
                 along += rows[row, i] * contrasts[j, i]

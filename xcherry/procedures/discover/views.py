@@ -16,9 +16,16 @@ from xcherry._typing import Floats, Ints, Mask
 from xcherry.model.design import make_design, residual_spans
 from xcherry.model.study import Study, Whitener
 from xcherry.permutations.draw import Drawn
-from xcherry.procedures.discover.disjoint import Scored, essential, find_pivots, join_scored
+from xcherry.procedures.discover.disjoint import (
+    Observed,
+    Scored,
+    essential,
+    find_pivots,
+    join_observed,
+    join_scored,
+)
 from xcherry.procedures.discover.products import PermutedContrasts
-from xcherry.procedures.discover.scan import Observed, Scan, join_observed
+from xcherry.procedures.discover.scan import Scan
 from xcherry.procedures.discover.windows import WindowFamily
 
 

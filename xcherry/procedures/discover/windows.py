@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xcherry._kernels.jit import kernel
 from xcherry._thresholds import RUN_WIDTHS
 from xcherry._typing import Floats, Ints
 
@@ -40,16 +41,27 @@ class Tiling(NamedTuple):
         """The starts and stops of the windows that start in lo:hi."""
         first, end = self.segments.T
         near = slice(end.searchsorted(lo, "right"), first.searchsorted(hi))
-        first, end = first[near], end[near]
-        first, end = first[end - first > self.shorter], end[end - first > self.shorter]
-        last = np.maximum(end - self.width, first)
-        skipped = np.maximum(lo - first, 0) // self.stride
-        counts = np.maximum(1 - (first - np.minimum(last, hi)) // self.stride - skipped, 0)
-        segment = np.repeat(np.arange(first.size), counts)
-        step = np.arange(segment.size) + (skipped + counts - np.cumsum(counts))[segment]
-        start = np.minimum(first[segment] + step * self.stride, last[segment])
-        wanted = (lo <= start) & (start < hi)
-        return start[wanted], np.minimum(start + self.width, end[segment])[wanted]
+        most = max(hi - max(lo, 0), 0) // self.stride + 2 * first[near].size
+        room = np.empty((2, most), np.int64)
+        count = _starting(first[near], end[near], *self[1:], lo, hi, room)
+        return room[0, :count], room[1, :count]
+
+
+@kernel
+def _starting(
+    first: Ints, end: Ints, width: int, stride: int, shorter: int, lo: int, hi: int, out: Ints
+) -> int:
+    count = 0
+    for k in range(first.size):
+        if end[k] - first[k] <= shorter:
+            continue
+        last = max(end[k] - width, first[k])
+        skipped = (max(lo - first[k], 0) + stride - 1) // stride
+        for start in range(first[k] + skipped * stride, min(last, hi), stride):
+            out[0, count], out[1, count], count = start, start + width, count + 1
+        if lo <= last < hi:
+            out[0, count], out[1, count], count = last, end[k], count + 1
+    return count
 
 
 @dataclass(frozen=True, eq=False)
