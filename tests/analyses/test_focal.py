@@ -22,6 +22,8 @@ def test_it_takes_off_the_median_of_the_bases(seed, build):
         {name: ("positions", column) for name, column in places.items()},
     )
     arm = np.where((chrom == "1") & (start >= 50) & (build is not None), "1q", chrom)
+    if build is not None:  # only the bases on its own arm count
+        width = np.where(arm == "1", np.minimum(width, 50 - start), width)
     bases = pd.DataFrame(values.repeat(width, axis=0))
     expected = values - bases.groupby(arm.repeat(width)).median().loc[arm].to_numpy()
     found = (ds.chunk(positions=9) if seed % 2 else ds).cherry.focal("value", build)

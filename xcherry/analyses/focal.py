@@ -4,12 +4,14 @@ from itertools import pairwise
 
 import dask.array as da
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from xcherry._typing import Floats, Ints
 from xcherry.engine.pieces import CHUNK_VALUES, row_chunks
 from xcherry.genome.arms import arm_ranges, fitted_build
-from xcherry.genome.builds import BuildLike
+from xcherry.genome.builds import Build, BuildLike
+from xcherry.genome.intervals import interval_columns
 from xcherry.genome.layout import Layout
 
 
@@ -26,7 +28,7 @@ def focal(
     edges = arm_ranges(layout, build)[1]
     dtype = np.result_type(matrix.dtype, np.float32)
     data = layout.to_genome_order(row_chunks(matrix).astype(dtype))
-    widths = np.ones(layout.size, np.int8) if layout.end is None else layout.end - layout.start
+    widths = _bases_on_arms(layout, build)
     arms = []
     for lo, hi in pairwise(edges.tolist()):
         # A task holds the whole arm, of as many samples as fit in a chunk.
@@ -39,6 +41,21 @@ def focal(
         centred = centred.transpose(*dataset[matrix.name].dims)
     named = {"build": build.name} if build is not None and build.name else {}
     return dataset.assign({matrix.name: centred}).assign_attrs(named)
+
+
+def _bases_on_arms(layout: Layout, build: Build | None) -> Ints:
+    """Each position's weight, which is at least 1. A segment that spans a centromere would
+    otherwise bring tens of unmeasured megabases to the arm on which it starts."""
+    if layout.end is None:
+        return np.ones(layout.size, np.int8)
+    end = layout.end.astype(np.int64)
+    if build is not None:
+        cuts = pd.concat([build.bands[build.bands["acen"]], build.arms[build.arms["start"] > 0]])
+        for c, at, _ in zip(*interval_columns(cuts, layout), strict=True):
+            if c >= 0:
+                rows = slice(*layout.offsets[c : c + 2])
+                end[rows][(layout.start[rows] < at) & (at < end[rows])] = at
+    return np.maximum(end - layout.start, 1)
 
 
 def weighted_medians(values: Floats, weights: Ints) -> Floats:
