@@ -135,7 +135,7 @@ class RecurrentResult(GenomeResult):
         axis, peaks = self._axis(where), self._peaks
         names = pd.Series(locus_names(peaks, annotation, name, self.layout), dtype=object)
         if "band" in peaks:
-            vague = names.str.contains(r"^near | \+\d| Mb$") | (annotation is None)
+            vague = names.str.contains(r"^near | [+\d]") | (annotation is None)
             names = names.mask(vague & (peaks["band"] != ""), peaks["band"])
         labels = [
             Label(text, at, at, 100 * KINDS[kind] * share)

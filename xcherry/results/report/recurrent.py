@@ -49,7 +49,7 @@ def write_methods(options: Mapping[str, Any], bins: Layout, version: str) -> str
         f"{options['permutations']:,} random placements of the events (seed {options['seed']}), in "
         "a step-down that removed each peak's carriers from the arm [1].",
         "Events inside an arm moved within it, and events at a telomere or centromere moved to the "
-        "same end of any arm.",
+        "same end of any arm; an arm's overhang beyond its centromere counted with that arm.",
         "An arm was gained or lost if its median differed by the same threshold from the sample's.",
         "Its count was tested against each sample's share of such arms, with Holm's correction.",
         options["sex"] and "The arms of X were compared with the median of the sample's sex.",
