@@ -1,6 +1,6 @@
 """False and found peaks on simulated tumours.
 
-python -m benchmarks.tumours.error_rate [--runs 200] [--first-seed 1000] [SCENARIO ...]
+python -m benchmarks.tumours.error_rate [--runs 200] [--first-seed 2000] [SCENARIO ...]
 
 A peak is false unless a planted gene of its type lies within 1 Mb. Only "own" and "bins" come from
 `simulate.tumours`; the others have passengers of other kinds.
@@ -159,7 +159,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("scenarios", nargs="*", default=list(SCENARIOS))
     parser.add_argument("--runs", type=int, default=200)
-    parser.add_argument("--first-seed", type=int, default=1000)
+    parser.add_argument("--first-seed", type=int, default=2000)
     args = parser.parse_args()
     for name in args.scenarios:
         runs = pd.DataFrame([measure(name, args.first_seed + k) for k in range(args.runs)])
