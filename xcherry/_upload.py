@@ -3,6 +3,7 @@
 An object store has no rename, and only a single object appears at once. So a folder holds the file
 `INCOMPLETE` from before the first change until after the last, and is refused while it does. For
 other programs, zarr's metadata goes first and comes last: without it they see no store.
+The copies of fsspec and universal_pathlib keep no such order, and leave no mark if interrupted.
 """
 
 import uuid

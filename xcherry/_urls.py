@@ -1,8 +1,13 @@
 """Places in object stores, behind the part of `pathlib.Path` that reading and writing need.
 
-fsspec's own `isfile`, `isdir`, `exists` and `glob` take a refused request for an absent file, which
-would drop samples silently. So only `info`, `ls` and `open` are asked here, and every failure but
-"not found" is raised, without the credentials.
+fsspec's own `isfile`, `isdir`, `exists` and `glob` may take a refused request for an absent file,
+which would drop samples silently. So only `info`, `ls` and `open` are asked here, and every failure
+but "not found" is raised, without the credentials.
+
+universal_pathlib (0.3.11) calls those four. Where S3 refuses one of two samples' folders, its
+`glob` returns the other sample alone, and `is_file` is False. It also prints a URL's password and
+signature, and takes the signature for a part of the suffix. A subclass would have to override all
+that is here but the few lines on names and parents.
 """
 
 import errno

@@ -1,4 +1,8 @@
-"""The names in a user's annotation that overlap each finding, or else lie nearest to it."""
+"""The names in a user's annotation that overlap each finding, or else lie nearest to it.
+
+`bioframe.closest` (0.8) returns a fixed number of names, so of two genes at the same distance it
+drops one. Here all of the nearest are kept.
+"""
 
 import re
 from collections.abc import Iterator
