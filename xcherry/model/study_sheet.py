@@ -9,15 +9,15 @@ import xarray as xr
 
 from xcherry._checks import check_choice, listing
 from xcherry._thresholds import Limits
-from xcherry.model.columns import Variable, complete_samples, read_columns, sheet_columns
+from xcherry.model.columns import Variable
 from xcherry.model.design import TRANSFORMS
-from xcherry.model.doubts import with_doubts
 from xcherry.model.outcome import Outcome
-from xcherry.model.phenotypes import chosen_groups, read_outcome
+from xcherry.model.phenotypes import read_outcome
 from xcherry.model.plan import Plan, make_plan
-from xcherry.model.related import RelatedSamples, related_samples
+from xcherry.model.related import RelatedSamples
 from xcherry.model.subjects import Units, find_units, subject_covariates, subject_doubts
-from xcherry.model.traps import Sheet, find_traps, refuse_nested
+from xcherry.model.traps import refuse_nested
+from xcherry.model.variables import read_design
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,29 +61,21 @@ def read_study(
     _check_roles(given, groups)
     if isinstance(crossed := given.get("interaction"), str):  # its own effect is always fitted
         covariates = [x for x in covariates if not (isinstance(x, str) and x == crossed)]
-    matrix, table = read_columns(dataset, values, [*given.values(), *covariates], chrom, pos)
-    names = dict(zip(given, table.columns, strict=False))
-    if groups is not None:
-        missing, chosen = table.iloc[:, 0].isna(), chosen_groups(table.iloc[:, 0], groups)
-        table.isetitem(0, chosen)
-        table = table[chosen.notna() | missing]
-    table = table[complete_samples(table, matrix)]
-    conditions = table.iloc[:, : len(given)].set_axis(list(given), axis=1)
+    read = read_design(dataset, values, given, covariates, chrom, pos, groups)
+    matrix, table, names, conditions = read.values, read.table, read.names, read.roles
     units = Units(np.ones(len(table), bool))
     if "subject" in given:
         subject = conditions.pop("subject").rename(names["subject"])
         strata = table.iloc[:, table.shape[1] - n_strata :]
         units = find_units(subject, conditions, strata, names, unpaired)
-    table, conditions = table[units.kept], conditions[units.kept]
-    samples, adjusted = table.index.to_numpy(), table.iloc[:, len(given) :]
-    phenotype = table.iloc[:, 0] if "phenotype" in given else None
-    sheet = Sheet(dataset, matrix.dims[1], phenotype, adjusted)
+    read = replace(read, table=table[units.kept])
+    conditions, adjusted = conditions[units.kept], read.covariates
     if units.numbers is not None:
         conditions = conditions.iloc[np.unique(units.numbers, return_index=True)[1]]
         adjusted = subject_covariates(adjusted, units.numbers, n_strata, names["subject"])
     reads = _coverage(dataset, matrix, values, coverage, "phenotype" in given, transform)
     if "subject" not in given and "interaction" not in given:
-        refuse_nested(phenotype, sheet.covariates)
+        refuse_nested(read.phenotype, read.covariates)
     outcome, facts = read_outcome(conditions, names)
     if not equal_var:
         _check_cells(outcome)
@@ -92,7 +84,7 @@ def read_study(
     plan = make_plan(outcome, adjusted, transform, len(matrix), n_strata, units.within)
     study = replace(
         plan.study,
-        samples=None if samples.size == matrix.shape[1] else samples,
+        samples=read.samples,
         subjects=units.numbers,
         paired=units.paired,
         equal_var=equal_var,
@@ -102,22 +94,17 @@ def read_study(
     facts |= {
         "values": values,
         "phenotype": names.get("phenotype"),
-        "covariates": list(sheet.covariates.columns),
+        "covariates": list(read.covariates.columns),
         "equal_var": equal_var,
-        "n_samples": samples.size,
+        "n_samples": len(read.table),
         "coverage": None if reads is None else reads.name,
         "subject": names.get("subject"),
-        "n_subjects": subject[samples].nunique() if "subject" in given else None,
+        "n_subjects": subject[units.kept].nunique() if "subject" in given else None,
         "n_unpaired": 0 if units.paired is None else int(np.sum(~units.paired)),
         "permuted": "subjects" if whole_subjects else "samples",
     }
-    model = study.contrasts, study.design.basis
-    traps = find_traps(sheet, *model, has_event="event" in given, has_subject="subject" in given)
-    facts = with_doubts(facts, traps)
-    if plan.changes is None:
-        facts = with_doubts(facts, subject_doubts(study, units, adjusted, n_strata, names))
-    others = sheet_columns(dataset, matrix.dims[1])
-    related = related_samples(others, len(matrix), table, *model, facts, units.numbers)
+    doubts = subject_doubts(study, units, adjusted, n_strata, names) if plan.changes is None else []
+    facts, related = read.review(facts, study.contrasts, study.design.basis, units.numbers, doubts)
     return StudySheet(replace(plan, study=study), matrix, reads, facts, related)
 
 

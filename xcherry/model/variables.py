@@ -1,5 +1,6 @@
 """From names in a Dataset to the values to test and the linear model of their samples."""
 
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xcherry._typing import Ints
+from xcherry._typing import Floats, Ints
 from xcherry.model.columns import (
     Variable,
     Variables,
@@ -20,8 +21,87 @@ from xcherry.model.columns import (
 )
 from xcherry.model.design import Design, make_design
 from xcherry.model.doubts import with_doubts
+from xcherry.model.phenotypes import chosen_groups
 from xcherry.model.related import RelatedSamples, related_samples
 from xcherry.model.traps import Sheet, find_traps, refuse_nested
+
+
+@dataclass(frozen=True, eq=False)
+class DesignTable:
+    """The samples that take part in a call, with the variables that it names.
+
+    Attributes
+    ----------
+    values
+        Positions x samples, still unread.
+    table
+        A column for each role and then the covariates. Its index numbers the columns of `values`.
+    names
+        The variable of each role: "phenotype" first, and "event", "interaction" or "subject".
+    """
+
+    dataset: xr.Dataset
+    values: xr.DataArray
+    table: pd.DataFrame
+    names: dict[str, str]
+
+    @property
+    def phenotype(self) -> pd.Series | None:
+        return self.table.iloc[:, 0] if "phenotype" in self.names else None
+
+    @property
+    def roles(self) -> pd.DataFrame:
+        """A column for each role, under the role's name."""
+        return self.table.iloc[:, : len(self.names)].set_axis(list(self.names), axis=1)
+
+    @property
+    def covariates(self) -> pd.DataFrame:
+        return self.table.iloc[:, len(self.names) :]
+
+    @property
+    def samples(self) -> Ints | None:
+        """The columns of `values` that take part, or None for all."""
+        return None if len(self.table) == self.values.shape[1] else np.array(self.table.index)
+
+    def review(
+        self,
+        facts: dict[str, Any],
+        contrasts: Floats,
+        basis: Floats,
+        units: Ints | None = None,
+        doubts: Sequence[str] = (),
+    ) -> tuple[dict[str, Any], RelatedSamples | None]:
+        """Warn of what the sheet shows to be wrong with a fitted model, and of further `doubts`.
+
+        Returns the facts with those warnings, and the check for related samples, which needs the
+        values. The other arguments are those of `related_samples`.
+        """
+        dim, model = self.values.dims[1], (contrasts, basis)
+        sheet = Sheet(self.dataset, dim, self.phenotype, self.covariates)
+        has_event, has_subject = "event" in self.names, "subject" in self.names
+        traps = find_traps(sheet, *model, has_event=has_event, has_subject=has_subject)
+        facts = with_doubts(with_doubts(facts, traps), doubts)
+        others = sheet_columns(self.dataset, dim)
+        return facts, related_samples(others, len(self.values), self.table, *model, facts, units)
+
+
+def read_design(
+    dataset: xr.Dataset,
+    values: str,
+    roles: dict[str, Variable],
+    covariates: list[Variable],
+    chrom: str | None,
+    pos: str | None,
+    groups: Sequence[Hashable] | None = None,
+) -> DesignTable:
+    """The samples that have every variable, and belong to one of the `groups` if any are given."""
+    matrix, table = read_columns(dataset, values, [*roles.values(), *covariates], chrom, pos)
+    if groups is not None:
+        missing, chosen = table.iloc[:, 0].isna(), chosen_groups(table.iloc[:, 0], groups)
+        table.isetitem(0, chosen)
+        table = table[chosen.notna() | missing]
+    names = dict(zip(roles, table.columns, strict=False))
+    return DesignTable(dataset, matrix, table[complete_samples(table, matrix)], names)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,28 +149,20 @@ def make_model(
     pos: str | None = None,
 ) -> Model:
     """Read the phenotype and the covariates, and no values."""
-    given = ([] if phenotype is None else [phenotype]) + listed(covariates)
-    matrix, table = read_columns(dataset, values, given, chrom, pos)
-    kept = complete_samples(table, matrix)
-    table = used = table[kept]
-    name, column, y, groups = None, None, None, None
-    if phenotype is not None:
-        name, column, table = table.columns[0], table.iloc[:, 0], table.iloc[:, 1:]
-        y, groups = coded_phenotype(column)
+    roles = {} if phenotype is None else {"phenotype": phenotype}
+    read = read_design(dataset, values, roles, listed(covariates), chrom, pos)
+    column, table = read.phenotype, read.covariates
+    y, groups = (None, None) if column is None else coded_phenotype(column)
     numbers = covariate_columns(table)
     refuse_nested(column, table)
     design = make_design(len(table), y, numbers, transform)
     facts = {
         "values": values,
-        "phenotype": name,
+        "phenotype": read.names.get("phenotype"),
         "groups": groups,
         "covariates": list(table.columns),
         "transform": design.transform,
         "n_samples": design.n,
     }
-    sheet = Sheet(dataset, matrix.dims[1], column, table)
-    facts = with_doubts(facts, find_traps(sheet, design.direction[None], design.basis))
-    others, model = sheet_columns(dataset, matrix.dims[1]), (design.direction[None], design.basis)
-    related = related_samples(others, len(matrix), used, *model, facts)
-    samples = None if kept.all() else np.flatnonzero(kept)
-    return Model(matrix, samples, design, table, facts, transform, related)
+    facts, related = read.review(facts, design.direction[None], design.basis)
+    return Model(read.values, read.samples, design, table, facts, transform, related)
