@@ -77,7 +77,7 @@ def _groups(layout: Layout, most: int) -> list[list[int]]:
         return [[c] for c in range(len(sizes))]
     most, room = min(most, layout.size // _TASKS), 0
     groups: list[list[int]] = []
-    for c in np.argsort(firsts if layout.order is None else layout.order[firsts]).tolist():
+    for c in np.argsort(layout.input_rows(firsts)).tolist():
         if sizes[c] > room:
             groups.append([])
             room = most

@@ -9,6 +9,7 @@ from dask.delayed import Delayed
 
 from xcherry.engine.execute import Job
 from xcherry.engine.pieces import Preparer, constant, numbered_chunks, preparer, task
+from xcherry.engine.routing import join_in_tree
 from xcherry.model.doubts import SampleSurvey
 from xcherry.model.variables import Model
 from xcherry.permutations.options import Permuted
@@ -31,13 +32,11 @@ def over_chunks(
     done = chunk_tasks(permuted.model, _permuted, work, permuted.permutations, job)
     if not done:
         raise ValueError(f"{job.variable!r} has no positions; select at least one")
-    parts = [task(getitem, output, 1) for output in done]
-    while len(parts) > 1:
-        parts = [task(join, parts[k : k + _FAN_IN]) for k in range(0, len(parts), _FAN_IN)]
+    summary = join_in_tree(join, [task(getitem, output, 1) for output in done], _FAN_IN)
     survey = task(SampleSurvey.join, [task(getitem, output, 2) for output in done])
     known = permuted.facts, permuted.model.sample_names, permuted.model.related
     facts = task(SampleSurvey.review, survey, *map(constant, known))
-    return task(np.concatenate, [task(getitem, output, 0) for output in done]), parts[0], facts
+    return task(np.concatenate, [task(getitem, output, 0) for output in done]), summary, facts
 
 
 def _permuted(chunk: Any, first: int, shared: Preparer, work: Any, drawn: Any, job: Job) -> Any:

@@ -12,6 +12,7 @@ from dask.delayed import Delayed
 from xcherry._kernels.jit import kernel
 from xcherry._typing import Floats, Ints
 from xcherry.engine.pieces import compact, row_chunks
+from xcherry.engine.routing import by_chunk
 from xcherry.engine.tasks import constant, task
 from xcherry.genome.intervals import interval_columns, members
 from xcherry.genome.layout import Layout
@@ -43,22 +44,20 @@ def lazy_means(
     if layout.end is not None and reads is None:
         weights *= np.minimum(layout.end[indices], end[region])
         weights -= np.maximum(layout.start[indices], start[region])
-    rows = indices if layout.order is None else layout.order[indices]
+    rows = layout.input_rows(indices)
     chunks, firsts = _chunks(matrix, reads)
-    source = firsts.searchsorted(rows, "right") - 1
     width = matrix.shape[1]
     edges = [*range(0, count, max(_BLOCK_VALUES // width, 1)), count]
     blocks = []
     for lo, hi in pairwise(edges):
         first, stop = region.searchsorted([lo, hi])
-        entries = first + np.argsort(source[first:stop], kind="stable")
         parts = []
-        for part in np.split(entries, np.flatnonzero(np.diff(source[entries])) + 1):
-            if part.size:
-                k, heads = source[part[0]], np.flatnonzero(np.diff(region[part], prepend=-1))
-                indptr = np.append(heads, part.size)
-                wanted = region[part[heads]] - lo, indptr, rows[part] - firsts[k], weights[part]
-                parts.append(task(_sums, *chunks[k], constant(_Members(*wanted))))
+        for k, entries in by_chunk(rows[first:stop], firsts):
+            part = first + entries
+            heads = np.flatnonzero(np.diff(region[part], prepend=-1))
+            indptr = np.append(heads, part.size)
+            wanted = region[part[heads]] - lo, indptr, rows[part] - firsts[k], weights[part]
+            parts.append(task(_sums, *chunks[k], constant(_Members(*wanted))))
         shape = 2, hi - lo, width
         blocks.append(da.from_delayed(task(_means, parts, shape), shape, np.float64))
     return da.concatenate(blocks, axis=1), sizes

@@ -16,6 +16,7 @@ from xcherry._typing import Floats, Ints
 from xcherry.calibration.check import Check, Tally, sum_tallies
 from xcherry.engine.execute import Job
 from xcherry.engine.pieces import Preparer, compact, constant, numbered_chunks, preparer, task
+from xcherry.engine.routing import by_chunk, join_in_tree
 from xcherry.genome.layout import Layout
 from xcherry.localtests.global_test.tail import tail
 from xcherry.model.design import Design
@@ -94,24 +95,19 @@ class _Graph:
             rows = self._gathered(item.positions)
             self.tested.append(task(_test_sets, rows, constant(item.sets), self.design, self.job))
             return task(_part_of_sum, rows, self.design, self.job)
-        parts = [self.add(part) for part in item.parts]
-        while len(parts) > 1:
-            starts = range(0, len(parts), _FAN_IN)
-            parts = [task(_add, parts[lo : lo + _FAN_IN]) for lo in starts]
-        self.tested.append(task(_test_sum, parts[0], item.number, self.design, self.job))
-        return parts[0]
+        total = join_in_tree(_add, [self.add(part) for part in item.parts], _FAN_IN)
+        self.tested.append(task(_test_sum, total, item.number, self.design, self.job))
+        return total
 
     def _gathered(self, positions: Ints) -> Delayed:
-        rows = positions if self.layout.order is None else self.layout.order[positions]
-        order = np.argsort(rows)
-        pieces = np.searchsorted(self.rows, rows[order])
-        edges = np.searchsorted(pieces, self.cuts)
+        rows = np.searchsorted(self.rows, self.layout.input_rows(positions))
         after = self.tested[-_LANES] if self.overlap and len(self.tested) >= _LANES else None
-        taken = []
-        for k in np.flatnonzero(np.diff(edges)).tolist():
-            wanted = compact(pieces[edges[k] : edges[k + 1]] - self.cuts[k])
-            taken.append(task(_take, self.prepared[k], wanted, after))
-        return task(_join, taken, compact(np.argsort(order)))
+        held = dict(by_chunk(rows, self.cuts))
+        taken = [
+            task(_take, self.prepared[k], compact(rows[indices] - self.cuts[k]), after)
+            for k, indices in held.items()
+        ]
+        return task(_join, taken, compact(np.argsort(np.concatenate(list(held.values())))))
 
 
 def _mark(work: Sequence[Batch | Sum], used: np.ndarray) -> None:

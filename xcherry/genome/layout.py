@@ -100,6 +100,10 @@ class Layout(Frozen):
         """Where these rows of the input stand in genome order."""
         return rows if self.order is None else self._inverse[rows].astype(np.int64)
 
+    def input_rows(self, indices: Ints) -> Ints:
+        """Undo `genome_indices`."""
+        return indices if self.order is None else self.order[indices]
+
     def chromosome_of(self, indices: ArrayLike) -> Ints:
         """The chromosome's number for each genome-order index."""
         return np.searchsorted(self.offsets, indices, side="right") - 1

@@ -345,8 +345,7 @@ def reworded(result: GenomeResult, reword: Callable[[str], str]) -> GenomeResult
 
 def labels_at(layout: Layout, indices: Ints) -> pd.Index | None:
     """The labels of these genome-order indices, if there are any."""
-    rows = indices if layout.order is None else layout.order[indices]
-    return None if layout.labels is None else layout.labels[rows]
+    return None if layout.labels is None else layout.labels[layout.input_rows(indices)]
 
 
 def coordinates(layout: Layout) -> dict[str, Any]:

@@ -30,20 +30,18 @@ class PermutationBoundsResult(AnyAlphaResult):
     def curve(self, order: Selection = None, *, alpha: float = 0.05) -> Ints:
         """The bound for the first 1, 2, ... positions of `order`; by default, of rising p."""
         every = self._calibration.p
-        p = np.sort(every) if order is None else every[self._rows(ordering(order, self.layout))]
+        rows = None if order is None else self.layout.input_rows(ordering(order, self.layout))
+        p = np.sort(every) if rows is None else every[rows]
         thresholds = self._thresholds(alpha)
         return simes_bounds.curve(p, *thresholds) if thresholds else np.zeros(p.size, np.int64)
 
     def _bounds(self, indptr: Ints, indices: Ints, alpha: float = REPORT_ALPHA) -> Ints:
-        return self._count(indptr, self._rows(indices), self._thresholds(alpha))
+        return self._count(indptr, self.layout.input_rows(indices), self._thresholds(alpha))
 
     def _count(self, indptr: Ints, rows: Ints, thresholds: tuple[float, float] | None) -> Ints:
         if thresholds is None:
             return np.zeros(indptr.size - 1, np.int64)
         return simes_bounds.bounds(self._calibration.p, indptr, rows, *thresholds)
-
-    def _rows(self, indices: Ints) -> Ints:
-        return indices if self.layout.order is None else self.layout.order[indices]
 
     def _thresholds(self, alpha: float) -> tuple[float, float] | None:
         fitted = self._calibration

@@ -24,7 +24,7 @@ _SAME = "pass the Dataset that was analysed, or leave the cohort out"
 def read_samples(cohort: xr.Dataset, options: Mapping[str, Any], view: View) -> Samples:
     """Only the shown positions are read, and of the samples that the analysis used."""
     layout, shown = view.places.layout, view.shown
-    rows = shown if layout.order is None else layout.order[shown]
+    rows = layout.input_rows(shown)
     _check_positions(cohort, options, layout, shown[0], rows[0])
     _check_positions(cohort, options, layout, shown[-1], rows[-1])
     matrix, sheet = _sheet(cohort, options, layout.dim)
