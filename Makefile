@@ -1,10 +1,13 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint docs lowest
+.PHONY: demo quick test lint docs lowest
 
 demo: .venv/base
 	$(BIN)/xcherry demo --out xcherry-demo --overwrite
+
+quick: .venv/all
+	$(BIN)/pytest -q tests/test_layers.py tests/docs/test_pages.py tests/analyses/test_discover.py -k 'not a_cluster'
 
 test: .venv/all
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile

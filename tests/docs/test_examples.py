@@ -23,8 +23,10 @@ from xcherry.cli import main
 from xcherry.cli.arguments import make_parser
 
 
-def write_tutorial_files(request):
+def write_readme_files(request):
     exec(examples(ROOT / "docs/tutorial.md")[0]["code"], {})
+    segments, _ = xcherry.simulate.tumours(20, n_peaks=1, rng=0)
+    segments.to_csv("tumours.seg", sep="\t", index=False)
 
 
 def write_small_files(request):
@@ -92,7 +94,7 @@ def prepare_cluster(request):
 
 
 SETUPS = {
-    "README.md": write_tutorial_files,
+    "README.md": write_readme_files,
     "cli.md": write_small_files,
     "clusters.md": prepare_cluster,
     "inputs.md": fill_bucket,

@@ -18,9 +18,9 @@ def test_every_call_in_the_table_runs():
     matplotlib.use("agg")
     page, names = PAGE.read_text("utf-8"), {}
     exec(examples(PAGE)[0]["code"], names)
-    rows = page.split("| package | in R | here |\n")[1].split("\n\n")[0].splitlines()[1:]
+    rows = page.split("\n| in R | here |\n")[1].split("\n\n")[0].splitlines()[1:]
     for row in rows:
-        calls = re.findall("`(.*?)`", row.split("|")[3])
+        calls = re.findall("`(.*?)`", row.split("|")[2])
         assert calls, row
         for call in calls:
             exec(f"answer = {call}", names)

@@ -4,10 +4,10 @@ import pytest
 import xarray as xr
 
 import xcherry
-from tests.docs.pages import PAGES, ROOT
+from tests.docs.pages import CONTRIBUTING, PAGES, ROOT
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [*PAGES, CONTRIBUTING], ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
         path = page.parent / target if target else page
@@ -29,6 +29,16 @@ def test_the_source_names_only_pages_that_exist():
     for path in ROOT.glob("xcherry/**/*.py"):
         for page in re.findall(r"docs/[\w-]+\.md", path.read_text("utf-8")):
             assert (ROOT / page).exists(), path
+
+
+@pytest.mark.parametrize(
+    "page", [CONTRIBUTING, ROOT / "docs/architecture.md"], ids=lambda x: x.name
+)
+def test_the_maintainers_pages_name_only_files_that_exist(page):
+    folders = (ROOT / name for name in ("xcherry", "tests", "benchmarks", "docs"))
+    paths = [path for folder in folders for path in (folder, *folder.rglob("*"))]
+    for name in re.findall(r"`([\w/*]+(?:\.py|\.md|/))`", page.read_text("utf-8")):
+        assert any(path.match(name) for path in paths), name
 
 
 def test_the_reference_lists_every_public_name():
