@@ -97,6 +97,18 @@ def test_storage_and_scheduler_do_not_matter(study):
             assert_same(discover(data, **STUDIES[study]), expected)
 
 
+@pytest.mark.parametrize("hidden", ["ignore", "both"])
+@pytest.mark.parametrize(("block", "together"), [(1, 1), (1, 120), (1000, 1)])
+def test_the_blocks_in_which_the_result_is_assembled_do_not_matter(hidden, block, together):
+    with patched(_PIECE_ROWS=(13, 13)):
+        expected = discover(cohort(), hidden=hidden)
+        with patched(_BLOCK=block, _TOGETHER=together):
+            found = discover(cohort(), hidden=hidden)
+    assert expected.loci.chrom.nunique() > 1
+    assert_same(found, expected)
+    pd.testing.assert_frame_equal(found.positions, expected.positions, check_exact=True)
+
+
 def watched(ds, reads):
     def read(block, variable, block_id=None):
         reads.append((variable, block_id))

@@ -1,7 +1,7 @@
 """`ds.cherry.discover`: one pass over the values, in pieces that are joined in a tree."""
 
-from dataclasses import replace
-from itertools import pairwise
+from dataclasses import dataclass, replace
+from itertools import pairwise, starmap
 from operator import getitem
 from typing import Literal, NamedTuple
 
@@ -11,16 +11,18 @@ from dask.delayed import Delayed
 from xcherry._checks import check_choice
 from xcherry._thresholds import Hidden
 from xcherry._typing import Floats, Ints, Seed
-from xcherry.analyses.discover_findings import Found, Run, assemble
+from xcherry.analyses.discover_findings import Run, assemble
+from xcherry.analyses.discover_parts import Found, Tally
 from xcherry.engine.execute import Job
-from xcherry.engine.pieces import compact, constant, lazy_layout, task
-from xcherry.engine.stretches import stretches
+from xcherry.engine.pieces import constant, lazy_layout, task
+from xcherry.engine.stretches import Read, StretchReader, in_order
 from xcherry.genome.clusters import choose_gap, cluster_opens, clusters_of, is_dense
 from xcherry.genome.layout import Layout
 from xcherry.model.doubts import SampleSurvey
 from xcherry.model.hidden import fit_whitener, whiten
 from xcherry.model.noise import measure_noise
 from xcherry.model.prepare import RowError
+from xcherry.model.related import RelatedSamples
 from xcherry.model.rows import Rows, make_rows
 from xcherry.model.study import Study, Whitener
 from xcherry.model.study_sheet import StudySheet
@@ -33,20 +35,24 @@ from xcherry.procedures.discover.windows import WindowFamily
 from xcherry.results.discover import DiscoverResult
 
 _FAN_IN = 8
+_BLOCK = 1 << 17  # what is found in fewer positions goes on up the tree, and not to the caller
 
 
-class _Place(NamedTuple):
-    """A piece's first position in genome order, its rows in the input, their weights, and which of
-    them tell whether samples are related."""
+@dataclass(frozen=True, eq=False)
+class _Pieces:
+    """Piece k has the positions edges[k]:edges[k + 1]. `weights` is in genome order."""
 
-    first: int
-    input_rows: Ints | slice
+    edges: Ints
     weights: Floats | None
-    sampled: Ints
+    related: RelatedSamples | None
+    job: Job
 
 
-# A piece's lazy values, read counts (or None) and `_Place`.
-_Piece = tuple[Delayed, Delayed | None, Delayed]
+class _Scanned(NamedTuple):
+    """A run of pieces: its `Stretch` in each view, and what was found in it."""
+
+    stretches: list[Stretch]
+    found: Found
 
 
 def discover(
@@ -77,124 +83,134 @@ def discover(
         "position_share": float(np.exp(family.log_shares[0])),
         "alpha": alpha,
     }
-    job, pieces = Job(sheet.facts["values"]), _pieces(sheet, layout, weights)
+    job, edges = Job(sheet.facts["values"]), piece_edges(layout.size, sheet.facts["n_samples"])
+    arrays = [sheet.values] if sheet.coverage is None else [sheet.values, sheet.coverage]
+    reader = StretchReader(arrays, layout, edges)
+    weights = None if weights is None else weights / weights.mean()
     whitener: Whitener | Delayed | None
-    whitener = None if hidden == "ignore" else _lazy_whitener(pieces, study, layout.size, job)
+    whitener = None if hidden == "ignore" else _lazy_whitener(reader, study, job)
     if compute and whitener is not None:  # first, or all other pieces would wait for it in memory
         (whitener,) = job.compute([whitener])
     if not isinstance(whitener, Delayed):
         scans = constant(make_scans(study, family, drawn, hidden, whitener))
     else:
         scans = task(make_scans, *map(constant, (study, family, drawn, hidden)), whitener)
-    whole, found = _graph(pieces, scans, job)
+    whole, found = _graph(reader, constant(_Pieces(edges, weights, sheet.related, job)), scans, job)
     samples = sheet.values[sheet.values.dims[1]].values
     samples = samples if study.samples is None else samples[study.samples]
     run = Run(plan, drawn.tied, drawn.total, samples, facts, sheet.related, sheet.values.attrs)
     if compute:  # assembled here, so that the coordinates stay out of the graph
-        stretch, *findings = job.compute([whole, *found])
+        computed = job.compute([*found, whole])
         assert not isinstance(whitener, Delayed)
-        return assemble(layout, stretch, findings, run, whitener)
-    return task(assemble, lazy_layout(layout), whole, found, constant(run), whitener)
+        return _result(layout, computed.pop(), computed, run, whitener)
+    return task(_result, lazy_layout(layout), whole, found, constant(run), whitener)
 
 
-def _pieces(sheet: StudySheet, layout: Layout, weights: Floats | None) -> list[_Piece]:
-    edges = piece_edges(layout.size, sheet.facts["n_samples"])
-    values = stretches(sheet.values, layout, edges)
-    coverage = None if sheet.coverage is None else stretches(sheet.coverage, layout, edges)
-    weights, pieces = None if weights is None else weights / weights.mean(), []
-    for k, (lo, hi) in enumerate(pairwise(edges.tolist())):
-        rows = slice(lo, hi) if layout.order is None else compact(layout.order[lo:hi])
-        sampled = np.flatnonzero(sheet.related.chosen(rows) if sheet.related else [])
-        place = _Place(lo, rows, None if weights is None else weights[lo:hi], sampled)
-        pieces.append((values[k], coverage[k] if coverage else None, constant(place)))
-    return pieces
+def _result(
+    layout: Layout, whole: _Scanned, found: list[Found], run: Run, whitener: Whitener | None
+) -> DiscoverResult:
+    found.insert(0, whole.found)
+    copies = None if whitener is None else whitener.copies
+    return assemble(layout, whole.stretches, found, run, copies)
 
 
-def _lazy_whitener(pieces: list[_Piece], study: Study, m: int, job: Job) -> Delayed:
+def _lazy_whitener(reader: StretchReader, study: Study, job: Job) -> Delayed:
     """From rows of a few evenly spaced pieces. The cohort's size fixes which."""
     wanted = max(Hidden.ROWS, Hidden.ROWS_PER_SAMPLE * study.design.n)
-    count = min(max(Hidden.PIECES, -(-wanted * len(pieces) // m)), len(pieces))
-    chosen = [pieces[(2 * k + 1) * len(pieces) // (2 * count)] for k in range(count)]
+    pieces, m = reader.edges.size - 1, reader.layout.size
+    count = min(max(Hidden.PIECES, -(-wanted * pieces // m)), pieces)
+    chosen = [(2 * k + 1) * pieces // (2 * count) for k in range(count)]
     shared = constant(study)
-    rows = [task(_some_rows, *piece, -(-wanted // count), shared, job) for piece in chosen]
+    (rows,) = reader.map([chosen], _some_rows, constant(-(-wanted // count)), shared, constant(job))
     return task(_whitener, rows, shared, job)
 
 
-def _some_rows(
-    values: np.ndarray,
-    coverage: np.ndarray | None,
-    place: _Place,
-    most: int,
-    study: Study,
-    job: Job,
-) -> Rows:
+def _some_rows(piece: Read, most: int, study: Study, job: Job) -> Rows:
     """With read counts, a row is a short run: one CpG's noise would hide what the samples share."""
+    values, *coverage = piece.arrays
     with job.working():
-        if coverage is not None:
-            rows = _rows(study, values, coverage, place, job)
+        if coverage:
+            rows = _rows(study, piece, job)
             lo = np.arange(0, len(values), max(len(values) // most, Hidden.RUN))
             sums, hi = running_sums(rows, None), np.minimum(lo + Hidden.RUN, len(values))
             pooled = pool(sums, lo, hi, study, keep=True)
             return Rows(pooled.rows[pooled.squares > 0], rows.scale, None, {}, rows.present)
         some = np.arange(min(most, len(values))) * len(values) // min(most, len(values))
-        place = place._replace(input_rows=np.r_[place.input_rows][some])
-        return _rows(study, values[some], None, place, job)
+        return _rows(study, Read(piece.number, np.r_[piece.rows][some], [values[some]]), job)
 
 
-def _whitener(rows: list[Rows], study: Study, job: Job) -> Whitener:
+def _whitener(rows: list[dict[int, Rows]], study: Study, job: Job) -> Whitener:
     with job.working():
-        return fit_whitener(rows, study.design)
+        return fit_whitener(in_order(rows), study.design)
 
 
-def _graph(pieces: list[_Piece], scans: Delayed, job: Job) -> tuple[Delayed, list[Delayed]]:
-    """The whole genome's `Stretch` in each view, and every task's `Found`, the pieces' first."""
-    level = [task(_piece, *piece, scans, job) for piece in pieces]
-    found = [task(getitem, both, 1) for both in level]
-    parts = [task(getitem, both, 0) for both in level]
-    while len(parts) > 1:
-        edges = np.linspace(0, len(parts), -(-len(parts) // _FAN_IN) + 1).astype(int)
-        level = [task(_join, parts[lo:hi], scans, job) for lo, hi in pairwise(edges)]
-        found += [task(getitem, both, 1) for both in level]
-        parts = [task(getitem, both, 0) for both in level]
-    return task(_one_end, parts[0], found), found
+def _graph(
+    reader: StretchReader, pieces: Delayed, scans: Delayed, job: Job
+) -> tuple[Delayed, list[Delayed]]:
+    """The `Found` of each block of the genome; and before them the `_Scanned` of the whole, which
+    has only the windows across the blocks' borders."""
+
+    def joined(level: list[Delayed]) -> list[Delayed]:
+        return [task(_join, level[own.start : own.stop], scans, job) for own in _joins(len(level))]
+
+    groups = reader.map(_joins(reader.edges.size - 1), _piece, pieces, scans)
+    level = [task(_join_pieces, group, scans, job) for group in groups]
+    while len(level) > 1 and reader.layout.size < _BLOCK * len(level):
+        level = joined(level)
+    found = [task(getitem, block, 1) for block in level]
+    level = [task(_without, *pair) for pair in zip(level, found, strict=True)]
+    while len(level) > 1:
+        level = joined(level)
+    return level[0], found
 
 
-def _one_end(whole: list[Stretch], found: list[Found]) -> list[Stretch]:
-    """Gives the graph one end. With many, dask takes them in any order, and a large part of the
-    chunks waits in memory for the stretches on their borders."""
-    return whole
+def _joins(count: int) -> list[range]:
+    """Which of so many neighbours are joined."""
+    edges = np.linspace(0, count, -(-count // _FAN_IN) + 1).astype(int)
+    return list(starmap(range, pairwise(edges.tolist())))
 
 
-def _rows(
-    study: Study, values: np.ndarray, coverage: np.ndarray | None, place: _Place, job: Job
-) -> Rows:
+def _without(block: _Scanned, found: Found) -> _Scanned:
+    """Waiting for `found` gives the graph one end. With many, dask takes them in any order, and
+    rows wait in memory for their neighbours."""
+    return _Scanned(block.stretches, found.emptied())
+
+
+def _rows(study: Study, piece: Read, job: Job) -> Rows:
+    values, *coverage = piece.arrays
     try:
-        return make_rows(study, values, coverage)
+        return make_rows(study, values, coverage[0] if coverage else None)
     except RowError as error:
-        raise error.named(np.r_[place.input_rows][error.row], str(job.variable)) from None
+        raise error.named(np.r_[piece.rows][error.row], str(job.variable)) from None
 
 
-def _piece(
-    values: np.ndarray, coverage: np.ndarray | None, place: _Place, scans: list[Scan], job: Job
-) -> tuple[list[Stretch], Found]:
+def _piece(piece: Read, pieces: _Pieces, scans: list[Scan]) -> _Scanned:
+    job, (lo, hi) = pieces.job, pieces.edges[piece.number : piece.number + 2].tolist()
+    weights = None if pieces.weights is None else pieces.weights[lo:hi]
     with job.working():
         study, done = scans[0].study, []
-        plain = _rows(study, values, coverage, place, job)
+        plain = _rows(study, piece, job)
         for scan in scans:
             view = scan.study
-            rows = (
-                plain if view.design is study.design else _rows(view, values, coverage, place, job)
-            )
+            rows = plain if view.design is study.design else _rows(view, piece, job)
             if view.whitener is not None and not view.counts:
                 rows = whiten(rows, view.whitener, view.design.transform)
-            done.append(scan.piece(rows, place.first, place.weights))
+            done.append(scan.piece(rows, lo, weights))
         ends, findings, z = map(list, zip(*done, strict=True))
-        survey = SampleSurvey(plain.present, [plain.values[place.sampled]])
-        noise = measure_noise(plain, study)
-        return ends, Found(findings, z, plain.tracks, survey, noise, plain.n_discrete)
+        sampled = np.flatnonzero(pieces.related.chosen(piece.rows) if pieces.related else [])
+        survey = SampleSurvey(plain.present, [plain.values[sampled]])
+        tally = Tally(survey, measure_noise(plain, study), plain.n_discrete)
+        return _Scanned(ends, Found(findings, z, plain.tracks, tally))
 
 
-def _join(parts: list[list[Stretch]], scans: list[Scan], job: Job) -> tuple[list[Stretch], Found]:
+def _join_pieces(pieces: list[dict[int, _Scanned]], scans: list[Scan], job: Job) -> _Scanned:
+    return _join(in_order(pieces), scans, job)
+
+
+def _join(parts: list[_Scanned], scans: list[Scan], job: Job) -> _Scanned:
+    if len(parts) == 1:
+        return parts[0]
     with job.working():
-        done = [scan.join([part[k] for part in parts]) for k, scan in enumerate(scans)]
-    return [stretch for stretch, _ in done], Found([findings for _, findings in done])
+        done = [scan.join([part.stretches[k] for part in parts]) for k, scan in enumerate(scans)]
+    stretches, across = map(list, zip(*done, strict=True))
+    return _Scanned(stretches, Found.join([*(part.found for part in parts), Found(across)]))

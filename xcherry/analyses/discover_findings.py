@@ -1,28 +1,28 @@
 """From what the tasks of `discover` found to its result."""
 
-from collections.abc import Hashable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Hashable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from xcherry._checks import listing
 from xcherry._thresholds import Limits, Refits
-from xcherry._typing import Floats, Ints
+from xcherry._typing import Floats, Ints, Mask
 from xcherry._warnings import announce
+from xcherry.analyses.discover_parts import Found, Tally, by_chromosomes
 from xcherry.genome.clusters import cluster_opens
 from xcherry.genome.layout import Layout
 from xcherry.model.centring import centring_doubts
-from xcherry.model.doubts import SampleSurvey, with_doubts
+from xcherry.model.doubts import with_doubts
 from xcherry.model.effects import effect_intervals
 from xcherry.model.noise import unequal_noise
 from xcherry.model.plan import Plan
 from xcherry.model.related import RelatedSamples
-from xcherry.model.study import Whitener
-from xcherry.procedures.discover.disjoint import join_observed
+from xcherry.procedures.discover.disjoint import Observed
 from xcherry.procedures.discover.envelope import Envelope
-from xcherry.procedures.discover.loci import find_loci
-from xcherry.procedures.discover.scan import Findings, Stretch
+from xcherry.procedures.discover.loci import Loci, find_loci
+from xcherry.procedures.discover.scan import Stretch
 from xcherry.procedures.discover.views import Offsets, best_inside, view_shares
 from xcherry.results.discover import DiscoverResult
 
@@ -31,18 +31,6 @@ _INTERACTION_IN_CALLS = (
     "the values are calls or genotypes, in which two effects that merely multiply the odds pass "
     "for an interaction; confirm each locus by logistic regression, or test continuous values"
 )
-
-
-@dataclass(frozen=True, eq=False)
-class Found:
-    """What a task adds to the result. The lists have an item a view. A join has findings alone."""
-
-    findings: Sequence[Findings]
-    z: Sequence[Floats] = ()
-    tracks: dict[str, Floats] = field(default_factory=dict)
-    survey: SampleSurvey | None = None
-    noise: Floats = field(default_factory=lambda: np.zeros(()))
-    n_discrete: int = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,50 +47,101 @@ class Run:
 
 
 def assemble(
-    layout: Layout, whole: list[Stretch], found: list[Found], run: Run, whitener: Whitener | None
+    layout: Layout, whole: list[Stretch], found: list[Found], run: Run, copies: Ints | None
 ) -> DiscoverResult:
-    facts, study, pieces = run.facts, run.plan.study, [part for part in found if part.tracks]
-    views, count = range(len(whole)), run.total - run.tied
-    observed = [join_observed([part.findings[k].observed for part in found]) for k in views]
-    permuted = [stretch.permuted for stretch in whole]
+    """`found` is in genome order, and is emptied to make room. `copies` is the whitener's."""
+    facts, study, views, count = run.facts, run.plan.study, range(len(whole)), run.total - run.tied
+    permuted, signed = [stretch.permuted for stretch in whole], len(study.contrasts) == 1
     shares = view_shares(study, len(whole), facts["hidden"], facts["position_share"] * layout.size)
-    offsets = Offsets.of(observed, permuted, count, shares)
-    observed = offsets.observed(observed)
-    merged = offsets.permuted(permuted, count)
-    envelope = Envelope.of(observed, merged, run.tied, run.total, facts["alpha"])
+    offsets = Offsets.of(
+        [[part.findings[k].observed for part in found] for k in views], permuted, count, shares
+    )
+    envelope = Envelope.of(offsets.permuted(permuted, count), run.tied, run.total, facts["alpha"])
+    tally = Tally.join([part.tally for part in found if part.tally])
+    noisy = unequal_noise(tally.noise, run.plan, facts)
+    envelope, loci, tracks, columns = _read_genome(layout, found, offsets, envelope, run, noisy)
 
-    tracks = {key: np.concatenate([p.tracks[key] for p in pieces]) for key in pieces[0].tracks}
-    z = [np.concatenate([part.z[k] for part in pieces]) for k in views]
-    tracks |= {"z": z[0]} | ({"z_best": offsets.best_z(z)} if len(z) > 1 else {})
-    opens, signed = cluster_opens(layout, facts["max_gap"]), len(study.contrasts) == 1
-    loci = find_loci(envelope, tracks.get("z_best", z[0]), opens, signed)
-
-    survey = SampleSurvey.join([part.survey for part in pieces if part.survey])
-    noisy = unequal_noise(np.sum([part.noise for part in pieces], axis=0), run.plan, facts)
-    facts = with_doubts(survey.review(facts, run.samples, run.related), noisy)
-    facts = with_doubts(facts, [] if whitener is None else _copied(whitener.copies, run))
+    facts = with_doubts(tally.survey.review(facts, run.samples, run.related), noisy)
+    facts = with_doubts(facts, [] if copies is None else _copied(copies, run))
     facts = with_doubts(facts, list(centring_doubts(layout, tracks, signed, run.attrs)))
-    facts["n_untestable"] = int(np.count_nonzero(np.isnan(z[0])))
-    if study.crossed and sum(p.n_discrete for p in pieces) > Limits.CALLS * layout.size:
+    facts["n_untestable"] = int(np.count_nonzero(np.isnan(tracks["z"])))
+    if study.crossed and tally.n_discrete > Limits.CALLS * layout.size:
         facts = with_doubts(facts, [_INTERACTION_IN_CALLS])
     announce(_limits(envelope, layout.size - facts["n_untestable"], run), UserWarning)
+    return DiscoverResult.of(layout, facts, envelope, loci, tracks, columns)
+
+
+class _Reading(NamedTuple):
+    """The parts of a result, for some chromosomes or all."""
+
+    envelope: Envelope
+    loci: Loci
+    tracks: dict[str, Floats]
+    columns: dict[str, np.ndarray]
+
+
+def _read_genome(
+    layout: Layout,
+    found: list[Found],
+    offsets: Offsets,
+    envelope: Envelope,
+    run: Run,
+    noisy: list[str],
+) -> _Reading:
+    """A few chromosomes at a time, since no window or locus spans two. Where much is associated,
+    there are three windows to a position, and no room for a copy of them all."""
+    most = sum(view.observed.score.size for part in found for view in part.findings)
+    windows = Observed._make(np.empty(most, column.dtype) for column in envelope.windows)
+    opens, tracks = cluster_opens(layout, run.facts["max_gap"]), dict[str, Floats]()
+    all_loci, all_columns, count = [], [], 0
+    for lo, hi, part in by_chromosomes(found, layout.offsets):
+        own, loci, some, columns = _read(part, opens[lo:hi], offsets, envelope, run, noisy)
+        for name, track in some.items():
+            if name not in tracks:
+                tracks[name] = np.empty(layout.size, track.dtype)
+            tracks[name][lo:hi] = track
+        left, right, peak, window, broad = loci
+        all_loci.append(Loci(left + lo, right + lo, peak + lo, window + count, broad))
+        all_columns.append(columns)
+        room = windows.take(slice(count, count := count + own.windows.score.size))
+        for column, values in zip(room, own.windows.moved(lo), strict=True):
+            column[:] = values
+        del part, own, some
+    loci = Loci._make(map(np.concatenate, zip(*all_loci, strict=True)))
+    ranks = np.lexsort((loci.left, windows.score[loci.window]))
+    return _Reading(
+        replace(envelope, windows=windows.take(slice(count))),
+        Loci._make(column[ranks] for column in loci),
+        tracks,
+        {name: np.concatenate([c[name] for c in all_columns])[ranks] for name in all_columns[0]},
+    )
+
+
+def _read(
+    found: Found, opens: Mask, offsets: Offsets, envelope: Envelope, run: Run, noisy: list[str]
+) -> _Reading:
+    """Of whole chromosomes, whose positions are numbered from 0."""
+    study, z = run.plan.study, found.z
+    observed = offsets.observed([view.observed for view in found.findings])
+    envelope = envelope.over(observed)
+    tracks = found.tracks | {"z": z[0]} | ({"z_best": offsets.best_z(z)} if len(z) > 1 else {})
+    loci = find_loci(envelope, tracks.get("z_best", z[0]), opens, len(study.contrasts) == 1)
 
     columns, ends = dict[str, np.ndarray](), (loci.left, loci.right)
+    own = envelope.windows.score[loci.window]
     if "error" in tracks:
-        interval = effect_intervals(study, tracks, *ends, facts["alpha"])
+        interval = effect_intervals(study, tracks, *ends, run.facts["alpha"])
         columns["effect_low"], columns["effect_high"] = interval
         del tracks["error"], tracks["next"]
     if study.could_use_welch:
-        scores = (np.concatenate([part.findings[k].welch for part in found]) for k in views)
-        welch = [part._replace(score=score) for part, score in zip(observed, scores, strict=True)]
-        own = envelope.windows.score[loci.window]
+        welch = [view.observed._replace(score=view.welch) for view in found.findings]
         margin = 0 if noisy else np.log(Refits.UNCONFIRMED)
         least = np.maximum(envelope.threshold, own + margin)
         columns["spread_only"] = best_inside(offsets.observed(welch), *ends) > least
-    if facts["hidden"] == "both":
-        least = np.maximum(envelope.threshold, envelope.windows.score[loci.window] + 1e-9)
+    if run.facts["hidden"] == "both":
+        least = np.maximum(envelope.threshold, own + 1e-9)
         columns["stands_out"] = best_inside(observed[-1:], *ends) < least
-    return DiscoverResult.of(layout, facts, envelope, loci, tracks, columns)
+    return _Reading(envelope, loci, tracks, columns)
 
 
 def _copied(pairs: Ints, run: Run) -> list[str]:

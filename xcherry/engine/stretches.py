@@ -1,51 +1,166 @@
-"""The values in stretches of genome order that do not depend on the chunks. Each is read once."""
+"""Work on stretches of genome order that do not depend on the chunks.
 
-from itertools import pairwise
-from typing import Any
+One task reads a chunk and works on the stretches inside it. So each chunk is read once and stays
+on its worker, and only the rows of a stretch that lies in several chunks travel.
+"""
 
+import uuid
+from bisect import bisect_left, bisect_right
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeVar
+
+import dask.array as da
 import numpy as np
 import xarray as xr
 from dask.delayed import Delayed
+from dask.utils import funcname
 
 from xcherry._typing import Ints
-from xcherry.engine.pieces import compact, constant, numbered_chunks, task
+from xcherry.engine.pieces import compact, row_chunks
+from xcherry.engine.tasks import constant, task
 from xcherry.genome.layout import Layout
 
+T = TypeVar("T")
 
-def stretches(values: xr.DataArray, layout: Layout, edges: Ints) -> list[Delayed]:
-    """One array of positions x samples for each of the genome-order ranges between `edges`.
-
-    Rows that lie scattered over the chunks wait in memory until their stretch is complete.
-    """
-    chunks = numbered_chunks(values)
-    firsts = np.array([rows.start for _, rows in chunks] + [layout.size])
-    wanted: list[dict[int, Ints | slice]] = [{} for _ in chunks]
-    sources, orders = [], []
-    for number, (lo, hi) in enumerate(pairwise(edges.tolist())):
-        rows = np.arange(lo, hi) if layout.order is None else layout.order[lo:hi]
-        stored = np.sort(rows)
-        cuts = stored.searchsorted(firsts)
-        sources.append(np.flatnonzero(np.diff(cuts)).tolist())
-        orders.append(compact(stored.searchsorted(rows).astype(np.int32)))
-        for k in sources[-1]:
-            wanted[k][number] = compact(
-                (stored[cuts[k] : cuts[k + 1]] - firsts[k]).astype(np.int32)
-            )
-    split = [
-        task(_split, chunk, constant(parts))
-        for (chunk, _), parts in zip(chunks, wanted, strict=True)
-    ]
-    return [
-        task(_gather, number, [split[k] for k in source], constant(order))
-        for number, (source, order) in enumerate(zip(sources, orders, strict=True))
-    ]
+# A chunk is cut if it holds twice this many stretches, or twice this share of all.
+_MOST_STRETCHES, _LARGEST_SHARE = 8, 1 / 32
+_MOST_TAKERS = 16  # with more, the rows are scattered, and a task for each would cost too much
 
 
-def _split(chunk: Any, wanted: dict[int, Ints | slice]) -> dict[int, np.ndarray]:
-    chunk = np.asarray(chunk)
-    return {number: chunk[rows] for number, rows in wanted.items()}
+class Read(NamedTuple):
+    """A stretch: its rows in the input, and its positions x samples of each variable."""
+
+    number: int
+    rows: Ints | slice
+    arrays: list[np.ndarray]
 
 
-def _gather(number: int, split: list[dict[int, np.ndarray]], order: Ints | slice) -> np.ndarray:
-    parts = [by_stretch[number] for by_stretch in split]
-    return (parts[0] if len(parts) == 1 else np.concatenate(parts))[order]
+class StretchReader:
+    """Stretch k is edges[k]:edges[k + 1] of genome order."""
+
+    def __init__(self, variables: Sequence[xr.DataArray], layout: Layout, edges: Ints) -> None:
+        self.layout, self.edges = layout, edges
+        arrays = [row_chunks(variable) for variable in variables]
+        cuts = np.unique(np.concatenate([np.cumsum([0, *array.chunks[0]]) for array in arrays]))
+        cuts = np.union1d(cuts, _cuts_in_long_chunks(cuts, edges))
+        sizes = tuple(np.diff(cuts).tolist())
+        self._arrays = [array.rechunk((sizes, -1), method="tasks") for array in arrays]
+        self._cuts: list[int] = cuts.tolist()
+
+    def map(
+        self, groups: Sequence[Sequence[int]], work: Callable[..., Any], *shared: Delayed
+    ) -> list[list[Delayed]]:
+        """`work(Read, *shared)` for the stretches with these numbers. For each group, the results
+        come as a few lazy dicts by number, for `in_order`.
+
+        Rows that lie scattered over the chunks wait in memory until their stretch is complete.
+        """
+        rows = {number: self._input_rows(number) for group in groups for number in group}
+        sources = {number: _sources(own, self._cuts) for number, own in rows.items()}
+        plan = _Plan(work, [{} for _ in self._cuts[1:]], [{} for _ in self._cuts[1:]], self._cuts)
+        for number, chunks in sources.items():
+            for k, own in chunks.items():
+                (plan.inside if len(chunks) == 1 else plan.shared)[k][number] = own
+        # As blocks of an array, so that dask fuses this with the reading.
+        done = da.map_blocks(
+            _in_chunk,
+            *self._arrays,
+            constant(plan),
+            *shared,
+            variables=len(self._arrays),
+            name=f"{funcname(work).strip('_')}-{uuid.uuid4().hex}",
+            chunks=(1, 1),
+            meta=np.empty((0, 0), object),
+        ).to_delayed()[:, 0]
+
+        def across(number: int) -> Delayed:
+            parts = [
+                done[k] if len(plan.shared[k]) > _MOST_TAKERS else task(_pick, done[k], (number,))
+                for k in sources[number]
+            ]
+            return task(_across, work, number, rows[number], parts, *shared)
+
+        def results(group: Sequence[int]) -> list[Delayed]:
+            inside, others = defaultdict(list), []
+            for number in group:
+                if len(sources[number]) == 1:
+                    inside[min(sources[number])].append(number)
+                else:
+                    others.append(across(number))
+            return [task(_pick, done[k], tuple(own)) for k, own in inside.items()] + others
+
+        return list(map(results, groups))
+
+    def _input_rows(self, number: int) -> Ints | slice:
+        own = slice(*self.edges[number : number + 2].tolist())
+        return own if self.layout.order is None else compact(self.layout.order[own])
+
+
+def in_order(results: Sequence[dict[int, T]]) -> list[T]:
+    by_number = {number: result for part in results for number, result in part.items()}
+    return [by_number[number] for number in sorted(by_number)]
+
+
+@dataclass(frozen=True, eq=False)
+class _Plan:
+    """For each chunk, by a stretch's number, its rows there; `inside` if it has no others."""
+
+    work: Callable[..., Any]
+    inside: list[dict[int, Ints | slice]]
+    shared: list[dict[int, Ints | slice]]
+    firsts: list[int]
+
+
+def _cuts_in_long_chunks(cuts: Ints, edges: Ints) -> Ints:
+    """So that a cohort of a few chunks has work for many threads."""
+    most = int(np.clip((edges.size - 1) * _LARGEST_SHARE, 1, _MOST_STRETCHES))
+    long, inner = np.diff(edges.searchsorted(cuts)) > 2 * most, edges[:-1:most]
+    return inner[long[cuts.searchsorted(inner, "right") - 1]]
+
+
+def _sources(rows: Ints | slice, cuts: list[int]) -> dict[int, Ints | slice]:
+    """Each chunk that has some of the input's `rows`, and where in it they are, in their order."""
+    if isinstance(rows, slice):
+        return {
+            k: slice(max(rows.start - cuts[k], 0), min(rows.stop, cuts[k + 1]) - cuts[k])
+            for k in range(bisect_right(cuts, rows.start) - 1, bisect_left(cuts, rows.stop))
+        }
+    stored = np.sort(rows)
+    ends = stored.searchsorted(cuts)
+    chunks = np.flatnonzero(np.diff(ends)).tolist()
+    if len(chunks) == 1:
+        return {chunks[0]: rows - cuts[chunks[0]]}
+    return {k: compact(stored[ends[k] : ends[k + 1]] - cuts[k]) for k in chunks}
+
+
+def _in_chunk(*given: Any, variables: int, block_id: tuple[int, int]) -> dict[int, Any]:
+    """By number, the result of each stretch inside, and the rows of each that is not."""
+    chunks = [np.asarray(chunk) for chunk in given[:variables]]
+    (plan, *shared), k, done = given[variables:], block_id[0], {}
+    first = plan.firsts[k]
+    for number, own in plan.inside[k].items():
+        rows = slice(own.start + first, own.stop + first) if isinstance(own, slice) else own + first
+        done[number] = plan.work(Read(number, rows, [chunk[own] for chunk in chunks]), *shared)
+    for number, own in plan.shared[k].items():  # copies, or they would keep the chunk alive
+        done[number] = [chunk[np.r_[own]] for chunk in chunks]
+    return done
+
+
+def _pick(done: dict[int, T], numbers: Sequence[int]) -> dict[int, T]:
+    return {number: done[number] for number in numbers}
+
+
+def _across(
+    work: Callable[..., T],
+    number: int,
+    rows: Ints | slice,
+    parts: list[dict[int, list[np.ndarray]]],
+    *shared: Any,
+) -> dict[int, T]:
+    arrays = list(map(np.concatenate, zip(*(part[number] for part in parts), strict=True)))
+    if not isinstance(rows, slice):
+        order = np.sort(rows).searchsorted(rows)
+        arrays = [array[order] for array in arrays]
+    return {number: work(Read(number, rows, arrays), *shared)}

@@ -42,8 +42,11 @@ class Observed(NamedTuple):
     score: Floats
     log_p: Floats
 
-    def take(self, which: Ints | Mask) -> "Observed":
+    def take(self, which: Ints | Mask | slice) -> "Observed":
         return Observed._make(column[which] for column in self)
+
+    def moved(self, by: int) -> "Observed":
+        return self._replace(start=self.start + by, stop=self.stop + by)
 
 
 def join_observed(parts: Sequence[Observed]) -> Observed:
@@ -51,7 +54,13 @@ def join_observed(parts: Sequence[Observed]) -> Observed:
 
 
 def keep_essential(observed: Observed) -> Observed:
-    return observed.take(essential(Scored(np.zeros(observed.score.size, np.int32), *observed[:3])))
+    """As `essential`. The windows come in long sorted runs, which a stable sort only merges."""
+    start, stop, score, _ = observed
+    order = np.argsort(stop.astype(np.int64) << 32 | (stop - start), kind="stable")
+    kept = _essential_of(order, Scored(np.zeros_like(stop), start, stop, score))
+    # Two views or tilings may have the same window, and a later one is kept only if it is better.
+    is_last = (np.diff(start[kept], append=-1) != 0) | (np.diff(stop[kept], append=-1) != 0)
+    return observed.take(kept[is_last])
 
 
 def essential(windows: Scored) -> Ints:
@@ -62,8 +71,11 @@ def essential(windows: Scored) -> Ints:
     key = windows.permutation.astype(np.int64) << 39
     key |= windows.stop.astype(np.int64) << 8
     key |= np.minimum(windows.stop - windows.start, 255)
-    order = np.argsort(key)
-    return order[: _keep_essential(order, *windows)]
+    return _essential_of(np.argsort(key), windows)
+
+
+def _essential_of(order: Ints, windows: Scored) -> Ints:
+    return order[: _keep_essential(order, *windows, np.empty_like(order))]
 
 
 def find_pivots(windows: Scored, count: int) -> Floats:
@@ -94,20 +106,32 @@ def count_disjoint(start: Ints, stop: Ints, score: Floats, limit: float) -> tupl
 
 
 @kernel
-def _keep_essential(order: Ints, permutation: Ints, start: Ints, stop: Ints, score: Floats) -> int:
-    kept = 0
+def _keep_essential(
+    order: Ints, permutation: Ints, start: Ints, stop: Ints, score: Floats, stack: Ints
+) -> int:
+    """No earlier window stops later, so a new one holds all that start in it. `stack` has, by their
+    starts, the earlier windows that score better than all that start later."""
+    kept = top = 0
     for i in range(order.size):
-        new, needed = order[i], True
-        for j in range(kept - 1, -1, -1):
-            old = order[j]
-            if permutation[old] != permutation[new] or stop[old] <= start[new]:
-                break
-            if start[old] >= start[new] and score[old] <= score[new]:
-                needed = False
-                break
-        if needed:
-            order[kept] = new
-            kept += 1
+        new = order[i]
+        if top and permutation[stack[0]] != permutation[new]:
+            top = 0
+        inside = top
+        while inside and start[stack[inside - 1]] >= start[new]:
+            inside -= 1
+        if inside < top and score[stack[inside]] <= score[new]:
+            continue
+        order[kept], kept = new, kept + 1
+        place = inside
+        while place and score[stack[place - 1]] >= score[new]:
+            place -= 1
+        if place == inside:
+            for k in range(top, inside, -1):
+                stack[k] = stack[k - 1]
+        else:
+            for k in range(inside, top):
+                stack[k - inside + place + 1] = stack[k]
+        stack[place], top = new, top - inside + place + 1
     return kept
 
 

@@ -1,7 +1,7 @@
 """The calibrated envelope, and the bound that it gives for any selection."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -21,6 +21,7 @@ from xcherry.procedures.discover.disjoint import (
 )
 
 _CURVE_POINTS, _CURVE_PERMUTATIONS = 40, 200
+_NO_WINDOWS = Observed._make([*np.empty((2, 0), np.int32), np.empty(0), np.empty(0, np.float32)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,14 +45,17 @@ class Envelope:
     alpha: float
 
     @classmethod
-    def of(
-        cls, observed: Sequence[Observed], permuted: Scored, tied: int, total: int, alpha: float
-    ) -> "Envelope":
+    def of(cls, permuted: Scored, tied: int, total: int, alpha: float) -> "Envelope":
+        """As yet without windows."""
         pivots = np.append(np.full(tied, -np.inf), np.sort(find_pivots(permuted, total - tied)))
-        threshold = pivots[tied + allowed(tied, total, alpha)]
-        last = min(threshold + STEPS[-1], np.log(LARGEST_Q))
-        windows = keep_essential(join_observed([part.take(part.score < last) for part in observed]))
-        return cls(windows, pivots, STEPS, _typical(permuted, total - tied, last), alpha)
+        last = _last_score(pivots[tied + allowed(tied, total, alpha)])
+        return cls(_NO_WINDOWS, pivots, STEPS, _typical(permuted, total - tied, last), alpha)
+
+    def over(self, observed: Sequence[Observed]) -> "Envelope":
+        """With those of these windows that can add to a bound."""
+        last = _last_score(self.threshold)
+        windows = join_observed([part.take(part.score < last) for part in observed])
+        return replace(self, windows=keep_essential(windows))
 
     @property
     def threshold(self) -> float:
@@ -98,6 +102,11 @@ class Envelope:
         found, limits = np.zeros(edges.size - 1, np.int64), self.threshold + self.steps[1:]
         _bounds(edges, windows.start[inside], windows.stop[inside], score, limits, found)
         return found
+
+
+def _last_score(threshold: float) -> float:
+    """Where the envelope ends."""
+    return min(threshold + STEPS[-1], np.log(LARGEST_Q))
 
 
 def _typical(permuted: Scored, count: int, last: float) -> Floats:

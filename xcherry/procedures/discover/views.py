@@ -17,11 +17,11 @@ from xcherry.model.design import make_design, residual_spans
 from xcherry.model.study import Study, Whitener
 from xcherry.permutations.draw import Drawn
 from xcherry.procedures.discover.disjoint import (
+    STEPS,
     Observed,
     Scored,
     essential,
     find_pivots,
-    join_observed,
     join_scored,
 )
 from xcherry.procedures.discover.products import PermutedContrasts
@@ -92,18 +92,18 @@ class Offsets(NamedTuple):
     @classmethod
     def of(
         cls,
-        observed: Sequence[Observed],
+        observed: Sequence[Sequence[Observed]],
         permuted: Sequence[Scored],
         count: int,
         shares: Floats,
     ) -> "Offsets":
-        """`count` is the number of untied permutations. `shares` has a row a view, and two columns
-        if the scans kept single positions and longer windows apart."""
+        """Each view's observed windows may come in any number of lots. `count` is the number of
+        untied permutations. `shares` has a row a view, and two columns if the scans kept single
+        positions and longer windows apart."""
         (views, parts), apart = shares.shape, shares.shape[1] > 1
         values = np.zeros((views, 2))
         for view in range(views if shares.size > 1 else 0):
-            start, stop, score, _ = observed[view]
-            own = Scored((apart & (stop - start > 1)).astype(np.int32), start, stop, score)
+            own = join_scored([_near_best(lot, apart) for lot in observed[view]])
             pivots = np.column_stack(
                 [
                     find_pivots(own.take(essential(own)), parts),
@@ -143,11 +143,19 @@ class Offsets(NamedTuple):
         return score - np.where(stop - start > 1, self.values[view, 1], self.values[view, 0])
 
 
+def _near_best(observed: Observed, apart: bool) -> Scored:
+    """The windows that can decide the pivot of their part, which is at most its best score."""
+    start, stop, score, _ = observed
+    longer = apart & (stop - start > 1)
+    single, other = (score.min(where=part, initial=np.inf) for part in (~longer, longer))
+    near = score < np.where(longer, other, single) + (STEPS[-1] + 1e-9)
+    return Scored(longer.astype(np.int32), start, stop, score).take(near)
+
+
 def best_inside(parts: Sequence[Observed], left: Ints, right: Ints) -> Floats:
     """The best score of a window inside each of the disjoint runs from `left` to `right`."""
-    (start, stop, score, _), order = join_observed(parts), np.argsort(left)
-    best = np.full(left.size, np.inf)
-    if left.size:
+    order, best = np.argsort(left), np.full(left.size, np.inf)
+    for start, stop, score, _ in parts if left.size else ():
         run = order[np.maximum(left[order].searchsorted(start, "right") - 1, 0)]
         inside = (start >= left[run]) & (stop <= right[run] + 1)
         np.minimum.at(best, run[inside], score[inside])
