@@ -1,1 +1,1 @@
-"""Chromosomes, coordinates, intervals and selections."""
+"""Chromosomes, coordinates, builds, intervals and selections."""

@@ -1,4 +1,4 @@
-"""Files to Datasets, and results to files."""
+"""Reading cohorts, sample sheets, annotation and p-values, and converting cohorts to zarr."""
 
 from xcherry.io.annotation import read_bed, read_cytobands, read_gmt
 from xcherry.io.cohort import convert, open_cohort, open_segments

@@ -1,5 +1,8 @@
-"""Single positions under permutations, piece by piece. The statistic is the size of a prepared
-row's correlation with the phenotype, which orders the positions as their t-statistics do."""
+"""Single positions under permutations, piece by piece.
+
+The statistic is the size of a prepared row's correlation with the phenotype, which orders the
+positions as their t-statistics do.
+"""
 
 from collections.abc import Sequence
 

@@ -1,4 +1,4 @@
-"""The result types, with their tables, annotation and store."""
+"""The result types, with their tables, figures, report and store."""
 
 from xcherry.procedures.closed import ClosedResult as ClosedResult
 from xcherry.procedures.dag.result import DagResult as DagResult

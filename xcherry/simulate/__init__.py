@@ -1,4 +1,4 @@
-"""Lazy, seeded cohorts of any size in which the truth is known."""
+"""Seeded cohorts of any size in which the truth is known."""
 
 from xcherry.simulate.betas import methylation, methylation_array
 from xcherry.simulate.counts import bisulfite

@@ -51,11 +51,11 @@ def methylation_array(
 ) -> xr.Dataset:
     """A cohort of beta values at probes that are spaced as on an Illumina 450K array.
 
-    About a quarter of the probes have no neighbour within 500 bp, and half lie in clusters of five
-    or more. A planted region lies within one cluster, where five probes span about 500 bp. So the
+    About a quarter of the probes have no neighbour within 500 bp, and half lie in neighbourhoods of
+    five or more. A planted region lies within one, where five probes span about 500 bp. So the
     regions move the probes: for the same probes without an association, pass `effect=0`.
 
-    The values and parameters are those of `methylation`, with clusters for its islands.
+    The values and parameters are those of `methylation`, with neighbourhoods for its islands.
     """
     effect = check_effect(effect, 1)
     plan = make_plan(

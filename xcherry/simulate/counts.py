@@ -34,8 +34,8 @@ def bisulfite(
 ) -> xr.Dataset:
     """A cohort of read counts in which short regions differ between cases and controls.
 
-    The CpGs are spaced as in reduced-representation sequencing, in clusters that are mostly
-    methylated or mostly not. A planted region is half methylated and lies within one cluster,
+    The CpGs are spaced as in reduced-representation sequencing, in neighbourhoods that are mostly
+    methylated or mostly not. A planted region is half methylated and lies within one of them,
     where ten CpGs span about 300 bp. So the regions move the CpGs: for the same CpGs without an
     association, pass `effect=0`.
 

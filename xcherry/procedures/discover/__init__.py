@@ -1,1 +1,1 @@
-"""One permutation envelope for where and for how many. docs/method.md gives the proof."""
+"""The procedure of `discover`: loci and bounds from one envelope. docs/method.md has the proof."""

@@ -41,7 +41,7 @@ def inheritance(
     sets
         A list of sets or a dict of named sets, any two of them nested or disjoint; sets with the
         same members are merged, with a warning. Or a SciPy linkage of m observations, whose
-        2m - 1 sets have SciPy's numbers: the observations, then the cluster of each row.
+        2m - 1 sets have SciPy's numbers: the observations, then the set that each row forms.
     test
         A function from a set to its p-value, called once a set; or one p-value a set, in order
         or by name.
@@ -54,7 +54,7 @@ def inheritance(
     Warnings
     --------
     A set's null hypothesis must be that none of its members is associated. Neither the tree nor
-    the weights may depend on the association: cluster the measurements without the phenotype.
+    the weights may depend on the association: compute a linkage without the phenotype.
 
     References
     ----------
