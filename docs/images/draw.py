@@ -35,7 +35,7 @@ def draw_readme() -> None:
     ds["status"] = "samples", ds["status"].to_pandas().map({0: "control", 1: "case"}).values
     result = ds.cherry.discover("value", "status", covariates=["age"], hidden="both")
     figure = pyplot.figure(figsize=README_SIZE, layout="constrained")
-    result.plot_locus(result.loci.sort_values("p").iloc[0], ds, flank=300, figure=figure)
+    result.plot_locus(result.loci.sort_values("p").iloc[0], ds, flank=700, figure=figure)
     save("methylation.png")
 
     segments, genes = xcherry.simulate.tumours(120, frequency=0.25, rng=0)
