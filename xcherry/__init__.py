@@ -4,7 +4,7 @@ Importing the package adds ``.cherry`` to xarray's Dataset and DataArray.
 """
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from xcherry import accessors  # noqa: F401
 from xcherry._warnings import CalibrationWarning as CalibrationWarning
@@ -45,7 +45,7 @@ _MODULES = ("io", "localtests", "procedures", "results", "simulate")
 __version__: str
 
 
-def _load(name: str) -> Any:
+def _load(name: str) -> object:
     if name in _HOMES:
         return getattr(import_module(f"xcherry.{_HOMES[name]}"), name)
     if name in _MODULES:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from xcherry._typing import Floats
 
 
-def listing(items: Iterable[Any], limit: int = 12) -> str:
+def listing(items: Iterable[object], limit: int = 12) -> str:
     """The first few items, for a message."""
     names = [str(item) for item in items]
     more = f", ... ({len(names):,} in all)" if len(names) > limit else ""
@@ -35,7 +35,7 @@ def check_flag(name: str, value: bool) -> bool:
     return bool(value)
 
 
-def check_choice(name: str, value: Any, choices: Sequence[str]) -> str:
+def check_choice(name: str, value: object, choices: Sequence[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise ValueError(f"{name} is {value!r}; pass one of {listing(map(repr, choices))}")
     return value
@@ -52,7 +52,7 @@ def as_vector(name: str, values: ArrayLike) -> Floats:
     return vector
 
 
-def refuse_mask(p: Any) -> None:
+def refuse_mask(p: object) -> None:
     """False would count as a p-value of 0. Lazy input is not computed."""
     if isinstance(p, list | tuple):
         is_mask = any(isinstance(value, bool | np.bool_) for value in p)

@@ -92,7 +92,7 @@ def conclusion(
 def stated(facts: Mapping[str, Any]) -> dict[str, str]:
     """The facts as text, without those that are None, empty or 0."""
 
-    def text(fact: Any) -> str:
+    def text(fact: object) -> str:
         if isinstance(fact, list):
             return ", ".join(fact)
         return f"{fact:,}" if isinstance(fact, int) else str(fact)

@@ -1,6 +1,6 @@
 """From what a user picks to the indices of the hypotheses."""
 
-from typing import Any
+from collections.abc import Hashable, Iterable
 
 import numpy as np
 import pandas as pd
@@ -8,11 +8,11 @@ import pandas as pd
 from xcherry._checks import listing
 from xcherry._typing import Ints
 
-# None (all), a mask, indices, a slice, or labels.
-Selection = Any
+# None (all), a mask, indices, a slice, or labels; on a genome also regions or an interval table.
+Selection = int | np.integer | slice | Iterable[Hashable] | None
 
 
-def labels_of(values: Any) -> pd.Index | None:
+def labels_of(values: object) -> pd.Index | None:
     """The names that a Series or a mapping gives its hypotheses."""
     if isinstance(values, pd.Series):
         return values.index
@@ -76,7 +76,7 @@ def _indices(selection: Selection, m: int, labels: pd.Index | None) -> Ints:
     return indices
 
 
-def _masked(selection: Any, mask: Any, m: int, labels: pd.Index | None) -> Ints:
+def _masked(selection: Selection, mask: np.ndarray, m: int, labels: pd.Index | None) -> Ints:
     if mask.size != m:
         raise ValueError(f"the mask has {mask.size:,} entries; pass one for each of the {m:,}")
     given = labels_of(selection)

@@ -1,14 +1,18 @@
 """Names for the array types that recur, and for the choices of the public calls."""
 
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.floating]
 Ints = NDArray[np.integer]
 Mask = NDArray[np.bool_]
 Seed = int | np.random.SeedSequence | np.random.Generator | None
+# A number for each hypothesis. A dict or a Series also names them.
+PerHypothesis = ArrayLike | dict[Any, float]
+# A number for each position, or the name of a variable that holds them.
+PerPosition = str | ArrayLike
 
 Transform = Literal["auto", "rank", "standardize", "none"]
 PooledName = Literal["simes", "fisher", "bonferroni"]

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any, Literal, TypedDict, Unpack, overload
 
-from xcherry._typing import Seed, Transform
+from xcherry._typing import PerPosition, Seed, Transform
 from xcherry.accessors.base import OnDataset
 
 if TYPE_CHECKING:
@@ -30,7 +30,7 @@ class _Options(TypedDict, total=False):
     transform: Transform
     equal_var: bool
     hidden: Literal["ignore", "both", "remove"]
-    weights: Any
+    weights: PerPosition | None
     max_gap: float | Literal["auto"]
     alpha: float
     permutations: int | Literal["auto"]
@@ -64,7 +64,7 @@ class DiscoverMethod(OnDataset):
         transform: Transform = "auto",
         equal_var: bool = True,
         hidden: Literal["ignore", "both", "remove"] = "ignore",
-        weights: Any = None,
+        weights: PerPosition | None = None,
         max_gap: float | Literal["auto"] = "auto",
         alpha: float = 0.05,
         permutations: int | Literal["auto"] = "auto",

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Literal
 
 import xarray as xr
 
-from xcherry._typing import Adjustment, Family, KfwerMethod, PooledName
+from xcherry._typing import Adjustment, Family, KfwerMethod, PerPosition, PooledName
 
 if TYPE_CHECKING:
     from xcherry.results.hommel import GenomeHommelResult
@@ -54,7 +54,7 @@ class DataArrayAccessor:
         *,
         alpha: float = 0.05,
         method: KfwerMethod = "ordered",
-        score: Any = None,
+        score: PerPosition | None = None,
         dependent: bool = False,
         chrom: str | None = None,
         pos: str | None = None,
@@ -76,7 +76,7 @@ class DataArrayAccessor:
         test: PooledName = "simes",
         alpha: float = 0.05,
         family: Family = "genome",
-        weights: Any = None,
+        weights: PerPosition | None = None,
         adjust: bool = False,
         max_gap: float | Literal["auto"] | None = None,
         chrom: str | None = None,

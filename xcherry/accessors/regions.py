@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING, Any, Literal, TypedDict, Unpack, overload
 
 import xarray as xr
 
-from xcherry._typing import Family, Seed, TestName, Transform
+from xcherry._typing import Family, PerPosition, Seed, TestName, Transform
 from xcherry.accessors.base import OnDataset
 
 if TYPE_CHECKING:
     from dask.delayed import Delayed
 
+    from xcherry.genome.intervals import Intervals
     from xcherry.model.columns import Variable
     from xcherry.results import GenomeRegionResult, PermutationBoundsResult
 
@@ -37,7 +38,7 @@ class _Scan(_Model, total=False):
     test: TestName | Callable[..., Any]
     alpha: float
     family: Family
-    weights: Any
+    weights: PerPosition | None
     adjust: bool
     max_gap: float | Literal["auto"] | None
 
@@ -61,7 +62,7 @@ class RegionMethods(OnDataset):
         transform: Transform = "auto",
         alpha: float = 0.05,
         family: Family = "genome",
-        weights: Any = None,
+        weights: PerPosition | None = None,
         adjust: bool = False,
         max_gap: float | Literal["auto"] | None = None,
         permutations: int | None = None,
@@ -252,7 +253,7 @@ class RegionMethods(OnDataset):
         self,
         values: str,
         phenotype: Phenotype,
-        regions: Any,
+        regions: Intervals,
         *,
         covariates: Variable | Iterable[Variable] = (),
         test: TestName | Callable[..., Any] = "global",

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from xcherry._typing import DagMethod, Degree, KfwerMethod, Optimization, Transform
+from xcherry._typing import DagMethod, Degree, KfwerMethod, Optimization, PerPosition, Transform
 from xcherry.accessors.base import OnDataset
 
 if TYPE_CHECKING:
+    from xcherry.analyses.dag import NamedSets
+    from xcherry.genome.intervals import Intervals
     from xcherry.model.columns import Variable
     from xcherry.results import GenomeKfwerResult, GenomeSetResult
 
@@ -18,12 +20,12 @@ class SetMethods(OnDataset):
         self,
         values: str,
         phenotype: Variable | None,
-        bands: Any,
+        bands: Intervals,
         *,
         covariates: Variable | Iterable[Variable] = (),
         transform: Transform = "auto",
         alpha: float = 0.05,
-        weights: Any = None,
+        weights: PerPosition | None = None,
         shaffer: bool = True,
         chrom: str | None = None,
         pos: str | None = None,
@@ -53,7 +55,7 @@ class SetMethods(OnDataset):
         self,
         values: str,
         phenotype: Variable | None,
-        sets: Any,
+        sets: NamedSets,
         *,
         labels: str | None = None,
         singles: bool = False,

@@ -1,7 +1,7 @@
 """The DAG procedures over named sets of positions or intervals."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from xcherry.engine.set_pvalues import Batch, Sum, batch_size, set_pvalues
 from xcherry.genome.chromosomes import spelling
 from xcherry.genome.intervals import members
 from xcherry.genome.layout import Layout
-from xcherry.genome.selection import select
+from xcherry.genome.selection import Selection, select
 from xcherry.model.variables import Model
 from xcherry.procedures.dag.procedure import dag
 from xcherry.procedures.dag.structure import is_two_way
@@ -23,13 +23,14 @@ from xcherry.results.base import to_json
 from xcherry.results.sets import GenomeSetResult, Nodes
 
 # From each name to its ascending genome-order indices.
+NamedSets: TypeAlias = pd.DataFrame | Mapping[Any, Selection]
 Named = dict[Any, Ints]
 
 
 def genome_dag(
     model: Model,
     layout: Layout,
-    sets: Any,
+    sets: NamedSets,
     labels: pd.Index | None,
     singles: bool,
     options: dict[str, Any],
@@ -65,7 +66,7 @@ def position_labels(dataset: xr.Dataset, layout: Layout, name: str | None) -> pd
     return pd.Index(dataset[name].values)
 
 
-def _named_sets(sets: Any, layout: Layout, labels: pd.Index | None) -> Named:
+def _named_sets(sets: NamedSets, layout: Layout, labels: pd.Index | None) -> Named:
     if isinstance(sets, pd.DataFrame):
         return _from_intervals(sets, layout)
     if not isinstance(sets, Mapping):
@@ -77,7 +78,7 @@ def _named_sets(sets: Any, layout: Layout, labels: pd.Index | None) -> Named:
     named: Named = {}
     unknown: dict[str, None] = {}
     for name, given in sets.items():
-        if known.suit(given):
+        if isinstance(given, Iterable) and known.suit(given):
             named[name], absent = known.find(
                 given.values if isinstance(given, xr.DataArray) else given
             )
@@ -111,7 +112,7 @@ class _Labels:
             text = ordered.map(spelling, na_action="ignore")
             self.positions = text.groupby(text, sort=False, observed=True).indices
 
-    def suit(self, given: Any) -> bool:
+    def suit(self, given: Selection) -> bool:
         """Whether a set is a list of labels, and not of regions or anything else."""
         listed = isinstance(given, list | tuple | set | frozenset | pd.Series | pd.Index)
         if self.positions is None or not (listed or getattr(given, "ndim", 0) == 1):

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xcherry._checks import check_alpha, check_count, listing
-from xcherry._typing import Floats
+from xcherry._typing import Floats, PerPosition
 from xcherry.analyses.given_pvalues import computed, observed, pvalue_layout, warn_if_dependent
 from xcherry.analyses.pvalues import attributes
 from xcherry.calibration.check import Check, Tally, sum_tallies
@@ -24,7 +24,11 @@ from xcherry.results.kfwer_and_fisher import GenomeKfwerResult
 
 
 def pvalue_kfwer(
-    p: xr.DataArray, score: Any, chrom: str | None, pos: str | None, options: dict[str, Any]
+    p: xr.DataArray,
+    score: PerPosition | None,
+    chrom: str | None,
+    pos: str | None,
+    options: dict[str, Any],
 ) -> GenomeKfwerResult:
     """`options` are k, alpha, method and dependent."""
     layout = pvalue_layout(p, chrom, pos)
@@ -66,7 +70,7 @@ def data_kfwer(
 
 
 def _of_chunk(
-    chunk: Any, first: int, shared: Preparer, plain: Preparer, check: Check
+    chunk: np.ndarray, first: int, shared: Preparer, plain: Preparer, check: Check
 ) -> tuple[Floats, Floats, Tally]:
     chunk = np.asarray(chunk)
     prepared = shared(chunk, first)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from dask.delayed import Delayed
@@ -15,7 +15,7 @@ from xcherry.analyses.region_findings import data_findings
 from xcherry.engine.chromosomes import Done, each_chromosome
 from xcherry.engine.execute import Job
 from xcherry.engine.pieces import task
-from xcherry.localtests.on_data import join_prepared
+from xcherry.localtests.on_data import Test, join_prepared
 from xcherry.model.doubts import SampleSurvey
 from xcherry.model.prepare import Prepared
 from xcherry.permutations.options import Permuted
@@ -25,7 +25,7 @@ from xcherry.procedures.westfall_young import reject_windows
 from xcherry.results.region import GenomeRegionResult
 
 
-def permuted_test(test: Any) -> str:
+def permuted_test(test: Test) -> str:
     if (permuted := traits_of(test).if_permuted) is None:
         able = [repr(name) for name, traits in TESTS.items() if traits.if_permuted]
         name = repr(test) if isinstance(test, str) else "a test of your own"

@@ -11,7 +11,7 @@ from dask.delayed import Delayed
 
 from xcherry._checks import check_alpha, check_choice, listing
 from xcherry._registry import TESTS, traits_of
-from xcherry._typing import Family, Floats, Mask
+from xcherry._typing import Family, Floats, Mask, PerPosition
 from xcherry.analyses.given_pvalues import pvalue_layout, warn_if_unplaced
 from xcherry.analyses.region_findings import Findings, data_findings, pvalue_findings
 from xcherry.calibration.check import Check, sum_tallies
@@ -21,7 +21,7 @@ from xcherry.engine.execute import Job
 from xcherry.engine.pieces import constant, lazy_layout, task
 from xcherry.genome.clusters import choose_gap, cluster_opens
 from xcherry.genome.layout import Layout
-from xcherry.localtests.on_data import DataTest, Evidence, check_f_test, suited
+from xcherry.localtests.on_data import DataTest, Evidence, Test, check_f_test, suited
 from xcherry.localtests.pooled import pooled_test
 from xcherry.model.doubts import SampleSurvey
 from xcherry.model.prepare import Prepared
@@ -112,7 +112,7 @@ class AlphaSplit:
 def split_alpha(
     data: xr.Dataset | xr.DataArray,
     layout: Layout,
-    weights: Any,
+    weights: PerPosition | None,
     alpha: float,
     family: str,
     max_gap: float | Literal["auto"] | None = None,
@@ -131,10 +131,9 @@ def split_alpha(
                 f"the weights must lie along {layout.dim!r}, in the order of the values; add them "
                 "to the Dataset with .assign, and pass their name"
             )
-    if weights is not None:
-        weights = layout.to_genome_order(region_weights(weights, layout.size))
+    each = None if weights is None else layout.to_genome_order(region_weights(weights, layout.size))
     gap = None if max_gap is None else choose_gap(layout, max_gap)
-    return AlphaSplit(layout, weights, alpha, family, gap)
+    return AlphaSplit(layout, each, alpha, family, gap)
 
 
 def genome_region(
@@ -159,7 +158,7 @@ def pvalue_region(
     test: str,
     alpha: float,
     family: str,
-    weights: Any,
+    weights: PerPosition | None,
     adjust: bool,
     max_gap: float | Literal["auto"] | None,
     chrom: str | None,
@@ -200,7 +199,7 @@ def finish(
     )
 
 
-def _check_lengths(split: AlphaSplit, model: Model | None, test: Any, adjust: bool) -> None:
+def _check_lengths(split: AlphaSplit, model: Model | None, test: Test, adjust: bool) -> None:
     longest = int(np.argmax(split.sizes))
     name, m = split.layout.names[longest], split.sizes[longest]
     what = f"chromosome {name}" if name else "the sequence"

@@ -104,5 +104,5 @@ def _triangle(whole: Prepared, test: DataTest) -> Floats:
     return p
 
 
-def _like(model: Model, result: da.Array) -> Any:
+def _like(model: Model, result: da.Array) -> da.Array | Floats:
     return result if model.values.chunks is not None else result.compute()

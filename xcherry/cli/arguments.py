@@ -9,7 +9,7 @@ from typing import Any, NoReturn, get_args
 from xcherry._registry import TESTS
 from xcherry._typing import Direction, Family
 from xcherry._urls import without_logins
-from xcherry.cli.flags import WRITES, add_output, or_auto, share, size, whole
+from xcherry.cli.flags import WRITES, OptionGroup, add_output, or_auto, share, size, whole
 from xcherry.cli.inputs import add_annotation, add_input
 from xcherry.cli.rows import add_rows
 from xcherry.cli.study import (
@@ -109,7 +109,7 @@ def make_parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _add_files(group: Any) -> None:
+def _add_files(group: OptionGroup) -> None:
     add_annotation(group)
     add = group.add_argument
     add("--one-based", action="store_true", help="count from 1 in the TSV files, as R does")
@@ -117,7 +117,7 @@ def _add_files(group: Any) -> None:
     add("--sample-names", action="store_true", help="name odd samples in the report")
 
 
-def _add_model(parser: argparse.ArgumentParser, *, required: bool) -> Any:
+def _add_model(parser: argparse.ArgumentParser, *, required: bool) -> OptionGroup:
     group = parser.add_argument_group("what to test")
     add = add_phenotype(group, "numbers, or two levels", required=required).add_argument
     add(

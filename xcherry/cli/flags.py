@@ -5,7 +5,7 @@ import json
 from argparse import Namespace
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from typing import Any
+from typing import Any, Protocol
 
 # Adds a command, given its name, its line in the list of commands, and the rest of its description.
 NewCommand = Callable[[str, str, str], argparse.ArgumentParser]
@@ -14,7 +14,18 @@ COLUMNS: dict[str, Any] = {"nargs": "+", "action": "extend", "metavar": "COL"}
 WRITES = "Writes report.html, loci.tsv, loci.bed, result.zarr and genome.png."
 
 
-def add_output(parser: argparse.ArgumentParser, kind: str, default: str | None = None) -> Any:
+class OptionGroup(Protocol):
+    """A parser or one of its groups, whose class has no public name in argparse."""
+
+    @property
+    def add_argument(self) -> Callable[..., argparse.Action]: ...
+
+    def add_mutually_exclusive_group(self, *, required: bool = False) -> "OptionGroup": ...
+
+
+def add_output(
+    parser: argparse.ArgumentParser, kind: str, default: str | None = None
+) -> OptionGroup:
     output = parser.add_argument_group("output")
     where = f"where to write (default: {default})" if default else "where to write"
     output.add_argument("--out", metavar=kind, required=not default, default=default, help=where)

@@ -3,7 +3,6 @@
 import argparse
 from argparse import Namespace
 from collections.abc import Iterable
-from typing import Any
 
 import pandas as pd
 import xarray as xr
@@ -11,7 +10,7 @@ import xarray as xr
 from xcherry import io
 from xcherry._checks import listing
 from xcherry._urls import is_url, locate
-from xcherry.cli.flags import given, refuse, whole
+from xcherry.cli.flags import OptionGroup, given, refuse, whole
 from xcherry.genome.probe_genes import manifest_genes
 from xcherry.io.formats.stores import look_for_codes
 
@@ -44,7 +43,7 @@ def add_input(parser: argparse.ArgumentParser) -> None:
     add("--pos-column", metavar="COL", help="the heading of the 1-based positions")
 
 
-def add_annotation(group: Any) -> None:
+def add_annotation(group: OptionGroup) -> None:
     add = group.add_argument
     add(
         "--annotation",

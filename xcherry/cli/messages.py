@@ -6,7 +6,6 @@ import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 from xcherry.cli.inputs import READER_OPTIONS
 from xcherry.cli.study import DISCOVER_OPTIONS
@@ -74,7 +73,7 @@ def plain_warnings() -> Iterator[list[str]]:
     """Say each warning at once. Yields the list of those said so far, in the library's words."""
     said = []
 
-    def show(message: Warning | str, *_: Any, **__: Any) -> None:
+    def show(message: Warning | str, *_: object, **__: object) -> None:
         said.append(str(message))
         say("warning", str(message))
 

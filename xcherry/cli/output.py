@@ -21,7 +21,9 @@ from xcherry.results.annotate import annotate
 from xcherry.results.base import GenomeResult, reworded
 from xcherry.results.discover import DiscoverResult
 from xcherry.results.export import write_tsv
+from xcherry.results.hommel import GenomeHommelResult
 from xcherry.results.loci import LociResult
+from xcherry.results.recurrent import RecurrentResult
 from xcherry.results.tables import unpadded
 
 RESULT_FILES = (
@@ -66,7 +68,7 @@ def summary(result: GenomeResult) -> str:
 
 
 def write_result(
-    result: Any,
+    result: LociResult | GenomeHommelResult | RecurrentResult,
     folder: Path,
     cohort: xr.Dataset | None,
     args: Namespace,

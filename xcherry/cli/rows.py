@@ -2,18 +2,18 @@
 
 import argparse
 from argparse import Namespace
-from typing import Any
+from collections.abc import Callable
 
 import pandas as pd
 import xarray as xr
 
 from xcherry import io
 from xcherry._urls import is_url, locate
-from xcherry.cli.flags import refuse
+from xcherry.cli.flags import OptionGroup, refuse
 from xcherry.genome.builds import HUMAN, arms, recorded_build
 
 
-def add_build(group: Any) -> None:
+def add_build(group: OptionGroup) -> None:
     group.add_argument(
         "--build", metavar="NAME", help="hg19, hg38, hs1 or a file of cytobands, to name the arms"
     )
@@ -42,7 +42,9 @@ def row_paths(args: Namespace) -> list[str | None]:
     return [args.build, None if args.regions == "arms" else args.regions]
 
 
-def read_table(text: str, args: Namespace, read: Any = io.read_bed) -> pd.DataFrame:
+def read_table(
+    text: str, args: Namespace, read: Callable[..., pd.DataFrame] = io.read_bed
+) -> pd.DataFrame:
     return read(locate(text, args.storage_options) if is_url(text) else text)
 
 

@@ -11,7 +11,7 @@ import xarray as xr
 
 from xcherry._checks import listing
 from xcherry._typing import Transform
-from xcherry.cli.flags import COLUMNS, given, or_auto, rate, refuse, whole
+from xcherry.cli.flags import COLUMNS, OptionGroup, given, or_auto, rate, refuse, whole
 from xcherry.cli.inputs import check_columns, open_cohort
 from xcherry.genome.chromosomes import spelling
 
@@ -71,7 +71,7 @@ def add_discovery_scan(parser: argparse.ArgumentParser) -> None:
     add_shared_scan(add)
 
 
-def add_phenotype(group: Any, kinds: str, *, required: bool) -> Any:
+def add_phenotype(group: OptionGroup, kinds: str, *, required: bool) -> OptionGroup:
     """The phenotype and what may stand in its place."""
     choice = group.add_mutually_exclusive_group(required=required)
     choice.add_argument("--phenotype", metavar="COL", help=f"the sheet's column: {kinds}")
@@ -83,7 +83,7 @@ def add_phenotype(group: Any, kinds: str, *, required: bool) -> Any:
     return choice
 
 
-def add_adjustment(group: Any) -> None:
+def add_adjustment(group: OptionGroup) -> None:
     add = group.add_argument
     add("--covariates", help="columns to adjust for", **COLUMNS)
     add("--factors", help="covariates whose numbers are names, as of batches", **COLUMNS)

@@ -92,7 +92,9 @@ class _Ledger:
         self.check.review(sum_tallies(tallies.values()), {})
 
 
-def _of_chunk(chunk: Any, first: int, shared: Preparer, ledger: _Ledger) -> tuple[Floats, Tally]:
+def _of_chunk(
+    chunk: np.ndarray, first: int, shared: Preparer, ledger: _Ledger
+) -> tuple[Floats, Tally]:
     prepared = shared(chunk, first)
     tally = ledger.check.tally(prepared)
     ledger.note(first, tally)

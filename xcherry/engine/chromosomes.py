@@ -23,10 +23,10 @@ _TASKS = 100  # enough to keep the workers busy; so many chromosomes each get th
 class Work(Protocol):
     """What is done with one chromosome."""
 
-    def piece(self, prepared: Prepared, start: int) -> Any:
+    def piece(self, prepared: Prepared, start: int) -> object:
         """What to keep of the rows from rank `start` on."""
 
-    def join(self, pieces: list[Any]) -> Any:
+    def join(self, pieces: list[Any]) -> object:
         """The result, from all its pieces in order."""
 
 

@@ -106,8 +106,8 @@ class _Counter(Callback):
     def __init__(self, bar: tqdm) -> None:
         self.bar = bar
 
-    def _start_state(self, graph: Any, state: dict[str, Any]) -> None:
+    def _start_state(self, graph: object, state: dict[str, Any]) -> None:
         self.bar.total = sum(len(state[kind]) for kind in ("ready", "waiting", "running"))
 
-    def _posttask(self, *_: Any) -> None:
+    def _posttask(self, *_: object) -> None:
         self.bar.update()

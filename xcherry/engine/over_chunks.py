@@ -7,17 +7,19 @@ from typing import Any
 import numpy as np
 from dask.delayed import Delayed
 
+from xcherry._typing import Floats
 from xcherry.engine.execute import Job
 from xcherry.engine.pieces import Preparer, constant, numbered_chunks, preparer, task
 from xcherry.engine.routing import join_in_tree
 from xcherry.model.doubts import SampleSurvey
 from xcherry.model.variables import Model
+from xcherry.permutations.draw import Permutations
 from xcherry.permutations.options import Permuted
 
 _FAN_IN = 4
 
 
-def chunk_tasks(model: Model, work: Callable[..., Any], *shared: Any) -> list[Delayed]:
+def chunk_tasks(model: Model, work: Callable[..., Any], *shared: object) -> list[Delayed]:
     """``work(chunk, its first row, the model's Preparer, *shared)`` for each chunk with rows."""
     common = preparer(model), *map(constant, shared)
     chunks = numbered_chunks(model.values)
@@ -39,7 +41,14 @@ def over_chunks(
     return task(np.concatenate, [task(getitem, output, 0) for output in done]), summary, facts
 
 
-def _permuted(chunk: Any, first: int, shared: Preparer, work: Any, drawn: Any, job: Job) -> Any:
+def _permuted(
+    chunk: np.ndarray,
+    first: int,
+    shared: Preparer,
+    work: Callable[..., tuple[Floats, object]],
+    drawn: Permutations,
+    job: Job,
+) -> tuple[Floats, object, SampleSurvey]:
     with job.working():
         prepared = shared(chunk, first)
         survey = SampleSurvey.of(prepared, shared.design)

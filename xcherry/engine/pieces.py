@@ -84,7 +84,7 @@ class Preparer:
     name: str
     related: RelatedSamples | None = None
 
-    def __call__(self, chunk: Any, first: int) -> Prepared:
+    def __call__(self, chunk: np.ndarray, first: int) -> Prepared:
         """`first` is the chunk's first row in the variable."""
         try:
             prepared = prepare(np.asarray(chunk), self.design, self.samples)
@@ -128,13 +128,13 @@ def pieces_of(
 
 
 def _piece(
-    chunk: Any, lo: int, hi: int, first: int, rank: int, reducer: Reducer, shared: Preparer
-) -> Any:
+    chunk: np.ndarray, lo: int, hi: int, first: int, rank: int, reducer: Reducer, shared: Preparer
+) -> object:
     return reducer(shared(chunk[lo:hi], first), rank)
 
 
 def _gathered(
-    scattered: dict[int, tuple[Ints, Reducer]], chunks: Any, edges: Ints, shared: Delayed
+    scattered: dict[int, tuple[Ints, Reducer]], chunks: np.ndarray, edges: Ints, shared: Delayed
 ) -> dict[int, Delayed]:
     wanted: dict[int, dict[int, Ints]] = {}
     ranks = {}
@@ -157,13 +157,13 @@ def _gathered(
 
 
 def _split(
-    chunk: Any, first: int, wanted: dict[int, Ints], shared: Preparer
+    chunk: np.ndarray, first: int, wanted: dict[int, Ints], shared: Preparer
 ) -> dict[int, Prepared]:
     prepared = shared(chunk, first)
     return {c: prepared.take(rows) for c, rows in wanted.items()}
 
 
-def _in_order(parts: list[Prepared], ranks: Ints, reducer: Reducer) -> Any:
+def _in_order(parts: list[Prepared], ranks: Ints, reducer: Reducer) -> object:
     return reducer(join_prepared(parts).take(np.argsort(ranks)), 0)
 
 
@@ -174,5 +174,5 @@ class _Rows:
         self.variable = variable
         self.shape, self.dtype, self.ndim = variable.shape, variable.dtype, variable.ndim
 
-    def __getitem__(self, key: Any) -> np.ndarray:
+    def __getitem__(self, key: tuple[slice, ...]) -> np.ndarray:
         return self.variable[key].values

@@ -126,11 +126,11 @@ class _Total(NamedTuple):
     rows: Floats
 
 
-def _prepare(chunk: Any, first: int, wanted: Ints | slice, shared: Preparer) -> Prepared:
+def _prepare(chunk: np.ndarray, first: int, wanted: Ints | slice, shared: Preparer) -> Prepared:
     return shared(chunk, first).take(wanted)
 
 
-def _take(prepared: Prepared, wanted: Ints | slice, after: Any) -> Floats:
+def _take(prepared: Prepared, wanted: Ints | slice, after: object) -> Floats:
     """`after` only makes the task wait."""
     return prepared.rows[wanted]
 

@@ -4,9 +4,10 @@ import asyncio
 import uuid
 from collections.abc import AsyncIterator, Collection, Iterable
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import dask.array as da
+from zarr.abc.buffer import Buffer, BufferPrototype
 from zarr.abc.store import ByteRequest, RangeByteRequest, Store, SuffixByteRequest
 
 from xcherry._urls import StorageError, Url
@@ -55,7 +56,9 @@ class _UrlStore(Store):
     def __repr__(self) -> str:
         return str(self.url)
 
-    async def get(self, key: str, prototype: Any, byte_range: ByteRequest | None = None) -> Any:
+    async def get(
+        self, key: str, prototype: BufferPrototype, byte_range: ByteRequest | None = None
+    ) -> Buffer | None:
         try:
             data = await asyncio.to_thread((self.url / key).read_bytes, *_limits(byte_range))
         except FileNotFoundError:
@@ -68,8 +71,8 @@ class _UrlStore(Store):
         return prototype.buffer.from_bytes(data)
 
     async def get_partial_values(
-        self, prototype: Any, key_ranges: Iterable[tuple[str, ByteRequest | None]]
-    ) -> Any:
+        self, prototype: BufferPrototype, key_ranges: Iterable[tuple[str, ByteRequest | None]]
+    ) -> list[Buffer | None]:
         return await asyncio.gather(*(self.get(key, prototype, part) for key, part in key_ranges))
 
     async def exists(self, key: str) -> bool:
@@ -89,7 +92,7 @@ class _UrlStore(Store):
         for entry in await asyncio.to_thread(tuple, (self.url / prefix.strip("/")).iterdir()):
             yield entry.name
 
-    async def set(self, key: str, value: Any) -> NoReturn:
+    async def set(self, key: str, value: Buffer | None) -> NoReturn:
         raise ValueError(f"{self.url} was opened for reading")
 
     async def delete(self, key: str) -> NoReturn:

@@ -11,14 +11,15 @@ from typing import Any
 import dask
 from dask.delayed import Delayed
 from dask.optimization import cull
+from dask.typing import Key
 from dask.utils import funcname
 
 
-def task(function: Callable[..., Any], *arguments: Any) -> Delayed:
+def task(function: Callable[..., Any], *arguments: object) -> Delayed:
     """A call whose arguments dask does not hash; they may be lazy, or lists with lazy items."""
     inputs: list[Delayed] = []
 
-    def marked(given: Any) -> Any:
+    def marked(given: object) -> object:
         if not dask.is_dask_collection(given):
             return given
         inputs.append(dask.delayed(given))
@@ -30,7 +31,7 @@ def task(function: Callable[..., Any], *arguments: Any) -> Delayed:
     return Delayed(key, _Graph({key: call}, inputs))
 
 
-def constant(value: Any) -> Delayed:
+def constant(value: object) -> Delayed:
     """One copy in the graph for all tasks that use it, and dask does not look inside."""
     return dask.delayed(value, pure=False, traverse=False)
 
@@ -59,10 +60,10 @@ class _Input:
     """Marks the place of a lazy argument."""
 
 
-def _filled(function: Callable[..., Any], known: list[Any], *inputs: Any) -> Any:
+def _filled(function: Callable[..., Any], known: list[Any], *inputs: object) -> object:
     computed = iter(inputs)
 
-    def value(given: Any) -> Any:
+    def value(given: object) -> object:
         return next(computed) if given is _Input else given
 
     return function(*[list(map(value, one)) if type(one) is list else value(one) for one in known])
@@ -76,7 +77,7 @@ class _Graph(Mapping[Any, Any]):
     def _whole(self) -> dict[Any, Any]:
         return graph_of(self.inputs) | self.tasks
 
-    def __getitem__(self, key: Any) -> Any:
+    def __getitem__(self, key: Key) -> object:
         return self._whole[key]
 
     def __iter__(self) -> Iterator[Any]:

@@ -14,7 +14,7 @@ _LETTERED = ("X", "Y", "M")
 _MISSING = frozenset({"", "nan", "NaN", "NA", "<NA>", "None"})
 
 
-def spelling(label: Any) -> str:
+def spelling(label: object) -> str:
     """A label as text: b"13", 13 and 13.0 all give "13"."""
     if isinstance(label, bytes):
         return label.decode().strip()
@@ -23,7 +23,7 @@ def spelling(label: Any) -> str:
     return str(label).strip()
 
 
-def canonical(label: Any) -> str:
+def canonical(label: object) -> str:
     """The one name that all spellings of a chromosome share: "chr13" gives "13", "MT" gives "M"."""
     name = spelling(label)
     if name[:3].lower() == "chr" and len(name) > 3:
@@ -35,7 +35,7 @@ def canonical(label: Any) -> str:
     return name.upper() if name.upper() in _LETTERED else name
 
 
-def natural_key(label: Any) -> tuple[Any, ...]:
+def natural_key(label: object) -> tuple[Any, ...]:
     """Sorts 1, 2, ..., 10, X, Y, M, then the rest, in which runs of digits count as numbers."""
     name = canonical(label)
     if name.isdecimal():
@@ -52,7 +52,7 @@ def natural_names(spellings: Iterable[str]) -> tuple[str, ...]:
     return tuple(sorted(chosen.values(), key=natural_key))
 
 
-def encode(labels: Any) -> tuple[Ints, list[str]]:
+def encode(labels: np.ndarray | pd.api.extensions.ExtensionArray) -> tuple[Ints, list[str]]:
     """A small integer for each label, -1 where it is missing, and the spelling of each integer."""
     if isinstance(labels, np.ndarray) and labels.size:
         # Labels come in long runs, and comparing neighbours is much cheaper than hashing.

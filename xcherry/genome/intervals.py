@@ -8,7 +8,7 @@ index. pandas' `IntervalIndex.overlaps` takes one interval at a time, at 15 ms e
 
 import re
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -20,7 +20,11 @@ from xcherry.genome.chromosomes import encode, recode
 from xcherry.genome.layout import Layout
 
 # A table with chrom, start and end (0-based, half-open), or region strings (1-based, inclusive).
-Intervals = Any
+Intervals: TypeAlias = pd.DataFrame | Mapping[str, Any] | str | Iterable[str]
+# A table of intervals with their names, such as genes.
+Annotation: TypeAlias = pd.DataFrame | Mapping[str, Any]
+# One place to draw: a chromosome, a region string, or a row of an interval table.
+Where: TypeAlias = str | int | pd.Series | pd.DataFrame | tuple[Any, ...] | Mapping[str, Any]
 
 _NUMBER = r"\s*(\d[\d,_]*)\s*"
 _REGION = re.compile(rf"(?:(.*):)?{_NUMBER}(?:(-|\u2013|\.\.)(?:{_NUMBER})?)?")
@@ -28,7 +32,7 @@ _BAND = re.compile(r"(chr)?(\d+|[XY])[pq][\d.]*")
 _FAR = 1 << 62
 
 
-def is_table(value: Any) -> bool:
+def is_table(value: object) -> bool:
     return isinstance(value, pd.DataFrame | Mapping)
 
 
@@ -43,8 +47,10 @@ def interval_table(intervals: Intervals, layout: Layout) -> pd.DataFrame:
         return intervals
     if isinstance(intervals, Mapping):
         return pd.DataFrame({name: np.atleast_1d(intervals[name]) for name in intervals})
-    many = isinstance(intervals, Iterable) and not isinstance(intervals, str)
-    regions = list(intervals) if many else [intervals]
+    if isinstance(intervals, Iterable) and not isinstance(intervals, str):
+        regions = list(intervals)
+    else:
+        regions = [intervals]
     if not all(isinstance(region, str) for region in regions):
         raise TypeError(
             f"cannot read intervals from {listing(regions, 3)}; pass a table with the columns "

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import dask
 import numpy as np
@@ -19,7 +19,11 @@ from xcherry.genome.builds import Build
 from xcherry.genome.chromosomes import canonical, encode, natural_names, recode, spelling
 from xcherry.genome.coordinates import Coordinates, find_coordinates
 
+if TYPE_CHECKING:
+    import dask.array as da
+
 T = TypeVar("T")
+Array = TypeVar("Array", np.ndarray, "da.Array", pd.Index)
 
 _BLOCK = 1 << 20
 _INT32_MAX = np.iinfo(np.int32).max
@@ -71,11 +75,11 @@ class Layout(Frozen):
     def size(self) -> int:
         return int(self.offsets[-1])
 
-    def find(self, name: Any) -> int:
+    def find(self, name: object) -> int:
         """The number of a chromosome in any spelling, or -1."""
         return self._numbers.get(canonical(name), -1)
 
-    def index(self, name: Any) -> int:
+    def index(self, name: object) -> int:
         """The number of a chromosome in any spelling."""
         number = self.find(name)
         if number < 0:
@@ -88,11 +92,11 @@ class Layout(Frozen):
             return "the data is one sequence without chromosomes"
         return f"there are {listing(self.names, 30)}"
 
-    def to_genome_order(self, array: Any) -> Any:
+    def to_genome_order(self, array: Array) -> Array:
         """Reorder the first axis. The result may be `array` itself."""
         return array if self.order is None else array[self.order]
 
-    def to_input_order(self, array: Any) -> Any:
+    def to_input_order(self, array: Array) -> Array:
         """Undo `to_genome_order`. The result may be `array` itself."""
         return array if self.order is None else array[self._inverse]
 
@@ -188,7 +192,7 @@ def read_layout(found: Coordinates, m: int, labels: pd.Index | None) -> Layout:
     return Layout(found.dim, names, offsets, order, start, end, labels, found.build)
 
 
-def _per_block(function: Callable[..., T], variable: xr.Variable, *args: Any) -> list[T]:
+def _per_block(function: Callable[..., T], variable: xr.Variable, *args: object) -> list[T]:
     """Apply `function` block by block, so that only its small results are ever held together."""
     if variable.chunks is not None:
         tasks = [dask.delayed(function)(block, *args) for block in variable.data.to_delayed()]
@@ -253,7 +257,7 @@ def _base_pairs(found: Coordinates, name: str | None) -> Ints:
     return values
 
 
-def _whole_numbers(block: Any, name: str) -> Ints:
+def _whole_numbers(block: np.ndarray, name: str) -> Ints:
     """A block of places in the smallest type that fits, -1 where one is missing."""
     values = np.asarray(block)
     if values.dtype.kind not in "iu":

@@ -1,24 +1,23 @@
 """From what a user picks on the genome to indices in genome order."""
 
-from typing import Any
+from collections.abc import Hashable, Mapping
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from xcherry._checks import listing
-from xcherry._selection import ascending
+from xcherry._selection import Selection, ascending
 from xcherry._selection import ordering as plain_ordering
 from xcherry._selection import select as plain_select
 from xcherry._typing import Ints
-from xcherry.genome.intervals import is_band, is_table, members
+from xcherry.genome.intervals import is_band, members
 from xcherry.genome.layout import Layout, find_layout
 
 __all__ = ["Selection", "members", "ordering", "select"]
 
-# None (all); a mask, indices or a slice of the input's rows; labels; region strings; or an
-# interval table.
-Selection = Any
+_Unwrapped: TypeAlias = slice | list[Hashable] | tuple[Hashable, ...] | np.ndarray | pd.Series
 
 
 def select(selection: Selection, layout: Layout) -> Ints:
@@ -38,7 +37,7 @@ def ordering(order: Selection, layout: Layout) -> Ints:
 def _indices(selection: Selection, layout: Layout, ordered: bool) -> Ints:
     if selection is None:
         return np.arange(layout.size)
-    if is_table(selection):
+    if isinstance(selection, pd.DataFrame | Mapping):
         indices = members(selection, layout)[1]
         return pd.unique(indices) if ordered else indices
     if isinstance(selection, str):
@@ -53,7 +52,7 @@ def _indices(selection: Selection, layout: Layout, ordered: bool) -> Ints:
     return np.sort(indices) if ordered and np.asarray(selection).dtype == bool else indices
 
 
-def _unwrapped(selection: Any, layout: Layout) -> Any:
+def _unwrapped(selection: Selection, layout: Layout) -> _Unwrapped:
     """Lazy and labelled arrays as plain ones, computed once."""
     if isinstance(selection, slice | pd.Series | list | tuple):
         return selection
@@ -99,7 +98,7 @@ def _same_rows(mask: xr.DataArray, layout: Layout) -> bool:
     return np.array_equal(other.order, layout.order)
 
 
-def _strings(selection: Any) -> list[str] | None:
+def _strings(selection: _Unwrapped) -> list[str] | None:
     """The entries of a selection that is all text."""
     if isinstance(selection, slice) or getattr(selection, "ndim", 1) != 1:
         return None

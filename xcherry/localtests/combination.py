@@ -157,7 +157,7 @@ def as_permuted_statistics(statistics: ArrayLike) -> tuple[Floats, pd.Index | No
     return matrix, statistics.index if isinstance(statistics, pd.DataFrame) else None
 
 
-def check_same_samples(values: Any, phenotype: Any) -> None:
+def check_same_samples(values: object, phenotype: object) -> None:
     """Samples are paired by position, which is wrong if their labels say otherwise."""
     if not (isinstance(values, pd.DataFrame) and isinstance(phenotype, pd.Series)):
         return

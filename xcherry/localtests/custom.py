@@ -34,7 +34,7 @@ def custom_test(test: Any, weights: Floats) -> RegionTest:
     return RegionTest(weights, bound=_CustomBound(pvalue, bound, sums), bounded=bound is not None)
 
 
-def as_pvalue_matrix(p: Any) -> Floats:
+def as_pvalue_matrix(p: object) -> Floats:
     """p[left, right]; what lies below the diagonal is ignored."""
     refuse_mask(p)
     try:

@@ -7,6 +7,7 @@ import dask
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from xcherry._checks import listing
 from xcherry._typing import Floats
@@ -141,7 +142,7 @@ def sheet_columns(dataset: xr.Dataset, dim: Hashable) -> list[pd.Series]:
     return [as_series(data, name) for name, data in wanted.items()]
 
 
-def as_series(data: Any, name: str) -> pd.Series:
+def as_series(data: ArrayLike, name: str) -> pd.Series:
     if isinstance(data, np.ndarray) and data.dtype.kind in "SUT":
         data = np.array([x.decode() if isinstance(x, bytes) else x for x in data.tolist()], object)
     column = pd.Series(data, name=name)

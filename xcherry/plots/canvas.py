@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
@@ -87,7 +88,7 @@ def symbol(color: str, marker: str = "o", **style: Any) -> Line2D:
     return Line2D([], [], **{"color": color, "marker": marker, "ms": 5, "ls": "none", **style})
 
 
-def whole_ticks(axis: Any, most: int = 7) -> None:
+def whole_ticks(axis: Axis, most: int = 7) -> None:
     axis.set_major_locator(MaxNLocator(most, integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
     axis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
 

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from xcherry._typing import Floats, Ints, Mask
+from xcherry.genome.intervals import Where
 from xcherry.genome.layout import Layout
 from xcherry.plots import canvas as c
 from xcherry.plots.highlights import Highlights
@@ -17,7 +18,7 @@ from xcherry.plots.tracks import Marks, bars, dot_size, marked, plot_stretch, po
 LOG_P = "\N{MINUS SIGN}log₁₀ p"
 
 
-def view_of(layout: Layout, where: Any) -> View:
+def view_of(layout: Layout, where: Where | None) -> View:
     return Places.of(layout).view(where)
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.dates import date2num
 
 from xcherry._typing import Floats, Ints
-from xcherry.genome.intervals import interval_table, members
+from xcherry.genome.intervals import Where, interval_table, members
 from xcherry.genome.layout import Layout
 from xcherry.plots.ruler import Ruler
 
@@ -79,7 +79,7 @@ class Places:
         place = f"{start + 1:,}" + (f"\N{EN DASH}{end:,}" if end > start + 1 else "")
         return f"{f'Chromosome {short_name(chrom)}:' if chrom else 'Positions'} {place}"
 
-    def view(self, where: Any) -> "View":
+    def view(self, where: Where | None) -> "View":
         """Of one chromosome, range or table row; for None, of the only chromosome."""
         layout = self.layout
         if where is None:

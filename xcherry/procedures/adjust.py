@@ -1,18 +1,18 @@
 """Familywise adjusted p-values for single hypotheses."""
 
-from typing import Any, get_args
+from typing import get_args
 
 import numpy as np
 
 from xcherry._checks import check_choice
-from xcherry._typing import Adjustment, Floats
+from xcherry._typing import Adjustment, Floats, PerHypothesis
 from xcherry.procedures.hommel import plain_pvalues
 from xcherry.procedures.hommel_jumps import adjusted_pvalues, find_jumps
 
 METHODS = get_args(Adjustment)
 
 
-def adjust(p: Any, method: Adjustment = "hommel") -> Floats:
+def adjust(p: PerHypothesis, method: Adjustment = "hommel") -> Floats:
     """Adjusted p-values in input order. NaN stays NaN and leaves the family.
 
     "holm" and "bonferroni" hold under any dependence; the others assume Simes' inequality.

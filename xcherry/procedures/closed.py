@@ -3,7 +3,7 @@
 An intersection is a bit pattern: bit i is set when it holds hypothesis i.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -138,7 +138,10 @@ class ClosedResult(CurveFigure, HypothesesResult):
 
 
 def closed(
-    test: Callable[[list[Any]], float], hypotheses: Any, *, alpha: float | None = None
+    test: Callable[[list[Any]], float],
+    hypotheses: int | Iterable[Hashable],
+    *,
+    alpha: float | None = None,
 ) -> ClosedResult:
     """Reject each intersection whose local test rejects, along with those of all its supersets.
 
@@ -173,7 +176,7 @@ def closed(
     return ClosedResult(labels, read_only(p), alpha, read_only(adjusted), int(found))
 
 
-def _as_labels(hypotheses: Any) -> pd.Index:
+def _as_labels(hypotheses: int | Iterable[Hashable]) -> pd.Index:
     labels = labels_of(hypotheses)
     if isinstance(hypotheses, int | np.integer):
         labels = pd.RangeIndex(check_count("the number of hypotheses", int(hypotheses)))

@@ -8,7 +8,6 @@ of S raises the largest feasible t by at most one, so a curve asks one question 
 
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,7 +17,7 @@ from xcherry._checks import check_alpha
 from xcherry._kernels.jit import kernel
 from xcherry._report import Report, conclusion
 from xcherry._selection import Selection
-from xcherry._typing import Floats, Ints
+from xcherry._typing import Floats, Ints, PerHypothesis
 from xcherry.procedures.inputs import labelled_pvalues, read_only
 from xcherry.procedures.result import CurveFigure, HypothesesResult, share_of
 
@@ -53,7 +52,7 @@ class FisherResult(CurveFigure, HypothesesResult):
         )
 
 
-def fisher(p: Any) -> FisherResult:
+def fisher(p: PerHypothesis) -> FisherResult:
     """Bound the number of false hypotheses in any selection, by Fisher combinations.
 
     Stronger than `hommel` where many effects are small, weaker where a few are large.

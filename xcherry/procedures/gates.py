@@ -9,12 +9,14 @@ import pandas as pd
 
 from xcherry._checks import check_choice, listing
 from xcherry._selection import Selection, ordering, select
-from xcherry._typing import Floats, Ints, Mask
+from xcherry._typing import Floats, Ints, Mask, PerHypothesis
 from xcherry.procedures.inputs import labelled_pvalues
 from xcherry.procedures.sequential import SequentialResult, apply_rule
 
 
-def fixed_sequence(p: Any, *, order: Selection = None, alpha: float = 0.05) -> SequentialResult:
+def fixed_sequence(
+    p: PerHypothesis, *, order: Selection = None, alpha: float = 0.05
+) -> SequentialResult:
     """Test each hypothesis in turn at the full alpha, and stop at the first that is not rejected.
 
     Parameters
@@ -41,7 +43,7 @@ def fixed_sequence(p: Any, *, order: Selection = None, alpha: float = 0.05) -> S
 
 
 def gatekeeping(
-    p: Any,
+    p: PerHypothesis,
     families: Iterable[Selection] | Mapping[Any, Selection],
     *,
     method: Literal["serial", "parallel"] = "serial",
@@ -100,7 +102,9 @@ def _parallel(families: list[Ints], rejected: Mask) -> Floats:
 _RULES = {"serial": _serial, "parallel": _parallel}
 
 
-def _as_families(families: Any, m: int, labels: pd.Index | None) -> list[Ints]:
+def _as_families(
+    families: Iterable[Selection] | Mapping[Any, Selection], m: int, labels: pd.Index | None
+) -> list[Ints]:
     if isinstance(families, str | set | frozenset) or not isinstance(families, Iterable):
         raise TypeError(f"families is {families!r}; pass a list of selections, first to last")
     named = families.items() if isinstance(families, Mapping) else enumerate(families)

@@ -12,7 +12,7 @@ from xcherry._checks import as_pvalues, check_alpha, check_flag, refuse_mask
 from xcherry._frozen import Frozen
 from xcherry._report import Report, conclusion
 from xcherry._selection import Selection, labels_of
-from xcherry._typing import Floats, Ints
+from xcherry._typing import Floats, Ints, PerHypothesis
 from xcherry.procedures import simes_bounds
 from xcherry.procedures.hommel_jumps import (
     adjusted_pvalues,
@@ -27,7 +27,7 @@ from xcherry.procedures.result import CurveFigure, HypothesesResult, one_row, sh
 REPORT_ALPHA = 0.05
 
 
-def hommel(p: Any, *, simes: bool = True) -> "HommelResult":
+def hommel(p: PerHypothesis, *, simes: bool = True) -> "HommelResult":
     """Adjusted p-values, and bounds on the true discoveries in any set, in O(m log m).
 
     Parameters
@@ -58,7 +58,7 @@ def hommel(p: Any, *, simes: bool = True) -> "HommelResult":
     return hommel_among(p, None, simes)
 
 
-def hommel_among(p: Any, n_tests: int | None, simes: bool) -> "HommelResult":
+def hommel_among(p: PerHypothesis, n_tests: int | None, simes: bool) -> "HommelResult":
     """Where `p` lists only some of `n_tests`. A larger p-value never adds a rejection, so the
     bounds hold with 1 for the others, whatever chose the listed ones."""
     simes, values = check_flag("simes", simes), np.array(plain_pvalues(p))
@@ -73,15 +73,15 @@ def with_unlisted(p: Floats, n_tests: int | None) -> Floats:
     return np.append(p, np.ones(unlisted)) if unlisted > 0 else p
 
 
-def plain_pvalues(p: Any) -> Floats:
+def plain_pvalues(p: PerHypothesis) -> Floats:
     """The p-values of an array, Series or dict, with NaN for every kind of missing."""
-    p = unlabelled(p)
-    refuse_mask(p)
-    if isinstance(p, pd.Series) and p.hasnans:
-        p = p.to_numpy(object, na_value=np.nan)
-    elif isinstance(p, np.ma.MaskedArray):
-        p = np.ma.filled(p.astype(np.float64), np.nan)
-    return np.ascontiguousarray(as_pvalues(p, missing=True))
+    values = unlabelled(p)
+    refuse_mask(values)
+    if isinstance(values, pd.Series) and values.hasnans:
+        values = values.to_numpy(object, na_value=np.nan)
+    elif isinstance(values, np.ma.MaskedArray):
+        values = np.ma.filled(values.astype(np.float64), np.nan)
+    return np.ascontiguousarray(as_pvalues(values, missing=True))
 
 
 @dataclass(frozen=True, eq=False, repr=False)

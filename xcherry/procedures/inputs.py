@@ -1,13 +1,14 @@
 """P-values and labels as the procedures on single hypotheses take them."""
 
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from xcherry._checks import as_pvalues, listing
 from xcherry._selection import labels_of
-from xcherry._typing import Floats
+from xcherry._typing import Floats, PerHypothesis
 
 A = TypeVar("A", bound=np.ndarray)
 
@@ -19,12 +20,12 @@ def read_only(array: A) -> A:
     return copy
 
 
-def unlabelled(values: Any) -> Any:
+def unlabelled(values: PerHypothesis) -> ArrayLike:
     """The numbers of a dict; anything else as it is."""
     return list(values.values()) if isinstance(values, dict) else values
 
 
-def labelled_pvalues(p: Any) -> tuple[Floats, pd.Index | None]:
+def labelled_pvalues(p: PerHypothesis) -> tuple[Floats, pd.Index | None]:
     """A read-only copy of the p-values, and their labels if they have any."""
     return read_only(as_pvalues(unlabelled(p))), labels_of(p)
 

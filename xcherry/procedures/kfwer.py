@@ -2,16 +2,17 @@
 
 from bisect import bisect_right
 from dataclasses import dataclass
-from typing import Any, get_args
+from typing import get_args
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy.special import betainc
 
 from xcherry._checks import as_vector, check_alpha, check_choice, check_count
 from xcherry._report import NO_PROOF, Report, confidence
 from xcherry._selection import Selection, labels_of
-from xcherry._typing import Floats, Ints, KfwerMethod, Mask
+from xcherry._typing import Floats, Ints, KfwerMethod, Mask, PerHypothesis
 from xcherry._warnings import warn
 from xcherry.procedures.inputs import check_same_labels, labelled_pvalues, read_only, unlabelled
 from xcherry.procedures.result import HypothesesResult, share_of
@@ -63,12 +64,12 @@ class KfwerResult(HypothesesResult):
 
 
 def kfwer(
-    p: Any,
+    p: PerHypothesis,
     k: int,
     *,
     alpha: float = 0.05,
     method: KfwerMethod = "ordered",
-    score: Any = None,
+    score: PerHypothesis | None = None,
     dependent: bool = False,
 ) -> KfwerResult:
     """Reject hypotheses so that k or more false rejections have probability at most alpha.
@@ -167,7 +168,7 @@ def check_kfwer_options(m: int, k: int, method: str, dependent: bool) -> None:
         )
 
 
-def as_scores(score: Any, m: int) -> Floats:
+def as_scores(score: ArrayLike, m: int) -> Floats:
     scores = as_vector("scores", score)
     if scores.size != m:
         raise ValueError(f"got {scores.size:,} scores for {m:,} p-values; pass one for each")
@@ -180,7 +181,7 @@ def check_complete(scores: Floats) -> Floats:
     return scores
 
 
-def _falling(score: Any, m: int, labels: pd.Index | None) -> Ints:
+def _falling(score: PerHypothesis | None, m: int, labels: pd.Index | None) -> Ints:
     if score is None:
         return np.arange(m)
     scores = as_scores(unlabelled(score), m)

@@ -1,6 +1,6 @@
 """Step-down tests of the largest statistic, which gain on Holm where tests are correlated."""
 
-from typing import Any, Literal, get_args
+from typing import Literal, get_args
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ from scipy.special import log_ndtr, ndtr, ndtri_exp
 from xcherry._checks import as_vector, check_alpha, check_choice, check_count
 from xcherry._kernels.jit import kernel
 from xcherry._selection import labels_of
-from xcherry._typing import Floats, Ints, Seed
+from xcherry._typing import Floats, Ints, PerHypothesis, Seed
 from xcherry.localtests.combination import as_permuted_statistics, tail_shares, tie_floor
 from xcherry.procedures.inputs import check_same_labels, read_only, unlabelled
 from xcherry.procedures.sequential import RejectionResult
@@ -22,7 +22,7 @@ _FAR_TAIL = 40.0  # the normal tail beyond this is 0 in float64
 
 
 def max_test(
-    z: Any,
+    z: PerHypothesis,
     correlation: ArrayLike,
     *,
     alternative: _Alternative = "two-sided",
@@ -157,14 +157,14 @@ def _sum_inverse_counts(
     return total
 
 
-def _as_statistics(z: Any) -> Floats:
+def _as_statistics(z: PerHypothesis) -> Floats:
     values = as_vector("the statistics", unlabelled(z))
     for i in np.flatnonzero(np.isnan(values))[:1]:
         raise ValueError(f"statistic number {i} is missing; remove it, with its correlations")
     return values
 
 
-def _as_correlation(correlation: Any, m: int, labels: pd.Index | None) -> Floats:
+def _as_correlation(correlation: ArrayLike, m: int, labels: pd.Index | None) -> Floats:
     if isinstance(correlation, pd.DataFrame):
         check_same_labels("the correlation matrix", correlation.index, labels)
         check_same_labels("the correlation matrix", correlation.columns, labels)

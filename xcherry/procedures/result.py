@@ -44,7 +44,7 @@ class Result(Reported):
         """The table of the runs left..right."""
         return pd.DataFrame({"left": left, "right": right})
 
-    def _sizes(self, indptr: Ints, indices: Ints, **options: Any) -> np.ndarray:
+    def _sizes(self, indptr: Ints, indices: Ints, **options: object) -> np.ndarray:
         """What the bound of each CSR row of indices is a share of."""
         return np.diff(indptr)
 

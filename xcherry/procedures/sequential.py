@@ -1,8 +1,7 @@
 """The sequential rejection principle, and the result of every procedure that rejects one by one."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +10,7 @@ from numpy.typing import ArrayLike
 from xcherry._checks import as_vector, check_alpha
 from xcherry._report import Report, conclusion
 from xcherry._selection import Selection, labels_of
-from xcherry._typing import Floats, Mask
+from xcherry._typing import Floats, Mask, PerHypothesis
 from xcherry.procedures.inputs import check_same_labels, labelled_pvalues, read_only, unlabelled
 from xcherry.procedures.result import HypothesesResult, share_of
 
@@ -75,7 +74,7 @@ class SequentialResult(RejectionResult):
 
 
 def sequential_rejection(
-    p: Any, rule: Rule, *, alpha: float = 0.05, check_sum: bool = True
+    p: PerHypothesis, rule: Rule, *, alpha: float = 0.05, check_sum: bool = True
 ) -> SequentialResult:
     """Reject what the rule's levels allow, ask the rule again, and stop when nothing falls.
 
@@ -198,5 +197,5 @@ class _CheckedRule:
             )
         return shares
 
-    def _name(self, i: int) -> Any:
+    def _name(self, i: int) -> Hashable:
         return i if self._labels is None else self._labels[i]

@@ -13,7 +13,12 @@ import pandas as pd
 from xcherry._checks import listing
 from xcherry._typing import Ints
 from xcherry.genome.chromosomes import spelling
-from xcherry.genome.intervals import Intervals, interval_columns, interval_table, is_table
+from xcherry.genome.intervals import (
+    Annotation,
+    interval_columns,
+    interval_table,
+    is_table,
+)
 from xcherry.genome.layout import Layout
 from xcherry.genome.probe_genes import manifest_genes
 
@@ -22,7 +27,7 @@ _BAND = re.compile(r"(\d+|[XY])?[pq]\d[\d.]*")
 
 
 def annotate(
-    findings: pd.DataFrame, annotation: Intervals, name: str | None, layout: Layout
+    findings: pd.DataFrame, annotation: Annotation, name: str | None, layout: Layout
 ) -> pd.DataFrame:
     """`findings` with the columns names and distance, and bands if the names are cytobands."""
     table = _table(annotation, name, layout)
@@ -46,7 +51,7 @@ def annotate(
 
 
 def overlapping(
-    place: pd.DataFrame, annotation: Intervals, name: str | None, layout: Layout
+    place: pd.DataFrame, annotation: Annotation, name: str | None, layout: Layout
 ) -> pd.DataFrame:
     """The start, end, name and strand of what overlaps the one row of `place`."""
     table = _table(annotation, name, layout)
@@ -67,7 +72,7 @@ def overlapping(
 
 
 def named_rows(
-    annotation: Intervals, name: str | None, layout: Layout
+    annotation: Annotation | None, name: str | None, layout: Layout
 ) -> tuple[np.ndarray, pd.DataFrame]:
     """The names and the places of the rows on the data's chromosomes, which they spell alike."""
     if annotation is None:
@@ -78,7 +83,7 @@ def named_rows(
     return _labels(name_column(table, name))[chrom >= 0], rows[chrom >= 0]
 
 
-def _table(annotation: Intervals, name: str | None, layout: Layout) -> pd.DataFrame:
+def _table(annotation: Annotation, name: str | None, layout: Layout) -> pd.DataFrame:
     if not is_table(annotation):
         raise TypeError(
             f"the annotation is a {type(annotation).__name__}; pass a table with chrom, start, "

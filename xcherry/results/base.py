@@ -18,7 +18,7 @@ from xcherry._typing import Floats, Ints
 from xcherry._urls import PathLike, StorageOptions, locate
 from xcherry.genome.arms import fitted_build
 from xcherry.genome.builds import BuildLike
-from xcherry.genome.intervals import Intervals, interval_table, members
+from xcherry.genome.intervals import Annotation, Intervals, interval_table, members
 from xcherry.genome.layout import Layout
 from xcherry.genome.selection import Selection, select
 from xcherry.procedures.hommel import REPORT_ALPHA
@@ -65,7 +65,7 @@ class GenomeResult(Result):
         """Those of `to_dataset`, in genome order."""
 
     @abstractmethod
-    def _tables(self, alpha: float, annotation: Intervals, name: str | None) -> list[Table]:
+    def _tables(self, alpha: float, annotation: Annotation | None, name: str | None) -> list[Table]:
         """The findings for `report`, best first."""
 
     @property
@@ -143,7 +143,7 @@ class GenomeResult(Result):
         path: PathLike,
         cohort: xr.Dataset | None = None,
         *,
-        annotation: Intervals = None,
+        annotation: Annotation | None = None,
         name: str | None = None,
         title: str | None = None,
         warnings: Iterable[str] = (),
@@ -206,7 +206,11 @@ class GenomeResult(Result):
         return self._report().conclusion.removesuffix(caveat(self.options))
 
     def _pictures(
-        self, alpha: float, cohort: xr.Dataset | None, annotation: Intervals, name: str | None
+        self,
+        alpha: float,
+        cohort: xr.Dataset | None,
+        annotation: Annotation | None,
+        name: str | None,
     ) -> list[Picture]:
         from xcherry.plots.genome import LOG_P, plot_genome
         from xcherry.plots.tracks import Marks
@@ -238,7 +242,7 @@ class GenomeResult(Result):
         columns = {"chrom": ("Chromosome", "")} | {k: v for k, v in COLUMNS.items() if k != "place"}
         return Table("Chromosomes", note, table, columns=columns)
 
-    def _summarize(self, intervals: Intervals, **options: Any) -> pd.DataFrame:
+    def _summarize(self, intervals: Intervals, **options: object) -> pd.DataFrame:
         table = interval_table(intervals, self.layout)
         indptr, indices = self._members(table)
         found = self._bounds(indptr, indices, **options)
@@ -306,12 +310,16 @@ class AnyAlphaResult(CurveFigure, GenomeResult):
     def _verdict(self, alpha: float) -> str:
         return self._conclusion(self.discoveries(alpha=alpha), self.layout.size, alpha)
 
-    def _tables(self, alpha: float, annotation: Intervals, name: str | None) -> list[Table]:
+    def _tables(self, alpha: float, annotation: Annotation | None, name: str | None) -> list[Table]:
         offsets = self.layout.offsets
         return [self._chromosomes(self._bounds(offsets, np.arange(self.layout.size), alpha))]
 
     def _pictures(
-        self, alpha: float, cohort: xr.Dataset | None, annotation: Intervals, name: str | None
+        self,
+        alpha: float,
+        cohort: xr.Dataset | None,
+        annotation: Annotation | None,
+        name: str | None,
     ) -> list[Picture]:
         caption = "Among the positions with the smallest p-values, at least so many are associated."
         curve = Picture.on_axes(
@@ -359,7 +367,7 @@ def coordinates(layout: Layout) -> dict[str, Any]:
     return coords if layout.labels is None else {**coords, layout.dim: layout.labels}
 
 
-def _attribute(option: Any) -> Any:
+def _attribute(option: object) -> object:
     """netCDF has no booleans, and no integers beyond 64 bits, which a seed may be."""
     plain = isinstance(option, str | float) or (type(option) is int and abs(option) < 2**63)
     return option if plain else json.dumps(option)

@@ -14,7 +14,7 @@ from scipy.special import erfc, log_ndtr
 from xcherry._report import SMALLEST_P, Report
 from xcherry._thresholds import LARGEST_P
 from xcherry._typing import Direction, Floats, Ints, Mask
-from xcherry.genome.intervals import Intervals
+from xcherry.genome.intervals import Annotation
 from xcherry.genome.layout import Layout
 from xcherry.genome.selection import Selection
 from xcherry.procedures.discover.disjoint import Observed
@@ -273,7 +273,7 @@ class DiscoverResult(OneAlphaResult, LociResult):
         name, height = "Significant as a window, at its own threshold", -windows.log_p[best] / _TEN
         return name, windows.start[best], windows.stop[best] - 1, height
 
-    def _tables(self, alpha: float, annotation: Intervals, name: str | None) -> list[Table]:
+    def _tables(self, alpha: float, annotation: Annotation | None, name: str | None) -> list[Table]:
         tables, ranked = super()._tables(alpha, annotation, name), unpadded(self.loci_at(0.9))
         if len(ranked) > len(self._loci):
             count, false = len(self._loci), ranked["false_at_most"].iloc[-1]
@@ -294,7 +294,11 @@ class DiscoverResult(OneAlphaResult, LociResult):
         return tables
 
     def _pictures(
-        self, alpha: float, cohort: xr.Dataset | None, annotation: Intervals, name: str | None
+        self,
+        alpha: float,
+        cohort: xr.Dataset | None,
+        annotation: Annotation | None,
+        name: str | None,
     ) -> list[Picture]:
         pictures = super()._pictures(alpha, cohort, annotation, name)
         caption = (

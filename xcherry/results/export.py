@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from functools import cache, partial
-from typing import Any, TextIO
+from typing import TextIO
 
 import numpy as np
 import pandas as pd
@@ -123,7 +123,7 @@ def _check_names(chromosomes: Iterable[str]) -> None:
             raise ValueError(f"BED cannot hold the chromosome name {chrom!r}; write TSV instead")
 
 
-def _cell(value: Any, spreadsheet: bool) -> str | None:
+def _cell(value: object, spreadsheet: bool) -> str | None:
     if pd.isna(value) is True:
         return None
     text = value.decode(errors="replace") if isinstance(value, bytes) else str(value)

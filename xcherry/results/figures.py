@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from xcherry._typing import Floats, Ints
-from xcherry.genome.intervals import Intervals, members
+from xcherry.genome.intervals import Annotation, Where, members
 from xcherry.genome.layout import Layout
 from xcherry.plots import genome, locus
 from xcherry.plots.canvas import shortened
@@ -60,10 +60,10 @@ class LociFigures:
     threshold: tuple[str, float]
     windows: tuple[str, Ints, Ints, Floats]
     title: Callable[[Ints | None], str]
-    annotation: Intervals
+    annotation: Annotation | None
     name: str | None
 
-    def plot_evidence(self, where: Any, ax: Axes | None) -> Axes:
+    def plot_evidence(self, where: Where | None, ax: Axes | None) -> Axes:
         if self.evidence is None:
             raise ValueError(
                 "this result was saved without the p-values of single positions; pass "
@@ -81,7 +81,7 @@ class LociFigures:
         rest |= {"marks": marks._replace(mask=marks.mask[shown]), "title": self.title(view.inside)}
         return genome.plot_view(view, {"": y[shown]}, {"loci": tuple(self.ends.T[:2])}, **rest)
 
-    def plot_effect(self, where: Any, ax: Axes | None) -> Axes:
+    def plot_effect(self, where: Where | None, ax: Axes | None) -> Axes:
         """A result from p-values has -log10 p in place of effects."""
         view, y = self._view(where), self.tracks["effect" if "effect" in self.tracks else "log_p"]
         ylabel = effect_label(self.options) if "effect" in self.tracks else genome.LOG_P
@@ -104,7 +104,11 @@ class LociFigures:
         return genome.plot_view(view, series, regions, title=self.title(view.inside), **rest)
 
     def plot_locus(
-        self, where: Any, cohort: xr.Dataset | None, flank: float | None, figure: Figure | None
+        self,
+        where: Where | None,
+        cohort: xr.Dataset | None,
+        flank: float | None,
+        figure: Figure | None,
     ) -> Figure:
         named, where = self._named(where)
         view, limits = self._flanked(where, flank)
@@ -168,18 +172,18 @@ class LociFigures:
         adjusted = self.options.get("covariates") and "baseline" in self.tracks
         return f"{'Adjusted mean' if adjusted else 'Mean'} {self.options['values']}"
 
-    def _view(self, where: Any) -> View | None:
+    def _view(self, where: Where | None) -> View | None:
         whole = where is None and len(self.layout.names) > 1
         return None if whole else genome.view_of(self.layout, self._named(where)[1])
 
-    def _named(self, where: Any) -> tuple[str, Any]:
+    def _named(self, where: Where | None) -> tuple[str, Where | None]:
         """A label or a gene's name, for the title, and its place. Any other place has no name."""
         if not isinstance(where, str):
             return "", where
         place = named_place(where, self.layout, self.loci, self.annotation, self.name)
         return ("", where) if place is None else (f"{where}. ", place)
 
-    def _flanked(self, where: Any, flank: float | None) -> tuple[View, Floats]:
+    def _flanked(self, where: Where | None, flank: float | None) -> tuple[View, Floats]:
         """On a true scale, which genes need, and the limits of that axis."""
         if where is None:
             raise TypeError("name the locus to draw, such as result.loci.iloc[0]")

@@ -11,7 +11,7 @@ from xcherry._checks import check_alpha
 from xcherry._report import Report, caveat
 from xcherry._typing import Floats, Ints
 from xcherry._urls import PathLike, StorageOptions, locate
-from xcherry.genome.intervals import Intervals
+from xcherry.genome.intervals import Annotation, Where
 from xcherry.genome.layout import Layout
 from xcherry.genome.selection import Selection, ordering
 from xcherry.procedures.clusters import largest_clusters
@@ -91,7 +91,7 @@ class GenomeHommelResult(AnyAlphaResult):
         return table.assign(discoveries=found, tdp=found / (hi - lo), threshold=p[worst])
 
     def annotate(
-        self, annotation: Intervals, *, name: str | None = None, alpha: float | None = 0.05
+        self, annotation: Annotation, *, name: str | None = None, alpha: float | None = 0.05
     ) -> pd.DataFrame:
         """The positions that `to_tsv` writes, with `names` and `distance` as for a region scan."""
         return annotate(self._positions(alpha), annotation, name, self.layout)
@@ -101,7 +101,7 @@ class GenomeHommelResult(AnyAlphaResult):
         path: PathLike,
         *,
         alpha: float | None = 0.05,
-        annotation: Intervals = None,
+        annotation: Annotation | None = None,
         name: str | None = None,
         spreadsheet: bool = True,
         one_based: bool = False,
@@ -135,7 +135,9 @@ class GenomeHommelResult(AnyAlphaResult):
         """Write the positions of `to_tsv` as BED6, with -10 log10(p_adjusted) as the score."""
         write_bed(self._positions(alpha), locate(path, storage_options), overwrite=overwrite)
 
-    def plot(self, where: Any = None, *, alpha: float = 0.05, ax: "Axes | None" = None) -> "Axes":
+    def plot(
+        self, where: Where | None = None, *, alpha: float = 0.05, ax: "Axes | None" = None
+    ) -> "Axes":
         """Draw -log10 p along the genome, with the positions that are rejected singly in colour.
 
         `where` is ``"chr12"``, ``"chr12:1,000-2,000"``, or one row of a table such as `clusters`,
@@ -164,7 +166,7 @@ class GenomeHommelResult(AnyAlphaResult):
     def _variables(self) -> dict[str, np.ndarray]:
         return {"evidence": evidence(self._hommel.p), "p_adjusted": self._hommel._adjusted}
 
-    def _tables(self, alpha: float, annotation: Intervals, name: str | None) -> list[Table]:
+    def _tables(self, alpha: float, annotation: Annotation | None, name: str | None) -> list[Table]:
         table = self._positions(alpha).sort_values("p", kind="stable")
         if annotation is not None:
             table = annotate(table, annotation, name, self.layout)

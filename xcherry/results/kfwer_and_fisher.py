@@ -14,7 +14,7 @@ from scipy.special import gammaincc
 from xcherry._checks import check_alpha
 from xcherry._report import Report, stated
 from xcherry._typing import Floats, Ints, Mask
-from xcherry.genome.intervals import Intervals
+from xcherry.genome.intervals import Annotation
 from xcherry.genome.layout import Layout
 from xcherry.genome.selection import Selection, ordering
 from xcherry.procedures.fisher import FisherResult
@@ -46,7 +46,7 @@ class _ObservedResult(GenomeResult):
         """The number of missing p-values."""
         return int(np.count_nonzero(self._rank < 0))
 
-    def _each(self, values: np.ndarray, missing: Any) -> np.ndarray:
+    def _each(self, values: np.ndarray, missing: float) -> np.ndarray:
         """The family's values in genome order."""
         return np.append(values, missing)[self._rank]
 
@@ -123,7 +123,7 @@ class GenomeKfwerResult(_ObservedResult, OneAlphaResult):
     def _settings(self) -> dict[str, Any]:
         return {name: getattr(self._tested, name) for name in _KFWER_SETTINGS}
 
-    def _tables(self, alpha: float, annotation: Intervals, name: str | None) -> list[Table]:
+    def _tables(self, alpha: float, annotation: Annotation | None, name: str | None) -> list[Table]:
         table = self.rejections.sort_values("p", kind="stable")
         if annotation is not None:
             table = annotate(table, annotation, name, self.layout)

@@ -14,7 +14,7 @@ from xcherry._kernels.jit import kernel
 from xcherry._report import SMALLEST_P, Report, caveat, confidence, stated
 from xcherry._typing import Floats, Ints
 from xcherry._urls import PathLike, StorageOptions, locate
-from xcherry.genome.intervals import Intervals
+from xcherry.genome.intervals import Annotation, Where
 from xcherry.procedures.result import one_row
 from xcherry.results.annotate import annotate
 from xcherry.results.base import GenomeResult, claim, labels_at
@@ -84,7 +84,7 @@ class LociResult(GenomeResult):
         """The transform that was used; None if that is unknown, as for p-values from a file."""
         return self.options.get("transform")
 
-    def annotate(self, annotation: Intervals, *, name: str | None = None) -> pd.DataFrame:
+    def annotate(self, annotation: Annotation, *, name: str | None = None) -> pd.DataFrame:
         """`loci` with the `names` that overlap each, or else the nearest, and their `distance`.
 
         `annotation` is a table with chrom, start and end (0-based, half-open). `name` is its column
@@ -99,7 +99,7 @@ class LociResult(GenomeResult):
         self,
         path: PathLike,
         *,
-        annotation: Intervals = None,
+        annotation: Annotation | None = None,
         name: str | None = None,
         spreadsheet: bool = True,
         one_based: bool = False,
@@ -129,10 +129,10 @@ class LociResult(GenomeResult):
 
     def plot(
         self,
-        where: Any = None,
+        where: Where | None = None,
         *,
         show: Literal["evidence", "effect"] | None = None,
-        annotation: Intervals = None,
+        annotation: Annotation | None = None,
         name: str | None = None,
         ax: "Axes | None" = None,
     ) -> "Axes":
@@ -159,10 +159,10 @@ class LociResult(GenomeResult):
 
     def plot_locus(
         self,
-        locus: Any,
+        locus: Where,
         cohort: xr.Dataset | None = None,
         *,
-        annotation: Intervals = None,
+        annotation: Annotation | None = None,
         name: str | None = None,
         flank: int | None = None,
         figure: "Figure | None" = None,
@@ -191,7 +191,7 @@ class LociResult(GenomeResult):
         """
         return self._figures(annotation, name).plot_locus(locus, cohort, flank, figure)
 
-    def _figures(self, annotation: Intervals, name: str | None) -> "LociFigures":
+    def _figures(self, annotation: Annotation | None, name: str | None) -> "LociFigures":
         from xcherry.results.figures import LociFigures
 
         return LociFigures(
@@ -233,7 +233,7 @@ class LociResult(GenomeResult):
         means = {f"mean_{group}": mean for group, mean in self._group_means(slice(None)).items()}
         return {**variables, "locus": locus, **means}
 
-    def _tables(self, alpha: float, annotation: Intervals, name: str | None) -> list[Table]:
+    def _tables(self, alpha: float, annotation: Annotation | None, name: str | None) -> list[Table]:
         loci, note = self.loci, "Each holds at least one associated position."
         if not self.options.get("filter") and loci["discoveries"].sum() < self._total():
             note += (
@@ -243,7 +243,12 @@ class LociResult(GenomeResult):
         return [self._page_table("Loci", note, loci, annotation, name)]
 
     def _page_table(
-        self, heading: str, note: str, loci: pd.DataFrame, annotation: Intervals, name: str | None
+        self,
+        heading: str,
+        note: str,
+        loci: pd.DataFrame,
+        annotation: Annotation | None,
+        name: str | None,
     ) -> Table:
         if annotation is not None:
             loci = annotate(loci, annotation, name, self.layout)
@@ -273,7 +278,11 @@ class LociResult(GenomeResult):
         return meanings
 
     def _pictures(
-        self, alpha: float, cohort: xr.Dataset | None, annotation: Intervals, name: str | None
+        self,
+        alpha: float,
+        cohort: xr.Dataset | None,
+        annotation: Annotation | None,
+        name: str | None,
     ) -> list[Picture]:
         return self._figures(annotation, name).pictures(cohort)
 

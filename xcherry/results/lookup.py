@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 
 from xcherry._checks import listing
-from xcherry.genome.intervals import Intervals, members
+from xcherry.genome.intervals import Annotation, members
 from xcherry.genome.layout import Layout
 from xcherry.results.annotate import named_rows
 from xcherry.results.tables import places
 
 
 def named_place(
-    text: str, layout: Layout, loci: pd.DataFrame, annotation: Intervals, name: str | None
+    text: str, layout: Layout, loci: pd.DataFrame, annotation: Annotation | None, name: str | None
 ) -> pd.DataFrame | None:
     """One row, widened to the loci that overlap it and are not broad. None for a region string."""
     if layout.find(text) >= 0:

@@ -31,7 +31,10 @@ def position_table(layout: Layout, columns: Mapping[str, np.ndarray]) -> pd.Data
 
 def by_input_row(selection: Selection) -> Selection:
     """A mask that was made from `position_table` keeps its meaning when that is sorted or cut."""
-    is_mask = isinstance(selection, pd.Series) and selection.dtype.kind == "b"
-    if is_mask and selection.index.name == _ROW:
+    if (
+        isinstance(selection, pd.Series)
+        and selection.dtype.kind == "b"
+        and selection.index.name == _ROW
+    ):
         return selection[selection].index.to_numpy()
     return selection

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ from xcherry._report import NO_PROOF, Report, stated
 from xcherry._typing import Floats, Ints
 from xcherry._urls import PathLike, StorageOptions, locate
 from xcherry.engine.segments import read_segments
-from xcherry.genome.intervals import Intervals, members
+from xcherry.genome.intervals import Annotation, Where, members
 from xcherry.genome.layout import Layout
 from xcherry.genome.selection import Selection
 from xcherry.model.segments import as_log_ratios
@@ -82,7 +82,7 @@ class RecurrentResult(GenomeResult):
         """The number of peaks whose summit lies in the selection, such as ``"9p"``."""
         return self._bounds(*one_row(self._select(selection))).item()
 
-    def annotate(self, annotation: Intervals, *, name: str | None = None) -> pd.DataFrame:
+    def annotate(self, annotation: Annotation, *, name: str | None = None) -> pd.DataFrame:
         """`peaks` with the `names` that overlap each, or else the nearest, and their `distance`.
 
         The arguments are those of `DiscoverResult.annotate`.
@@ -93,7 +93,7 @@ class RecurrentResult(GenomeResult):
         self,
         path: PathLike,
         *,
-        annotation: Intervals = None,
+        annotation: Annotation | None = None,
         name: str | None = None,
         spreadsheet: bool = True,
         one_based: bool = False,
@@ -118,9 +118,9 @@ class RecurrentResult(GenomeResult):
 
     def plot(
         self,
-        where: Any = None,
+        where: Where | None = None,
         *,
-        annotation: Intervals = None,
+        annotation: Annotation | None = None,
         name: str | None = None,
         ax: "Axes | None" = None,
     ) -> "Axes":
@@ -148,7 +148,7 @@ class RecurrentResult(GenomeResult):
         return plot_frequencies(axis, self._tracks, labels, title, ax)
 
     def plot_samples(
-        self, cohort: xr.Dataset, where: Any = None, *, ax: "Axes | None" = None
+        self, cohort: xr.Dataset, where: Where | None = None, *, ax: "Axes | None" = None
     ) -> "Axes":
         """Draw samples x genome as a heat map, with like samples together and without their names.
 
@@ -179,7 +179,7 @@ class RecurrentResult(GenomeResult):
             axis, image, f"{some}{present.size:,} samples, each less its median", ax
         )
 
-    def _axis(self, where: Any) -> "Axis":
+    def _axis(self, where: Where | None) -> "Axis":
         from xcherry.plots.copy_number import Axis
         from xcherry.plots.genome import view_of
 
@@ -231,7 +231,7 @@ class RecurrentResult(GenomeResult):
         shown = peaks.drop(columns=["peak_pos", *["note"] * (peaks["note"] == "").all().item()])
         return Report("Recurrent gains and losses", conclusion, stated(facts), shown)
 
-    def _tables(self, alpha: float, annotation: Intervals, name: str | None) -> list[Table]:
+    def _tables(self, alpha: float, annotation: Annotation | None, name: str | None) -> list[Table]:
         peaks = self._peaks if annotation is None else self.annotate(annotation, name=name)
         note = "Focal events pile up here more than chance explains. That alone shows no selection."
         note += "".join(f' Note "{x}": {NOTES[x]}.' for x in NOTES if x in set(peaks["note"]))
@@ -246,7 +246,11 @@ class RecurrentResult(GenomeResult):
         ]
 
     def _pictures(
-        self, alpha: float, cohort: xr.Dataset | None, annotation: Intervals, name: str | None
+        self,
+        alpha: float,
+        cohort: xr.Dataset | None,
+        annotation: Annotation | None,
+        name: str | None,
     ) -> list[Picture]:
         genome = Picture.on_axes(
             "Gains and losses",

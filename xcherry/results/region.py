@@ -75,7 +75,11 @@ class GenomeRegionResult(RegionQueries, LociResult):
         return float(p.min()) if p.size else np.nan
 
     def plot_triangle(
-        self, chrom: Any = None, *, alpha: float | None = None, ax: "Axes | None" = None
+        self,
+        chrom: str | int | None = None,
+        *,
+        alpha: float | None = None,
+        ax: "Axes | None" = None,
     ) -> "Axes":
         """Draw all regions of one chromosome, each above its middle and at the height of its
         length, with the rejected ones in colour. If nearly all are, the lengths are on a log scale,

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from xcherry._report import Report, stated
 from xcherry._typing import Floats, Ints
-from xcherry.genome.intervals import Intervals
+from xcherry.genome.intervals import Annotation, Intervals
 from xcherry.genome.layout import Layout
 from xcherry.genome.selection import Selection
 from xcherry.procedures.dag.program import LeastFalse
@@ -183,12 +183,16 @@ class GenomeSetResult(GenomeResult):
         named = np.count_nonzero(self._nodes.set_of[: len(self._nodes.named)] >= 0)
         return {"tree": isinstance(self._sets, TreeResult), "n_sets": int(named)}
 
-    def _tables(self, alpha: float, annotation: Intervals, name: str | None) -> list[Table]:
+    def _tables(self, alpha: float, annotation: Annotation | None, name: str | None) -> list[Table]:
         table = self.implications.sort_values("p_adjusted", kind="stable")
         return [Table("Smallest significant sets", "Each holds an associated position.", table)]
 
     def _pictures(
-        self, alpha: float, cohort: xr.Dataset | None, annotation: Intervals, name: str | None
+        self,
+        alpha: float,
+        cohort: xr.Dataset | None,
+        annotation: Annotation | None,
+        name: str | None,
     ) -> list[Picture]:
         graph = Picture.on_axes(
             "Sets", "Each stands left of its subsets.", lambda ax: self.plot(ax=ax)

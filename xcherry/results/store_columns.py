@@ -6,8 +6,8 @@ Each `pack` function adds to `arrays`, and returns the JSON from which `unpack` 
 
 import json
 import math
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Hashable, Mapping
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -19,9 +19,10 @@ from xcherry.genome.layout import Layout
 
 Arrays = dict[str, np.ndarray]
 Entry = dict[str, Any]
+Column: TypeAlias = np.ndarray | pd.Index | pd.Categorical
 
 
-def jsonable(value: Any) -> Any:
+def jsonable(value: object) -> object:
     """What strict JSON cannot hold, NaN and infinity included, becomes text."""
     if isinstance(value, np.generic | np.ndarray):
         value = value.tolist()
@@ -114,11 +115,11 @@ def unpack_table(entries: list[Entry], arrays: Arrays) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def _index_type(values: Any) -> Any:
+def _index_type(values: Column) -> type | None:
     return object if values.dtype == object else None
 
 
-def _pack(values: np.ndarray | pd.Index, key: str, name: Any, arrays: Arrays) -> Entry:
+def _pack(values: np.ndarray | pd.Index, key: str, name: Hashable, arrays: Arrays) -> Entry:
     entry = {"name": None if name is None else str(name), "array": key}
     dtype = values.dtype
     if isinstance(dtype, pd.CategoricalDtype):
@@ -147,7 +148,7 @@ def _pack(values: np.ndarray | pd.Index, key: str, name: Any, arrays: Arrays) ->
     return entry | {"type": "text", "form": form}
 
 
-def _unpack(entry: Entry, arrays: Arrays) -> Any:
+def _unpack(entry: Entry, arrays: Arrays) -> Column:
     stored = arrays[entry["array"]]
     if entry["type"] == "number":
         return stored

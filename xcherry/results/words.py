@@ -5,14 +5,14 @@ from typing import Any
 
 import pandas as pd
 
-from xcherry.genome.intervals import Intervals
+from xcherry.genome.intervals import Annotation
 from xcherry.genome.layout import Layout
 from xcherry.results.annotate import annotate
 from xcherry.results.tables import few_names
 
 
 def locus_names(
-    loci: pd.DataFrame, annotation: Intervals, name: str | None, layout: Layout
+    loci: pd.DataFrame, annotation: Annotation | None, name: str | None, layout: Layout
 ) -> list[str]:
     """Short names: by the annotation, else a lone position's label, else where the locus lies."""
     names = [_short_place(*row) for row in loci[["chrom", "start", "end"]].to_numpy()]

@@ -7,7 +7,7 @@ dense matrix stays on disk until it is needed.
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, Protocol, TypeAlias, TypeGuard, TypeVar
 
 import dask.array as da
 import numpy as np
@@ -23,7 +23,21 @@ from xcherry.io.samples import variable_name
 from xcherry.io.sheet_columns import as_variable, checked, plain_column, sheet_column
 from xcherry.io.text import names
 
+if TYPE_CHECKING:
+    import zarr
+
+Matrix: TypeAlias = "np.ndarray | da.Array | sparse.spmatrix | zarr.Array | _Hdf5Array"
+T = TypeVar("T")
 _SPARSE = {"csr_matrix": sparse.csr_matrix, "csc_matrix": sparse.csc_matrix}
+
+
+class InMemory(Protocol):
+    """What is read of an AnnData object. anndata itself need not be installed."""
+
+    X: "Matrix | None"
+    layers: Mapping[str | None, Matrix]
+    obs: pd.DataFrame
+    var: pd.DataFrame
 
 
 def is_hdf5(path: Path) -> bool:
@@ -35,11 +49,11 @@ def is_group(group: Any) -> bool:
     return bool(group.attrs.get("encoding-type") == "anndata")
 
 
-def is_object(data: object) -> bool:
+def is_object(data: object) -> TypeGuard[InMemory]:
     return all(hasattr(type(data), name) for name in ("obs", "var", "X", "layers"))
 
 
-def from_object(data: Any, path: Path, options: Options) -> xr.Dataset:
+def from_object(data: InMemory, path: Path, options: Options) -> xr.Dataset:
     matrix = _chosen(data.X, data.layers, path, options.field)
     if hasattr(matrix, "to_memory"):  # a sparse matrix that anndata has left on disk
         matrix = matrix.to_memory()
@@ -91,7 +105,7 @@ class _Hdf5Array:
             return np.asarray(file[self.name][key])
 
 
-def _chosen(main: Any, layers: Mapping[str, Any], path: Path, field: str | None) -> Any:
+def _chosen(main: T | None, layers: Mapping[str | None, T], path: Path, field: str | None) -> T:
     if field in (None, "X") and main is not None:
         return main
     if field is None or field not in layers:
@@ -121,7 +135,7 @@ def _column(element: Any) -> np.ndarray | pd.Categorical:
 
 
 def _dataset(
-    matrix: Any, obs: pd.DataFrame, var: pd.DataFrame, path: Path, options: Options
+    matrix: Matrix, obs: pd.DataFrame, var: pd.DataFrame, path: Path, options: Options
 ) -> xr.Dataset:
     """The variable `value`, with the columns of obs along samples and of var along positions."""
     chunks = (len(obs), block_rows(max(len(obs), 1)))

@@ -14,6 +14,7 @@ from xcherry._checks import listing
 from xcherry.engine.storage import zarr_store
 from xcherry.genome.chromosomes import natural_key, spelling
 from xcherry.genome.coordinates import find_coordinates
+from xcherry.genome.layout import Array
 from xcherry.io.blocks import Options, check_unique
 from xcherry.io.formats import anndata, lost_chunks
 from xcherry.io.messages import fault
@@ -33,7 +34,7 @@ def read(paths: Sequence[Path], options: Options) -> xr.Dataset:
     return cohort if options.min_coverage is None else _deep(cohort, options.min_coverage)
 
 
-def read_anndata(data: Any, options: Options) -> xr.Dataset:
+def read_anndata(data: anndata.InMemory, options: Options) -> xr.Dataset:
     options.allow("AnnData", "field", "chrom_column", "pos_column")
     path = Path("the AnnData")
     cohort = _cohort(anndata.from_object(data, path, options), path, Options())
@@ -150,7 +151,7 @@ def _from_allel(group: Any, root: Any, path: Path, field: str | None) -> xr.Data
     return dataset
 
 
-def _lazy(array: Any) -> da.Array:
+def _lazy(array: zarr.Array) -> da.Array:
     return da.from_array(array, chunks=array.chunks, meta=np.empty(0, array.dtype))
 
 
@@ -245,7 +246,7 @@ def _carry(
             cohort.coords[name] = (dim, _text(variable.data) if is_text else variable.data)
 
 
-def _text(array: Any) -> Any:
+def _text(array: Array) -> Array:
     """Python strings, the one kind of text that zarr 3 specifies and xarray writes."""
     if isinstance(array, da.Array):
         return array.map_blocks(_text, meta=np.empty(0, object))

@@ -12,7 +12,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 import pyarrow as pa
@@ -22,6 +22,9 @@ from xcherry.io.messages import fault, located
 from xcherry.io.text import r_objects
 from xcherry.io.text.compression import unpacked
 from xcherry.io.text.threads import report
+
+if TYPE_CHECKING:
+    from openpyxl.worksheet.worksheet import Worksheet
 
 _BATCH_CELLS = 1 << 18
 _MERGED_OR_FORMULA = re.compile(rb"<(\w+:)?(mergeCell|f)[ >/]")
@@ -94,7 +97,7 @@ def _workbook(path: Path, quiet: bool) -> Iterator[list[str]]:
     yield ["\t".join(row + [""] * (width - len(row))) for row in rows]
 
 
-def _check_formulas(formulas: Any, values: Any, path: Path) -> None:
+def _check_formulas(formulas: "Worksheet", values: "Worksheet", path: Path) -> None:
     for cell in (cell for row in formulas.rows for cell in row if cell.data_type == "f"):
         stored = values[cell.coordinate]
         if stored.value is None and stored.data_type == "n":  # an empty result is text
@@ -116,7 +119,7 @@ def _fill_merged(rows: list[list[str]], ranges: list[tuple[int, int, int, int]])
                 row[column] = rows[top - 1][left - 1]
 
 
-def _cell(value: Any) -> str:
+def _cell(value: object) -> str:
     if isinstance(value, datetime.datetime) and value.time() == datetime.time():
         value = value.date()
     text = "" if value is None else " ".join(str(value).split())

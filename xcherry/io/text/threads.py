@@ -6,7 +6,7 @@ from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextvars import ContextVar, copy_context
 from dataclasses import dataclass, field
 from threading import Event
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import pyarrow as pa
 
@@ -26,7 +26,7 @@ class _Task:
     abandoned: Event
     warnings: list[str] = field(default_factory=list)
 
-    def run(self, function: Callable[..., R], *arguments: Any) -> R:
+    def run(self, function: Callable[..., R], *arguments: object) -> R:
         token = _task.set(self)
         try:
             return function(*arguments)

@@ -1,7 +1,8 @@
 """The region procedure on arrays, and its result."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ from xcherry._report import Report, conclusion
 from xcherry._selection import Selection, select
 from xcherry._typing import Floats, Ints
 from xcherry.localtests.builtin import BuiltinTest
-from xcherry.localtests.custom import as_pvalue_matrix, custom_test
+from xcherry.localtests.custom import LocalTest, as_pvalue_matrix, custom_test
 from xcherry.procedures.region.rejections import Rejections, count_hits
 from xcherry.procedures.region.run import check_length, region_weights, reject
 from xcherry.procedures.result import Result, one_row, row_sums, share_of
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
 
 
 def region(
-    test: Any,
+    test: LocalTest | BuiltinTest | Callable[[int, int], float] | ArrayLike,
     m: int | None = None,
     *,
     weights: ArrayLike | None = None,
@@ -71,7 +72,7 @@ def region(
     return RegionResult(reject(local, alpha, adjust), weights)
 
 
-def _size(test: Any, m: int | None, weights: ArrayLike | None) -> int:
+def _size(test: object, m: int | None, weights: ArrayLike | None) -> int:
     known = len(test) if isinstance(test, np.ndarray) else getattr(test, "size", None)
     if m is not None and known is not None and m != known:
         raise ValueError(f"m is {m}, but the test has {known:,} hypotheses; leave m out")
@@ -122,7 +123,7 @@ class RegionQueries(Result):
     ) -> np.ndarray:
         return self._rejections.bounds(indptr, indices, alpha, self._weights if weighted else None)
 
-    def _sizes(self, indptr: Ints, indices: Ints, **options: Any) -> np.ndarray:
+    def _sizes(self, indptr: Ints, indices: Ints, **options: object) -> np.ndarray:
         if self._weights is None or not options.get("weighted"):
             return np.diff(indptr)
         return row_sums(self._weights[indices], indptr)

@@ -1,6 +1,6 @@
 """From the user's sets to distinct sets of integer codes."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -78,7 +78,7 @@ def warn_of_duplicates(distinct: DistinctSets) -> None:
         )
 
 
-def _unpack(sets: Any) -> tuple[list[Any], pd.Index | None]:
+def _unpack(sets: Sets) -> tuple[list[Any], pd.Index | None]:
     if isinstance(sets, np.ndarray) and sets.ndim == 2:
         _refuse_other_matrices(sets)
     if isinstance(sets, pd.Series):
@@ -114,7 +114,7 @@ def _refuse_other_matrices(matrix: np.ndarray) -> None:
         )
 
 
-def _collection(one: Any, index: int, labels: pd.Index | None) -> Any:
+def _collection(one: object, index: int, labels: pd.Index | None) -> Collection[Hashable]:
     if isinstance(one, str | bytes) or not isinstance(one, Iterable) or not getattr(one, "ndim", 1):
         raise TypeError(
             f"{set_name(index, labels)} is {one!r}, not a collection of members; "
@@ -155,7 +155,7 @@ def _encode(given: list[Any], labels: pd.Index | None) -> tuple[list[Ints], list
     return coded, members
 
 
-def _holds_indices(one: Any) -> bool:
+def _holds_indices(one: object) -> bool:
     if isinstance(one, np.ndarray):
         return one.ndim == 1 and np.can_cast(one.dtype, np.int64)
     return isinstance(one, range)
@@ -171,7 +171,7 @@ def _refuse_missing(members: list[Any], coded: list[Ints], labels: pd.Index | No
         )
 
 
-def _without_repeats(one: Any) -> Any:
+def _without_repeats(one: Collection[Hashable]) -> Collection[Hashable]:
     """A local test that saw a member twice would count its evidence twice."""
     if isinstance(one, np.ndarray):
         return one[~pd.Index(one).duplicated()]

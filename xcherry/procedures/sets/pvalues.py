@@ -11,8 +11,9 @@ from xcherry._checks import as_pvalues, as_vector, listing, returned_pvalue
 from xcherry._typing import Floats, Ints
 from xcherry.procedures.sets.distinct import DistinctSets, set_name
 
-# A function of one set, one p-value a set, or p-values by the sets' names.
-SetTest = Callable[[Any], float] | ArrayLike | Mapping[Any, float]
+# One p-value a set, or p-values by the sets' names; or else a function of one set.
+SetPvalues = ArrayLike | Mapping[Any, float]
+SetTest = Callable[[Any], float] | SetPvalues
 # From nodes to their p-values.
 NodeTest = Callable[[Ints], Floats]
 
@@ -31,7 +32,7 @@ def node_test(test: SetTest, distinct: DistinctSets) -> NodeTest:
     return lambda nodes: p[nodes]
 
 
-def given_pvalues(values: Any, n_sets: int, labels: pd.Index | None = None) -> Floats:
+def given_pvalues(values: SetPvalues, n_sets: int, labels: pd.Index | None = None) -> Floats:
     """One p-value a set, in the order of the sets; it may share memory with the input."""
     p = as_vector("p-values", _by_name(values, labels))
     if p.size != n_sets:
@@ -44,7 +45,7 @@ def given_pvalues(values: Any, n_sets: int, labels: pd.Index | None = None) -> F
         raise ValueError(f"{set_name(offender, labels)} has no valid p-value: {error}") from None
 
 
-def _by_name(values: Any, labels: pd.Index | None) -> Any:
+def _by_name(values: SetPvalues, labels: pd.Index | None) -> ArrayLike:
     if isinstance(values, pd.Series):
         if labels is None or values.index.equals(labels) or _is_unlabelled(values, labels):
             return values

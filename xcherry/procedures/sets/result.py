@@ -1,7 +1,7 @@
 """What every procedure on sets can answer."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 import pandas as pd
@@ -88,7 +88,7 @@ class SetResult(Frozen, Result):
         """The same analysis at another familywise error rate."""
         return replace(self, alpha=check_alpha(alpha))
 
-    def pvalue(self, key: Any) -> float:
+    def pvalue(self, key: Selection) -> float:
         """The adjusted p-value of one set, given by index or by name."""
         picked = self._select(key)
         if picked.size != 1:

@@ -68,7 +68,7 @@ def tree_from_sets(distinct: DistinctSets, weights: MemberWeights) -> Tree:
     return Tree(Graph(parents[child], child, order, sizes, covered), parents, totals)
 
 
-def is_linkage(sets: Any) -> bool:
+def is_linkage(sets: object) -> bool:
     """Sets of indices are integers, whereas a linkage is a matrix of floats."""
     return isinstance(sets, np.ndarray) and sets.ndim == 2 and sets.dtype.kind == "f"
 

@@ -9,7 +9,7 @@ from functools import partial
 from html import escape
 from importlib.resources import files
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -193,7 +193,7 @@ def _interval(low: float, high: float) -> str | None:
     return None if np.isnan([low, high]).any() else f"{number(low)} to {number(high)}"
 
 
-def _cell(value: Any) -> str:
+def _cell(value: object) -> str:
     if pd.isna(value) is True:
         return ""
     if isinstance(value, float):
