@@ -1,4 +1,8 @@
-"""What every result that bounds discoveries on a genome can answer."""
+"""What every result that bounds discoveries on a genome can answer.
+
+All kinds derive from `GenomeResult`. `OneAlphaResult` or `AnyAlphaResult` adds the queries, and
+`TableResult` the exports of a table of findings; `loci.LociResult` builds on the latter.
+"""
 
 import json
 from abc import abstractmethod
@@ -23,9 +27,10 @@ from xcherry.genome.layout import Layout
 from xcherry.genome.selection import Selection, select
 from xcherry.procedures.hommel import REPORT_ALPHA
 from xcherry.procedures.result import CurveFigure, Result, one_row, share_of
+from xcherry.results.annotate import annotate
 from xcherry.results.arms import arm_tables
 from xcherry.results.effect_filter import EffectFilter
-from xcherry.results.export import write_bedgraph
+from xcherry.results.export import write_bed, write_bedgraph, write_tsv
 from xcherry.results.positions import by_input_row
 from xcherry.results.report.methods import write_methods
 from xcherry.results.report.page import COLUMNS, Page, Picture, Table
@@ -224,6 +229,11 @@ class GenomeResult(Result):
         picture = Picture.on_axes("Evidence", "Each dot is a position.", lambda ax: draw(ax=ax))
         return [] if np.isnan(y).all() else [picture]
 
+    def _annotated(
+        self, table: pd.DataFrame, annotation: Annotation | None, name: str | None
+    ) -> pd.DataFrame:
+        return table if annotation is None else annotate(table, annotation, name, self.layout)
+
     def _arm_tables(self, alpha: float, cohort: xr.Dataset | None) -> list[Table]:
         summarize = getattr(self, "summarize", None)
         if self.layout.build is None or summarize is None:
@@ -275,6 +285,52 @@ class GenomeResult(Result):
         """For a title, since a figure travels without the warning that its result raised."""
         doubted = self.options.get("warnings")
         return "\nThat confidence is in doubt: see the result's warning." if doubted else ""
+
+
+class TableResult(GenomeResult):
+    """A result whose findings are one table of places, which it annotates and exports."""
+
+    @abstractmethod
+    def _findings(self) -> pd.DataFrame:
+        """With chrom, start, end and p_adjusted."""
+
+    def annotate(self, annotation: Annotation, *, name: str | None = None) -> pd.DataFrame:
+        """The loci or peaks with the `names` that overlap each, or the nearest, and a `distance`.
+
+        `annotation` is a table with chrom, start and end (0-based, half-open). `name` is its column
+        of names, if that is not called name, gene, symbol or band. The distance is 0 for an overlap
+        and 1 for a neighbour that touches the locus. Cytobands also give `bands`, such as
+        "12q13.11-q24.32".
+        """
+        table = self._findings()
+        return type(table)(annotate(table, annotation, name, self.layout))
+
+    def to_tsv(
+        self,
+        path: PathLike,
+        *,
+        annotation: Annotation | None = None,
+        name: str | None = None,
+        spreadsheet: bool = True,
+        one_based: bool = False,
+        overwrite: bool = False,
+        storage_options: StorageOptions = None,
+    ) -> None:
+        """Write the loci or peaks or, with an `annotation`, what `annotate` returns.
+
+        With `spreadsheet`, an apostrophe goes before text that a spreadsheet would take for a
+        formula, a date or a number, such as SEPT2. With `one_based`, start, left and right count
+        from 1 and chrom is called seqnames, as R's ``makeGRangesFromDataFrame`` expects.
+        """
+        table = self._annotated(self._findings(), annotation, name)
+        path = locate(path, storage_options)
+        write_tsv(table, path, spreadsheet=spreadsheet, overwrite=overwrite, one_based=one_based)
+
+    def to_bed(
+        self, path: PathLike, *, overwrite: bool = False, storage_options: StorageOptions = None
+    ) -> None:
+        """Write the loci or peaks as BED6, with -10 log10(p_adjusted) as the score."""
+        write_bed(self._findings(), locate(path, storage_options), overwrite=overwrite)
 
 
 class OneAlphaResult(GenomeResult):

@@ -113,16 +113,9 @@ class GenomeHommelResult(AnyAlphaResult):
         The columns are chrom, start, end (0-based, half-open), id if there are labels, p and
         p_adjusted. The other arguments are those of a region scan's `to_tsv`.
         """
-        table = self._positions(alpha)
-        if annotation is not None:
-            table = annotate(table, annotation, name, self.layout)
-        write_tsv(
-            table,
-            locate(path, storage_options),
-            spreadsheet=spreadsheet,
-            overwrite=overwrite,
-            one_based=one_based,
-        )
+        table = self._annotated(self._positions(alpha), annotation, name)
+        path = locate(path, storage_options)
+        write_tsv(table, path, spreadsheet=spreadsheet, overwrite=overwrite, one_based=one_based)
 
     def to_bed(
         self,
@@ -168,8 +161,7 @@ class GenomeHommelResult(AnyAlphaResult):
 
     def _tables(self, alpha: float, annotation: Annotation | None, name: str | None) -> list[Table]:
         table = self._positions(alpha).sort_values("p", kind="stable")
-        if annotation is not None:
-            table = annotate(table, annotation, name, self.layout)
+        table = self._annotated(table, annotation, name)
         positions = Table("Positions", "Each is significant alone.", table)
         return [positions, *super()._tables(alpha, annotation, name)]
 

@@ -21,7 +21,6 @@ from xcherry.procedures.fisher import FisherResult
 from xcherry.procedures.hommel import REPORT_ALPHA
 from xcherry.procedures.kfwer import KfwerResult
 from xcherry.procedures.result import row_sums
-from xcherry.results.annotate import annotate
 from xcherry.results.base import AnyAlphaResult, GenomeResult, OneAlphaResult, evidence
 from xcherry.results.report.page import Table
 from xcherry.results.sets import position_names
@@ -125,8 +124,7 @@ class GenomeKfwerResult(_ObservedResult, OneAlphaResult):
 
     def _tables(self, alpha: float, annotation: Annotation | None, name: str | None) -> list[Table]:
         table = self.rejections.sort_values("p", kind="stable")
-        if annotation is not None:
-            table = annotate(table, annotation, name, self.layout)
+        table = self._annotated(table, annotation, name)
         return [Table("Rejected positions", f"Fewer than {self.k:,} of them are wrong.", table)]
 
     def _pack(self) -> Contents:

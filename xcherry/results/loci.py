@@ -13,12 +13,9 @@ from xcherry._checks import check_choice
 from xcherry._kernels.jit import kernel
 from xcherry._report import SMALLEST_P, Report, caveat, confidence, stated
 from xcherry._typing import Floats, Ints
-from xcherry._urls import PathLike, StorageOptions, locate
 from xcherry.genome.intervals import Annotation, Where
 from xcherry.procedures.result import one_row
-from xcherry.results.annotate import annotate
-from xcherry.results.base import GenomeResult, claim, labels_at
-from xcherry.results.export import write_bed, write_tsv
+from xcherry.results.base import TableResult, claim, labels_at
 from xcherry.results.report.page import COLUMNS, Picture, Table
 from xcherry.results.tables import best_first, readable, with_notes
 from xcherry.results.words import effect_fact, effect_label
@@ -33,7 +30,7 @@ _LOCI = ("loci_left", "loci_right", "loci_peak")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class LociResult(GenomeResult):
+class LociResult(TableResult):
     """Loci at one alpha. All positions in its fields are indices in genome order.
 
     A kind of it sets `_KIND`, and takes its queries from a base such as `OneAlphaResult`.
@@ -83,49 +80,6 @@ class LociResult(GenomeResult):
     def transform(self) -> str | None:
         """The transform that was used; None if that is unknown, as for p-values from a file."""
         return self.options.get("transform")
-
-    def annotate(self, annotation: Annotation, *, name: str | None = None) -> pd.DataFrame:
-        """`loci` with the `names` that overlap each, or else the nearest, and their `distance`.
-
-        `annotation` is a table with chrom, start and end (0-based, half-open). `name` is its column
-        of names, if that is not called name, gene, symbol or band. The distance is 0 for an overlap
-        and 1 for a neighbour that touches the locus. Cytobands also give `bands`, such as
-        "12q13.11-q24.32".
-        """
-        loci = self.loci
-        return type(loci)(annotate(loci, annotation, name, self.layout))
-
-    def to_tsv(
-        self,
-        path: PathLike,
-        *,
-        annotation: Annotation | None = None,
-        name: str | None = None,
-        spreadsheet: bool = True,
-        one_based: bool = False,
-        overwrite: bool = False,
-        storage_options: StorageOptions = None,
-    ) -> None:
-        """Write `loci` or, with an `annotation`, what `annotate` returns.
-
-        With `spreadsheet`, an apostrophe goes before text that a spreadsheet would take for a
-        formula, a date or a number, such as SEPT2. With `one_based`, start, left and right count
-        from 1 and chrom is called seqnames, as R's ``makeGRangesFromDataFrame`` expects.
-        """
-        table = self.loci if annotation is None else self.annotate(annotation, name=name)
-        write_tsv(
-            table,
-            locate(path, storage_options),
-            spreadsheet=spreadsheet,
-            overwrite=overwrite,
-            one_based=one_based,
-        )
-
-    def to_bed(
-        self, path: PathLike, *, overwrite: bool = False, storage_options: StorageOptions = None
-    ) -> None:
-        """Write `loci` as BED6, with -10 log10(p_adjusted) as the score."""
-        write_bed(self.loci, locate(path, storage_options), overwrite=overwrite)
 
     def plot(
         self,
@@ -191,6 +145,9 @@ class LociResult(GenomeResult):
         """
         return self._figures(annotation, name).plot_locus(locus, cohort, flank, figure)
 
+    def _findings(self) -> pd.DataFrame:
+        return self.loci
+
     def _figures(self, annotation: Annotation | None, name: str | None) -> "LociFigures":
         from xcherry.results.figures import LociFigures
 
@@ -250,8 +207,7 @@ class LociResult(GenomeResult):
         annotation: Annotation | None,
         name: str | None,
     ) -> Table:
-        if annotation is not None:
-            loci = annotate(loci, annotation, name, self.layout)
+        loci = self._annotated(loci, annotation, name)
         if "effect" in loci:
             note += " Effects are estimated after selection, so they tend to be too large."
         columns = COLUMNS | {k: (COLUMNS[k][0], text) for k, text in self._meanings().items()}
