@@ -12,8 +12,8 @@ from xcherry.io.messages import fault
 from xcherry.io.paths import one_file
 from xcherry.io.text.columns import inferred
 from xcherry.io.text.lines import read_chunks
-from xcherry.io.text.places import Places, counts_from_one, find_places
-from xcherry.io.text.table import Rows, Table
+from xcherry.io.text.places import CoordinateColumns, counts_from_one, find_places
+from xcherry.io.text.table import Table, TextRows
 
 _BED = (
     *("chrom", "start", "end", "name", "score", "strand", "thickStart", "thickEnd", "itemRgb"),
@@ -95,7 +95,7 @@ def read_gmt(path: PathLike, *, storage_options: StorageOptions = None) -> dict[
     return sets
 
 
-def _intervals(table: Table) -> tuple[Rows, Places]:
+def _intervals(table: Table) -> tuple[TextRows, CoordinateColumns]:
     places = find_places(table)
     if places is None or places.end is None:
         found = listing(table.columns if table.named else table.head[0], 6)
@@ -103,4 +103,4 @@ def _intervals(table: Table) -> tuple[Rows, Places]:
         raise fault(table.path, None, cause)
     # An interval that ends where it starts is an insertion point, and no sign of counting from 1.
     origin = int(counts_from_one(table, places.start, places.end))
-    return table.whole(), Places(places.chrom, places.start, places.end, origin)
+    return table.whole(), CoordinateColumns(places.chrom, places.start, places.end, origin)

@@ -14,8 +14,8 @@ from xcherry.io.blocks import Block, concatenate
 from xcherry.io.messages import fault, located
 from xcherry.io.text.columns import find_ids
 from xcherry.io.text.numbers import is_missing
-from xcherry.io.text.places import Places, find_places
-from xcherry.io.text.table import Rows, Table
+from xcherry.io.text.places import CoordinateColumns, find_places
+from xcherry.io.text.table import Table, TextRows
 
 
 class Manifest:
@@ -92,7 +92,7 @@ def read_probe_genes(table: Table) -> pd.DataFrame:
     return by_gene(probes[(probes[headings] != "").any(axis=1)], headings[0])
 
 
-def _placed_rows(table: Table, places: Places) -> Iterator[Rows]:
+def _placed_rows(table: Table, places: CoordinateColumns) -> Iterator[TextRows]:
     """Illumina puts probes that map nowhere on chromosome 0."""
     for rows in table.batches():
         cells = zip(rows.text(places.chrom), rows.text(places.start), strict=True)

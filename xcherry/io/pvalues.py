@@ -20,8 +20,8 @@ from xcherry.io.pvalue_columns import as_pvalues, find_adjusted, find_column, si
 from xcherry.io.text import names
 from xcherry.io.text.columns import find_ids
 from xcherry.io.text.numbers import is_number
-from xcherry.io.text.places import Places, find_places, find_places_in_names
-from xcherry.io.text.table import Rows, Table
+from xcherry.io.text.places import CoordinateColumns, find_places, find_places_in_names
+from xcherry.io.text.table import Table, TextRows
 
 # What PLINK calls the variant's own row under --glm's other models.
 _MODELS = ("DOM", "REC", "HET")
@@ -161,7 +161,7 @@ def _family(p: np.ndarray, adjusted: np.ndarray | None, n_tests: int | None) -> 
     return {"warnings": [doubt]}
 
 
-def _places_if_all(places: Places, rows: Rows) -> Block:
+def _places_if_all(places: CoordinateColumns, rows: TextRows) -> Block:
     try:
         return places.read(rows)
     except ValueError:

@@ -22,7 +22,7 @@ from xcherry.io.text import names
 from xcherry.io.text.binary import category_columns
 from xcherry.io.text.columns import inferred
 from xcherry.io.text.numbers import is_number
-from xcherry.io.text.table import Rows, Table
+from xcherry.io.text.table import Table, TextRows
 
 _RESERVED = frozenset({"value", "positions", "samples", "chrom", "pos", "start", "end"})
 # Two columns that make a name with "_" between them: an array in minfi and sesame, and in PLINK.
@@ -136,7 +136,7 @@ def _checked(sheet: Sheet, missing: Codes) -> Sheet:
     return replace(sheet, columns=sheet.columns | found)
 
 
-def _lacks_header(rows: Rows, used: list[int]) -> bool:
+def _lacks_header(rows: TextRows, used: list[int]) -> bool:
     """Whether the headings are numbers, or recur among the cells below them."""
     headings = rows.table.columns
     if len(used) < 2 or not headings[0] or rows.table.find(names.SAMPLE) is not None:

@@ -13,7 +13,7 @@ from xcherry.plots import canvas as c
 from xcherry.plots.genome import name_chromosomes
 from xcherry.plots.highlights import Highlights, Label
 from xcherry.plots.pixels import COLUMNS
-from xcherry.plots.places import Places
+from xcherry.plots.places import GenomeAxis
 
 _KINDS = ("gain", 1, c.VERMILION), ("loss", -1, c.BLUE)
 _SATURATED = 1.0  # in log2
@@ -45,7 +45,7 @@ class Axis:
     def draw(self, ax: Axes, ylabel: str) -> None:
         ax.set_xlim(*self.borders[[0, -1]])
         if self.chromosomes.size == 1:
-            c.label_axes(ax, Places.of(self.bins).ruler(self.chromosomes[0]).apply(ax), ylabel)
+            c.label_axes(ax, GenomeAxis.of(self.bins).ruler(self.chromosomes[0]).apply(ax), ylabel)
             return
         ax.vlines(
             self.borders[1:-1], 0, 1, c.LIGHT_GREY, lw=0.5, transform=ax.get_xaxis_transform()

@@ -12,14 +12,14 @@ from xcherry.genome.layout import Layout
 from xcherry.plots import canvas as c
 from xcherry.plots.highlights import Highlights
 from xcherry.plots.pixels import COLUMNS, visible_in_blocks
-from xcherry.plots.places import Places, View, short_name
+from xcherry.plots.places import GenomeAxis, View, short_name
 from xcherry.plots.tracks import Marks, bars, dot_size, marked, plot_stretch, points, vertical_range
 
 LOG_P = "\N{MINUS SIGN}log₁₀ p"
 
 
 def view_of(layout: Layout, where: Where | None) -> View:
-    return Places.of(layout).view(where)
+    return GenomeAxis.of(layout).view(where)
 
 
 def plot_genome(
@@ -34,7 +34,11 @@ def plot_genome(
     ax: Axes | None = None,
 ) -> Axes:
     """All chromosomes side by side. `loci` has rows of first and last indices."""
-    ax, places, highlights = c.canvas(ax, 10, 3.8), Places.of(layout), highlights or Highlights()
+    ax, places, highlights = (
+        c.canvas(ax, 10, 3.8),
+        GenomeAxis.of(layout),
+        highlights or Highlights(),
+    )
     first, last = layout.offsets[:-1], layout.offsets[1:] - 1
     low = layout.start[first] + 1.0
     high = layout.start[last] + 1.0 if layout.reach is None else layout.reach[last] + 0.0
@@ -90,7 +94,7 @@ def plot_view(
     return plot_stretch(view, series, title=_place(places, inside) + title, **rest)
 
 
-def _place(places: Places, inside: Ints) -> str:
+def _place(places: GenomeAxis, inside: Ints) -> str:
     """A line that names the positions a title speaks of, unless they are a whole chromosome."""
     layout = places.layout
     chromosome = int(layout.chromosome_of(inside[0]))

@@ -23,7 +23,7 @@ class Threshold(NamedTuple):
     height: float
 
 
-class Windows(NamedTuple):
+class MarkedRuns(NamedTuple):
     """The runs left..right, each drawn at a height."""
 
     name: str
@@ -45,7 +45,7 @@ class Highlights(NamedTuple):
     """`labels` come best first. Those that find no room are left out."""
 
     threshold: Threshold | None = None
-    windows: Windows | None = None
+    windows: MarkedRuns | None = None
     labels: Sequence[Label] = ()
 
     def heights(self) -> Floats:

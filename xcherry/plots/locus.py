@@ -22,7 +22,7 @@ from xcherry.plots.tracks import Marks, dot_size, draw_marks, points, vertical_r
 _LANES = 4
 
 
-class Evidence(NamedTuple):
+class PvalueTrack(NamedTuple):
     """-log10 p of the shown positions. `outline` names the shaded stretch."""
 
     y: Floats
@@ -41,7 +41,7 @@ class Genes(NamedTuple):
 def plot_locus(
     view: View,
     limits: Floats,
-    evidence: Evidence | None,
+    evidence: PvalueTrack | None,
     values: Samples | Mapping[str, Floats] | None,
     genes: Genes | None,
     *,
@@ -106,7 +106,7 @@ def _figure(figure: Figure | None, height: float) -> Figure:
     return figure
 
 
-def _evidence(ax: Axes, x: Floats, view: View, evidence: Evidence) -> None:
+def _evidence(ax: Axes, x: Floats, view: View, evidence: PvalueTrack) -> None:
     y, marks, highlights, outline = evidence
     shown = visible(x, y)
     points(ax, x[shown], y[shown], c.GREY, dot_size(x.size), "values")

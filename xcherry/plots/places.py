@@ -17,7 +17,7 @@ _FEW = 300
 
 
 @dataclass(frozen=True, eq=False)
-class Places:
+class GenomeAxis:
     """The horizontal axis: 1-based base pairs or, for a time series, the times."""
 
     layout: Layout
@@ -26,7 +26,7 @@ class Places:
     ranked: slice | None = None  # these positions stand at 0, 1, 2, ...
 
     @classmethod
-    def of(cls, layout: Layout) -> "Places":
+    def of(cls, layout: Layout) -> "GenomeAxis":
         if layout.names != ("",):
             return cls(layout)
         labels = layout.labels
@@ -39,10 +39,10 @@ class Places:
                 return cls(layout, labels.to_numpy(np.float64), "real")
         return cls(layout, unit="whole")
 
-    def by_rank(self, first: int, stop: int) -> "Places":
+    def by_rank(self, first: int, stop: int) -> "GenomeAxis":
         return replace(self, ranked=slice(first, stop))
 
-    def legible(self, shown: Ints) -> "Places":
+    def legible(self, shown: Ints) -> "GenomeAxis":
         """By rank, if a few gaps would squeeze these positions into stripes, as CpG islands do."""
         steps = np.abs(np.diff(self.middles(shown)))
         squeezed = 1 < steps.size < _FEW and np.median(steps) < steps.mean() / 10
@@ -122,7 +122,7 @@ class Places:
 class View(NamedTuple):
     """The positions that were asked for, and those to show with them, in genome order."""
 
-    places: Places
+    places: GenomeAxis
     inside: Ints
     shown: Ints
 

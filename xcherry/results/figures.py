@@ -17,8 +17,8 @@ from xcherry.genome.intervals import Annotation, Where, members
 from xcherry.genome.layout import Layout
 from xcherry.plots import genome, locus
 from xcherry.plots.canvas import shortened
-from xcherry.plots.highlights import Highlights, Label, Threshold, Windows
-from xcherry.plots.places import Places, View
+from xcherry.plots.highlights import Highlights, Label, MarkedRuns, Threshold
+from xcherry.plots.places import GenomeAxis, View
 from xcherry.plots.samples import Samples
 from xcherry.plots.tracks import Marks
 from xcherry.results.annotate import annotate, overlapping
@@ -118,7 +118,7 @@ class LociFigures:
             y, marks = self.evidence(span), self._alone(span)
             highlights = self._highlights(span, y, labelled=False)
             outline = "Locus" if found.any() else "Chosen range"
-            evidence = locus.Evidence(y, marks, highlights, outline)
+            evidence = locus.PvalueTrack(y, marks, highlights, outline)
         title = f"{named}{view.places.name(view.inside)}. {self.title(view.inside)}"
         title += "".join(f" Note: {note}." for note in self._notes()[found] if note)
         values: Samples | dict[str, Floats] | None = None
@@ -187,7 +187,7 @@ class LociFigures:
         """On a true scale, which genes need, and the limits of that axis."""
         if where is None:
             raise TypeError("name the locus to draw, such as result.loci.iloc[0]")
-        axis = Places.of(self.layout)
+        axis = GenomeAxis.of(self.layout)
         inside = axis.view(where).inside
         if flank is None:
             shown = axis.surroundings(inside)
@@ -221,7 +221,7 @@ class LociFigures:
         pooled = np.searchsorted(alone, left) == np.searchsorted(alone, right, "right")
         name, first, last, height = self.windows
         drawn = pooled & (first < span.stop) & (span.start <= last)
-        windows = Windows(name, first[drawn], last[drawn], height[drawn])
+        windows = MarkedRuns(name, first[drawn], last[drawn], height[drawn])
         labels = []
         if labelled:
             top = y[np.clip(peak - span.start, 0, y.size - 1)]

@@ -84,7 +84,7 @@ class GenomeRegionResult(RegionQueries, LociResult):
         """Draw all regions of one chromosome, each above its middle and at the height of its
         length, with the rejected ones in colour. If nearly all are, the lengths are on a log scale,
         and the colour tells the least share of associated positions."""
-        from xcherry.plots.places import Places
+        from xcherry.plots.places import GenomeAxis
         from xcherry.plots.regions import plot_triangle
 
         layout = self.layout
@@ -100,7 +100,7 @@ class GenomeRegionResult(RegionQueries, LociResult):
             left[here] - first,
             right[here] - first,
             title=self._conclusion(found, stop - first, alpha or self.alpha) + self._doubt(),
-            ruler=Places.of(layout).by_rank(first, stop).ruler(c),
+            ruler=GenomeAxis.of(layout).by_rank(first, stop).ruler(c),
             things="positions",
             ax=ax,
         )

@@ -19,7 +19,7 @@ from xcherry.io.messages import fault
 from xcherry.io.missing_codes import ValueCodes
 from xcherry.io.paths import sample_names
 from xcherry.io.sheet_columns import report_lookalikes
-from xcherry.io.text.table import Rows, Table
+from xcherry.io.text.table import Table, TextRows
 
 # CNVkit writes a log2 near -20 where there are no reads, and itself drops what is below this.
 _LEAST_LOG2 = -15
@@ -119,7 +119,7 @@ class _Reader:
             short = [name.replace("\t", "_") for name in segments]
         return dict(zip(short, segments.values(), strict=True))
 
-    def track(self, rows: Rows) -> Track:
+    def track(self, rows: TextRows) -> Track:
         columns, table = self.columns, rows.table
         chrom, start, end = columns.places.read(rows).values()
         end, value = np.maximum(end, start + 1), rows.reals(columns.values)

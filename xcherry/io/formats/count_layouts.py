@@ -17,7 +17,7 @@ CONTEXTS, MODIFICATIONS, HAPLOTYPES = "contexts", "modifications", "haplotypes"
 
 
 @dataclass(frozen=True, kw_only=True)
-class Layout:
+class CountLayout:
     """How to know a layout, and what its columns hold.
 
     A file fits if it has the headings that the layout names, its first row fits `row`, and
@@ -118,7 +118,7 @@ def _frequencies_add_to_one(table: Table) -> bool:
     return bool((total > 0).any() and not (total > 1.02).any())
 
 
-_METHYLKIT_TEXT = Layout(
+_METHYLKIT_TEXT = CountLayout(
     name="methylKit's text",
     chrom="chr",
     start="base",
@@ -132,7 +132,7 @@ _BED9 = r"# # .+ [-+.] \S+ \S+ \S+"
 
 # The first that fits is the layout.
 LAYOUTS = (
-    Layout(
+    CountLayout(
         name="Bismark's cytosine report",  # --ffs adds two or three columns of bases
         row=r"# [-+] \S+ \S+ (CG|CHG|CHH)( \S+){1,4}",
         origin=1,
@@ -141,7 +141,7 @@ LAYOUTS = (
         coverage=(3, 4),
         kinds=(5, CONTEXTS),
     ),
-    Layout(
+    CountLayout(
         name="methylpy's allc",
         row=r"# [-+] C[ACGTN]+ # # #( \S+ \S+)?",
         origin=1,
@@ -151,7 +151,7 @@ LAYOUTS = (
         kinds=(3, CONTEXTS),
         affixes=r"^allc_|[._]allc$",
     ),
-    Layout(
+    CountLayout(
         # With --bedrmod the tenth column counts failed calls too, so the valid ones are added up.
         name="modkit's bedMethyl",
         row=_BED9 + r"( \S+){9}",
@@ -164,7 +164,7 @@ LAYOUTS = (
         coverage=(11, 12, 13),
         kinds=(3, MODIFICATIONS),
     ),
-    Layout(
+    CountLayout(
         name="bedRMod",
         row=_BED9 + r" # #",
         end=2,
@@ -174,7 +174,7 @@ LAYOUTS = (
         coverage=("coverage",),
         kinds=(3, MODIFICATIONS),
     ),
-    Layout(
+    CountLayout(
         name="bedMethyl",
         row=_BED9 + r"( \S+){2,}",
         confirm=_is_bedmethyl,
@@ -184,7 +184,7 @@ LAYOUTS = (
         level=10,
         coverage=(9,),
     ),
-    Layout(
+    CountLayout(
         name="pb-CpG-tools' BED",
         row=r"# # # (Total|hap\d) # # # \S+( \S+)?",
         end=2,
@@ -195,7 +195,7 @@ LAYOUTS = (
         kinds=(4, HAPLOTYPES),
         affixes=r"(\.(cpg_scores|combined|total|denovo|reference|model|count|mincov\d+))+$",
     ),
-    Layout(
+    CountLayout(
         name="a coverage file",  # of Bismark, MethylDackel, or BISCUIT with -c
         row=r"# # # # #( C:\S+)?",
         confirm=_percent_follows_counts,
@@ -205,7 +205,7 @@ LAYOUTS = (
         methylated=4,
         coverage=(4, 5),
     ),
-    Layout(
+    CountLayout(
         name="wgbstools' BED",
         row=r"# # # #",
         confirm=_reads_of_cpgs,
@@ -214,7 +214,7 @@ LAYOUTS = (
         methylated=3,
         coverage=(4,),
     ),
-    Layout(
+    CountLayout(
         name="BISCUIT's BED",  # mergecg adds each strand's counts
         row=r"# # # #( C:\S+)?",
         confirm=_fraction_of_whole_reads,
@@ -225,7 +225,7 @@ LAYOUTS = (
         coverage=(4,),
         affixes=r"[._]mergecg$",
     ),
-    Layout(
+    CountLayout(
         name="BISCUIT's BED with contexts",
         row=r"# # [CG] (CG|CHG|CHH) \w+ \w+ # #",
         end=2,
@@ -236,7 +236,7 @@ LAYOUTS = (
         coverage=(8,),
         kinds=(4, CONTEXTS),
     ),
-    Layout(
+    CountLayout(
         name="BISCUIT's BED with contexts and counts",
         row=r"# # [CG] (CG|CHG|CHH) \w+ \w+ # # #",
         end=2,
@@ -248,7 +248,7 @@ LAYOUTS = (
     ),
     replace(_METHYLKIT_TEXT, confirm=_frequencies_add_to_one, full=1),
     _METHYLKIT_TEXT,
-    Layout(
+    CountLayout(
         name="methylKit's table",
         chrom="chr",
         start="start",
@@ -258,7 +258,7 @@ LAYOUTS = (
         methylated="numcs",
         coverage=("coverage",),
     ),
-    Layout(
+    CountLayout(
         name="DSS's text",
         confirm=_only_counts,
         chrom="chr",
@@ -270,5 +270,5 @@ LAYOUTS = (
 )
 
 
-def find_layout(table: Table) -> Layout | None:
+def find_layout(table: Table) -> CountLayout | None:
     return next((layout for layout in LAYOUTS if layout.fits(table)), None)

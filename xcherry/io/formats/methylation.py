@@ -19,7 +19,7 @@ from xcherry.io.formats.tracks import Track, as_records
 from xcherry.io.messages import fault
 from xcherry.io.paths import sample_names
 from xcherry.io.text.header import WHITESPACE
-from xcherry.io.text.table import Rows, Table
+from xcherry.io.text.table import Table, TextRows
 
 # In a file of this many sites without two adjacent ones, the strands were probably merged.
 _ENOUGH_SITES = 100
@@ -89,7 +89,7 @@ class _File:
     def _at(self, column: Column) -> int:
         return column if isinstance(column, int) else self.table.keys.index(column)
 
-    def _rows(self) -> Iterator[Rows]:
+    def _rows(self) -> Iterator[TextRows]:
         every = self.table.batches(unended="refuse")
         if self.layout.kinds is None:
             yield from every
@@ -114,7 +114,7 @@ class _File:
         is_context = self.layout.kinds is not None and self.layout.kinds[1] == CONTEXTS
         return _context(cell.strip()) if is_context else cell.strip()
 
-    def _extents(self, rows: Rows) -> tuple[Ints, Ints]:
+    def _extents(self, rows: TextRows) -> tuple[Ints, Ints]:
         column = self._at(self.layout.start)
         if self.layout.end is None:
             start = end = rows.wholes(column)
@@ -127,7 +127,7 @@ class _File:
         rows.refuse(start < origin, column, cause)
         return start - origin, np.maximum(end, start - origin + 1)
 
-    def _check_origin(self, rows: Rows, start: Ints, end: Ints) -> None:
+    def _check_origin(self, rows: TextRows, start: Ints, end: Ints) -> None:
         """Bismark counts from 1 and repeats the start as the end; the others count as BED does.
 
         Bismark's merged CpGs, 1-based pairs, look like BED and differ only in the file's name.
@@ -139,7 +139,7 @@ class _File:
         cause = "mixes 0-based and 1-based rows; use one of them"
         rows.refuse(mixed | (start < self._origin), 1, cause)
 
-    def _counts(self, rows: Rows) -> tuple[Floats, Ints]:
+    def _counts(self, rows: TextRows) -> tuple[Floats, Ints]:
         """The methylated fraction and the coverage."""
         layout = self.layout
         columns = {*layout.coverage, layout.methylated}

@@ -17,7 +17,7 @@ from xcherry.io.formats.wide_columns import ANNOTATIONS, is_text, sample_columns
 from xcherry.io.messages import fault, located
 from xcherry.io.text import names
 from xcherry.io.text.numbers import is_missing, is_number
-from xcherry.io.text.places import Places, find_places
+from xcherry.io.text.places import CoordinateColumns, find_places
 from xcherry.io.text.table import Table
 
 _KIND_OF_CALL = re.compile(
@@ -32,7 +32,7 @@ class SegmentColumns:
 
     table: Table
     caller: Caller | None
-    places: Places
+    places: CoordinateColumns
     sample: list[int]
     values: list[int]
     times: int
@@ -85,7 +85,7 @@ def find_columns(table: Table, options: Options) -> SegmentColumns:
             or "chromstart" in keys
             or "0" in table.head[:, places.start]
         ):
-            places = Places(places.chrom, places.start, places.end, 0)
+            places = CoordinateColumns(places.chrom, places.start, places.end, 0)
     if caller is not None and options.field is None:
         values = list(map(keys.index, caller.value.split()))
         return SegmentColumns(table, caller, places, sample, values, caller.times, caller.scale)
@@ -100,7 +100,7 @@ def find_columns(table: Table, options: Options) -> SegmentColumns:
     return SegmentColumns(table, caller, places, sample, [column], 1, scale)
 
 
-def _is_seg(table: Table, places: Places) -> bool:
+def _is_seg(table: Table, places: CoordinateColumns) -> bool:
     if table.find(names.SEGMENT_MEAN) is not None or _has_seg_ending(table):
         return True
     sample = _sample_column(table)
@@ -112,7 +112,7 @@ def _is_seg(table: Table, places: Places) -> bool:
     return repeats or table.find(names.MARKERS) is not None
 
 
-def _has_copy_number(table: Table, places: Places) -> bool:
+def _has_copy_number(table: Table, places: CoordinateColumns) -> bool:
     """Whether a column holds a copy number, in a table that has more than bedGraph's four."""
     column = table.find((*names.LOG_RATIO, *names.COPIES))
     if column is None or is_cnvkit(table) or len(list(filter(None, table.columns))) < 5:
@@ -124,7 +124,7 @@ def _has_copy_number(table: Table, places: Places) -> bool:
     return all(names.measure_words(table.columns[i]) for i in others)
 
 
-def _unusual_sample_column(table: Table, places: Places, options: Options) -> list[int]:
+def _unusual_sample_column(table: Table, places: CoordinateColumns, options: Options) -> list[int]:
     """Without a heading that says so, text may name the rows or their samples."""
     if (column := table.find(names.PERSON)) is not None:
         return [column]
@@ -148,7 +148,7 @@ def _unusual_sample_column(table: Table, places: Places, options: Options) -> li
     return []
 
 
-def _overlap(table: Table, places: Places) -> bool:
+def _overlap(table: Table, places: CoordinateColumns) -> bool:
     """Whether any rows share more than a base."""
     chrom, start, end = places.read(table.whole(unended="accept")).values()
     order = np.lexsort((start, chrom.astype(str)))
@@ -160,18 +160,18 @@ def _has_seg_ending(table: Table) -> bool:
     return ".seg" in [suffix.lower() for suffix in table.path.suffixes[-2:]]
 
 
-def _places(table: Table, caller: Caller | None) -> Places | None:
+def _places(table: Table, caller: Caller | None) -> CoordinateColumns | None:
     origin = int(not is_cnvkit(table)) if caller is None else caller.origin
     if caller is not None and caller.places is not None:
         chrom, start, end = map(table.keys.index, caller.places.split())
-        return Places(chrom, start, end, origin)
+        return CoordinateColumns(chrom, start, end, origin)
     places = find_places(table) if table.named else None
     if places is not None and places.end is not None:
-        return Places(places.chrom, places.start, places.end, origin)
+        return CoordinateColumns(places.chrom, places.start, places.end, origin)
     # SEG fixes the order of its columns and not their names.
     by_order = table.named and _has_seg_ending(table) and len(table.columns) >= 5
     if by_order and places is None and not is_number(table.columns[2]):
-        return Places(1, 2, 3, 1)
+        return CoordinateColumns(1, 2, 3, 1)
     return None
 
 
@@ -183,12 +183,12 @@ def _sample_column(table: Table) -> int | None:
     return table.find(names.PERSON) if column is None else column
 
 
-def _unexplained(table: Table, places: Places) -> list[int]:
+def _unexplained(table: Table, places: CoordinateColumns) -> list[int]:
     known = {*places.columns, _sample_column(table), table.find(names.MARKERS)}
     return [i for i, name in enumerate(table.columns) if name and i not in known]
 
 
-def _value_column(table: Table, places: Places) -> int:
+def _value_column(table: Table, places: CoordinateColumns) -> int:
     column = table.find((*names.SEGMENT_VALUE, *names.LOG_RATIO, *names.COPIES))
     if column is not None:
         return column

@@ -16,7 +16,7 @@ from xcherry.io.messages import located
 from xcherry.io.missing_codes import without_codes
 from xcherry.io.text import names
 from xcherry.io.text.columns import find_ids
-from xcherry.io.text.places import Places, find_places, find_places_in_names
+from xcherry.io.text.places import CoordinateColumns, find_places, find_places_in_names
 from xcherry.io.text.table import Table
 
 
@@ -38,7 +38,7 @@ def read_placed(tables: Sequence[Table], options: Options, manifest: Manifest | 
     return combine(streams, [table.path for table in tables])
 
 
-def blocks(table: Table, places: Places | None, columns: Columns) -> Iterator[Block]:
+def blocks(table: Table, places: CoordinateColumns | None, columns: Columns) -> Iterator[Block]:
     unnamed = [i for i, name in enumerate(table.columns) if i and not name]
     for rows in table.batches():
         for i in unnamed:
@@ -53,7 +53,7 @@ def blocks(table: Table, places: Places | None, columns: Columns) -> Iterator[Bl
         )
 
 
-def _places(table: Table) -> Places | None:
+def _places(table: Table) -> CoordinateColumns | None:
     return find_places(table) or find_places_in_names(table, find_ids(table) or 0)
 
 

@@ -14,7 +14,7 @@ from xcherry.io.samples import variable_name
 from xcherry.io.text import names
 from xcherry.io.text.columns import find_ids
 from xcherry.io.text.numbers import is_missing, is_number
-from xcherry.io.text.places import Places, PlacesInNames
+from xcherry.io.text.places import CoordinateColumns, CoordinatesInNames
 from xcherry.io.text.table import Table
 
 _PLACES = frozenset(names.CHROM + names.POS + names.START + names.END)
@@ -44,9 +44,9 @@ class Columns:
     notes: dict[str, int]
 
 
-def find_columns(table: Table, places: Places | None, options: Options) -> Columns:
+def find_columns(table: Table, places: CoordinateColumns | None, options: Options) -> Columns:
     used = set() if places is None else places.columns
-    ids = places.chrom if isinstance(places, PlacesInNames) else find_ids(table)
+    ids = places.chrom if isinstance(places, CoordinatesInNames) else find_ids(table)
     if ids is not None and ids not in used and _has_fractions(table, [ids]):
         ids = None
     if ids is None and 0 not in used and (places is None or is_text(table, 0)):

@@ -6,7 +6,7 @@ import numpy as np
 
 from xcherry.io.text import names
 from xcherry.io.text.numbers import MISSING_TEXT, BadCell, NumberReader, is_missing, is_number
-from xcherry.io.text.table import Rows, Table
+from xcherry.io.text.table import Table, TextRows
 
 
 def find_ids(table: Table) -> int | None:
@@ -17,7 +17,7 @@ def find_ids(table: Table) -> int | None:
     return column if column is not None and any(table.head[:, column]) else None
 
 
-def inferred(rows: Rows, column: int, *, strict: bool = True) -> np.ndarray:
+def inferred(rows: TextRows, column: int, *, strict: bool = True) -> np.ndarray:
     """Integers, floats or text, whichever the whole column is; NaN where a cell is missing.
 
     With `strict`, a number that can be read in two ways is an error, and else text.
@@ -40,7 +40,7 @@ def inferred(rows: Rows, column: int, *, strict: bool = True) -> np.ndarray:
     return text
 
 
-def _reals(rows: Rows, cells: list[str]) -> np.ndarray:
+def _reals(rows: TextRows, cells: list[str]) -> np.ndarray:
     """A column that leaves its decimal mark in doubt takes that of the table's other numbers."""
     reader = NumberReader(rows.table.separator)
     others = [cell for cell in rows.cells.top(200).ravel() if is_number(cell)]

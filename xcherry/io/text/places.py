@@ -9,14 +9,14 @@ from xcherry._typing import Ints
 from xcherry.io.messages import fault
 from xcherry.io.text import names
 from xcherry.io.text.numbers import NumberReader
-from xcherry.io.text.table import Rows, Table
+from xcherry.io.text.table import Table, TextRows
 
 # chr1:1000, chr1:1,001-2,000, and a variant such as 1:1000:A:G
 _REGION = re.compile(r"(\w[\w.]*):(\d[\d,]{0,14})(?:-(\d[\d,]{0,14})|[:_][A-Za-z].*)?")
 
 
 @dataclass(frozen=True)
-class Places:
+class CoordinateColumns:
     """The columns that place a table's rows: `start` and `end`, or a point in `start` alone.
 
     `origin` is the number that the file gives to a chromosome's first base.
@@ -31,7 +31,7 @@ class Places:
     def columns(self) -> set[int]:
         return {self.chrom, self.start} | (set() if self.end is None else {self.end})
 
-    def read(self, rows: Rows) -> dict[str, np.ndarray]:
+    def read(self, rows: TextRows) -> dict[str, np.ndarray]:
         """chrom with pos (1-based), or with start and end (0-based, half-open)."""
         chrom = np.asarray(rows.chromosomes(self.chrom))
         if self.end is None:
@@ -40,10 +40,10 @@ class Places:
         return {"chrom": chrom, "start": np.maximum(start - self.origin, 0), "end": end}
 
 
-class PlacesInNames(Places):
+class CoordinatesInNames(CoordinateColumns):
     """Rows with names such as chr1:1-1000, all in the column `chrom`."""
 
-    def read(self, rows: Rows) -> dict[str, np.ndarray]:
+    def read(self, rows: TextRows) -> dict[str, np.ndarray]:
         found = [_REGION.fullmatch(name) for name in rows.text(self.chrom)]
         odd = [match is None or (match[3] is None) != (self.end is None) for match in found]
         cause = "is not a place as the names above it are; correct it, or remove the row"
@@ -55,24 +55,28 @@ class PlacesInNames(Places):
         return {"chrom": chrom, "start": np.maximum(start - self.origin, 0), "end": end}
 
 
-def find_places(table: Table) -> Places | None:
+def find_places(table: Table) -> CoordinateColumns | None:
     """None if no columns say where the rows lie. Without a header the table is read as BED."""
     if not table.named:
-        return Places(0, 1, 2, int(table.counts_from_one)) if len(table.columns) >= 3 else None
+        return (
+            CoordinateColumns(0, 1, 2, int(table.counts_from_one))
+            if len(table.columns) >= 3
+            else None
+        )
     chrom = table.chosen.get("chrom", table.find(names.CHROM))
     if chrom is None:
         return None
     if "pos" in table.chosen:
-        return Places(chrom, table.chosen["pos"], None, 1)
+        return CoordinateColumns(chrom, table.chosen["pos"], None, 1)
     pos, start, end = table.find(names.POS), table.find(names.START), table.find(names.END)
     for column in (chrom, pos, start, end):
         if column is not None and table.keys.count(table.keys[column]) > 1:
             cause = f"two columns are called {table.columns[column]!r}; rename or remove one"
             raise fault(table.path, None, cause)
     if start is None or (end is None and pos is not None):
-        return None if pos is None else Places(chrom, pos, None, 1)
+        return None if pos is None else CoordinateColumns(chrom, pos, None, 1)
     points = end is not None and bool((table.head[:, start] == table.head[:, end]).all())
-    return Places(chrom, start, end, int(points or counts_from_one(table, start, end)))
+    return CoordinateColumns(chrom, start, end, int(points or counts_from_one(table, start, end)))
 
 
 def counts_from_one(table: Table, start: int, end: int | None) -> bool:
@@ -96,16 +100,16 @@ def counts_from_one(table: Table, start: int, end: int | None) -> bool:
     return bool((steps == 1).mean() > 0.5 or on_grid.mean() > 0.5)
 
 
-def find_places_in_names(table: Table, column: int) -> Places | None:
+def find_places_in_names(table: Table, column: int) -> CoordinateColumns | None:
     """Such names count from 1, as in samtools, unless one starts at 0 or where another ends."""
     found = [match for name in table.head[:, column] if (match := _REGION.fullmatch(name))]
     if len(found) < len(table.head):
         return None
     if found[0][3] is None:
-        return PlacesInNames(column, column, None, 1)
+        return CoordinatesInNames(column, column, None, 1)
     _, start, end = _parts(found)
     as_bed = (start == 0).any() or (start[1:] == end[:-1]).any()
-    return PlacesInNames(column, column, column, int(not as_bed))
+    return CoordinatesInNames(column, column, column, int(not as_bed))
 
 
 def _parts(found: list[re.Match[str]]) -> tuple[np.ndarray, Ints, Ints]:

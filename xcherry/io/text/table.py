@@ -92,7 +92,7 @@ class Table:
                     break
         return np.frompyfunc(str.strip, 1, 1)(np.concatenate(parts)[:size])
 
-    def batches(self, *, unended: str = "warn") -> Iterator["Rows"]:
+    def batches(self, *, unended: str = "warn") -> Iterator["TextRows"]:
         """Every row, in order.
 
         A last line without a line end may be whole or cut. `unended` says what to do about it:
@@ -100,12 +100,14 @@ class Table:
         """
         return self._batches(quiet=False, unended=unended)
 
-    def whole(self, *, unended: str = "warn") -> "Rows":
+    def whole(self, *, unended: str = "warn") -> "TextRows":
         parts = list(self.batches(unended=unended))
         lines = np.concatenate([part.lines for part in parts])
-        return Rows(self, lines, Cells(np.concatenate([part.cells.top() for part in parts])))
+        return TextRows(self, lines, Cells(np.concatenate([part.cells.top() for part in parts])))
 
-    def _batches(self, *, quiet: bool, unended: str = "accept") -> Generator["Rows", None, None]:
+    def _batches(
+        self, *, quiet: bool, unended: str = "accept"
+    ) -> Generator["TextRows", None, None]:
         found, held, first = False, list[str](), self._header.body
         unfinished = self.is_series_matrix
         with (
@@ -145,7 +147,7 @@ class Table:
             return None
         return next((i for i, line in enumerate(lines) if SECTION.fullmatch(line.strip())), None)
 
-    def _check_end(self, chunk: Chunk, rows: "Rows", unended: str) -> None:
+    def _check_end(self, chunk: Chunk, rows: "TextRows", unended: str) -> None:
         line = chunk.first + len(chunk.lines) - 1
         if unended == "accept" or rows.lines[-1] != line:
             return
@@ -155,7 +157,7 @@ class Table:
         note = "the last line has no line end; check that the file was not cut short"
         report(located(self.path, line, note))
 
-    def _regular(self, chunk: Chunk) -> tuple[Chunk, "Rows | None"]:
+    def _regular(self, chunk: Chunk) -> tuple[Chunk, "TextRows | None"]:
         """The chunk below the header, and its rows if every line is a plain one."""
         chunk = chunk.from_line(self._header.body)
         text = chunk.text
@@ -164,14 +166,14 @@ class Table:
         cells = split_regular(text, self.separator, len(self.columns))
         if cells is None or cells.any_fits(0, self._no_row):
             return chunk, None
-        return chunk, Rows(self, np.arange(chunk.first, chunk.first + len(cells)), cells)
+        return chunk, TextRows(self, np.arange(chunk.first, chunk.first + len(cells)), cells)
 
-    def _irregular(self, first: int, lines: list[str]) -> tuple["Rows", list[str]]:
+    def _irregular(self, first: int, lines: list[str]) -> tuple["TextRows", list[str]]:
         """The rows, and the lines of a quoted cell that goes on in the next chunk."""
         records, held = self._records(first, lines)
         kept = [(line, self._fitted(line, row)) for line, row in records if self._is_row(line, row)]
         cells = Cells(np.array([row for _, row in kept], object).reshape(-1, len(self.columns)))
-        return Rows(self, np.array([line for line, _ in kept], np.int64), cells), held
+        return TextRows(self, np.array([line for line, _ in kept], np.int64), cells), held
 
     def _records(self, first: int, lines: list[str]) -> tuple[list[Row], list[str]]:
         separator = self.separator
@@ -242,7 +244,9 @@ class MatchedTable(Table):
         self.named, self.columns = True, list(self._pattern.groupindex)
         self.keys = self.columns
 
-    def _batches(self, *, quiet: bool, unended: str = "accept") -> Generator["Rows", None, None]:
+    def _batches(
+        self, *, quiet: bool, unended: str = "accept"
+    ) -> Generator["TextRows", None, None]:
         with closing(read_chunks(self.path, quiet=quiet)) as chunks:
             for chunk in chunks:
                 found = {}
@@ -253,7 +257,7 @@ class MatchedTable(Table):
                         cause = f"this line is not as {self._writer} writes; correct or remove it"
                         raise fault(self.path, number, cause)
                 if found:
-                    rows = Rows(
+                    rows = TextRows(
                         self, np.array([*found]), Cells(np.array([*found.values()], object))
                     )
                     if chunk.unended:
@@ -262,7 +266,7 @@ class MatchedTable(Table):
 
 
 @dataclass(frozen=True)
-class Rows:
+class TextRows:
     """Some rows of a table, as text. Each reader names the line and column of a bad cell."""
 
     table: Table
@@ -272,8 +276,8 @@ class Rows:
     def __len__(self) -> int:
         return len(self.lines)
 
-    def where(self, keep: Mask) -> "Rows":
-        return Rows(self.table, self.lines[keep], self.cells.where(keep))
+    def where(self, keep: Mask) -> "TextRows":
+        return TextRows(self.table, self.lines[keep], self.cells.where(keep))
 
     def text(self, column: int) -> np.ndarray:
         return np.array(list(map(str.strip, self.cells.columns([column])[:, 0])), object)
