@@ -48,7 +48,7 @@ def segments() -> list[Row]:
     """Noise in long segments, as in tumours: here the global test does the finding."""
     ds = store("segments")
     ours, read = medians(_scan(ds), _sum(ds), repeats=3)
-    return [("the same, weak shifts in segmented noise", SUM, ours, read, "at most 25x")]
+    return [("the same, weak shifts in segmented noise", SUM, ours, read, "at most 12x")]
 
 
 def many_samples() -> list[Row]:

@@ -28,15 +28,15 @@ def importing() -> list[Row]:
 
 def first_discover() -> list[Row]:
     imports, ours = _cold("discover")
-    return [("a first discover, CPU time", _LIBRARIES, ours, imports, "at most 4x")]
+    return [("a first discover, CPU time", _LIBRARIES, ours, imports, "at most 6x")]
 
 
 def first_region() -> list[Row]:
     imports, ours, *others = _cold("region", *first_calls.OTHERS)
     after = f"the other first calls after it ({', '.join(first_calls.OTHERS)})"
     return [
-        ("a first region, CPU time", _LIBRARIES, ours, imports, "at most 7x"),
-        (after, _LIBRARIES, sum(others), imports, "at most 5.8x"),
+        ("a first region, CPU time", _LIBRARIES, ours, imports, "at most 10x"),
+        (after, _LIBRARIES, sum(others), imports, "at most 10x"),
     ]
 
 

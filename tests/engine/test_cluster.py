@@ -188,7 +188,7 @@ def test_a_changed_callee_renews_its_callers(tmp_path):
 import sys
 sys.path.insert(0, {str(tmp_path)!r})
 from xcherry.outer import outer
-print(outer(), len(outer.compiled.stats.cache_hits))
+print(outer(), len(outer.stats.cache_hits))
 """
     found = []
     for value in (1, 1, 22):
@@ -204,7 +204,7 @@ def refuse(*args, **options):
     raise PermissionError("read-only")
 tempfile.TemporaryFile = refuse  # how numba finds out whether it may write to a folder
 import xcherry
-from xcherry._kernels.sums import region_sum
-print(xcherry.hommel([0.01, 0.04]).adjusted, region_sum.compiled.stats.cache_path)
+from xcherry._kernels.sums import as_table
+print(xcherry.hommel([0.01, 0.04]).adjusted, as_table.stats.cache_path)
 """
     assert python(code) == "[0.02 0.04] None"

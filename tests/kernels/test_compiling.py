@@ -1,10 +1,10 @@
-import gc
 import logging
 
 import dask
 import numba
 import pytest
 
+import xcherry._kernels.jit  # noqa: F401  (it starts the watch)
 from xcherry._kernels import compiling
 from xcherry._kernels.compiling import NOTICE, WATCHER
 
@@ -35,10 +35,3 @@ def test_the_notice_goes_with_the_progress_bar(compile_one, caplog):
     with dask.config.set({"xcherry.progress": False}):
         compile_one("xcherry.probe")
     assert not caplog.messages
-
-
-def test_the_garbage_collector_is_left_as_it_was_even_after_an_error(compile_one):
-    before = gc.get_threshold()
-    with pytest.raises(numba.TypingError):
-        compile_one("xcherry.probe", lambda: object())
-    assert gc.get_threshold() == before

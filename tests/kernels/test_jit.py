@@ -26,9 +26,10 @@ def imports(node):
             yield from imports(child)
 
 
-def test_a_bound_s_digest_covers_its_kernels_and_the_layout_of_its_fields():
-    covered = jit._imported("xcherry.localtests.global_test.quadratic")
-    assert {"xcherry.localtests.global_test.tail", "xcherry._kernels.reference"} <= covered
+def test_the_search_s_digest_covers_the_classes_of_the_bounds_that_it_takes():
+    bounds = {f"xcherry.localtests.{name}" for name in ("global_test.gram", "pooled", "custom")}
+    for module in ("search", "ranking", "algorithm1"):
+        assert bounds <= jit._imported(f"xcherry.procedures.region.{module}")
 
 
 def test_the_digest_covers_the_thresholds():
@@ -63,7 +64,7 @@ def test_an_upgrade_may_rename_a_class_that_a_kernel_takes(tmp_path):
             f"{name} = namedtuple('{name}', 'x')\n"
             "@kernel\n"
             "def read(pair): return pair.x\n"
-            f"print(read({name}(7)), read.compiled.stats.cache_path is not None)\n"
+            f"print(read({name}(7)), read.stats.cache_path is not None)\n"
         )
         command = [sys.executable, "-B", "-c", "import xcherry.probe"]
         run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)

@@ -7,7 +7,9 @@ from scipy import linalg, stats
 
 import xcherry
 from tests.shared import reference
+from xcherry._kernels.native import fortran_integers
 from xcherry.localtests import GlobalTest
+from xcherry.localtests.global_test.dominant import dominant_bound, dominant_spectrum
 from xcherry.localtests.global_test.tail import tail, two_point_bound
 from xcherry.localtests.global_test.tridiagonal import reduce, workspace
 
@@ -129,6 +131,35 @@ def test_reduction_keeps_the_eigenvalues(size):
     x[:, size // 3] *= size == 1
     gram, room, bands = x.T @ x, workspace(size + 9), np.zeros((2, size))
     room[:] = 7
-    reduce(np.pad(np.tril(gram), 3, constant_values=np.nan), 3, size, 0.5, room, bands)
+    padded = np.pad(np.tril(gram), 3, constant_values=np.nan)
+    reduce(padded, 3, size, 0.5, room, bands, fortran_integers())
     found = linalg.eigvalsh_tridiagonal(bands[0], bands[1, :-1])
     np.testing.assert_allclose(2 * found, linalg.eigvalsh(gram), atol=1e-13 * gram.trace())
+
+
+def dominant_and_exact(x, df, share):
+    """The bound and the tail, for a statistic `share` of the way from the mean to the largest."""
+    gram = x @ x.T / np.sum(x * x)
+    values = np.maximum(linalg.eigvalsh(gram), 0)[-df:]
+    statistic = 1 / df + share * (values[-1] - 1 / df)
+    padded, size = np.pad(np.tril(gram), 2, constant_values=np.nan), len(gram)
+    spectrum = dominant_spectrum(padded, 2, size, 1.0, np.sum(gram**2), df, np.empty((2, size)))
+    return dominant_bound(statistic, *spectrum, df), tail_of(values, df, statistic)
+
+
+@given(seeds, st.sampled_from([3, 4, 10, 50, 200]), st.integers(1, 14), st.floats(0.001, 0.999))
+@settings(max_examples=400)
+def test_the_bound_from_a_dominant_eigenvalue_is_never_too_small(seed, df, size, share):
+    rng = np.random.default_rng(seed)
+    x = rng.normal(size=(size, df)) * rng.lognormal(0, rng.uniform(0, 2), (size, 1))
+    for strength in rng.lognormal(0, 2, rng.integers(3)):
+        x += strength * np.outer(rng.normal(size=size), rng.normal(size=df))
+    bound, exact = dominant_and_exact(x, df, share)
+    assert bound >= exact * (1 - 1e-6)
+
+
+def test_that_bound_is_close_within_a_segment():
+    rng = np.random.default_rng(0)
+    x = 2 * rng.normal(size=(100, 199)) + rng.normal(size=199)
+    bound, exact = dominant_and_exact(x, 199, 0.1)
+    assert exact < bound < 1.15 * exact < 1e-4

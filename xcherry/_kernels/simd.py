@@ -1,5 +1,9 @@
 """Eight float64 at a time, for kernels whose rows are too short for the compiler's own loops.
 
+Without these instructions, on LAPACK and BLAS alone, the global test of all regions takes 1.7 times
+as long for 68 samples and 1.5 times on Neve's 50 (the rows of `benchmarks/speed/search.py`).
+`tests/kernels/test_simd.py` fails on a numba that breaks them.
+
 LLVM splits the vectors to fit the processor. Indices count the numbers of a contiguous array of any
 shape, and are not checked.
 """
@@ -12,8 +16,6 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
-
-from xcherry._kernels.memory import address
 
 LANES = 8
 _IR = ir.VectorType(ir.DoubleType(), LANES)
@@ -35,13 +37,13 @@ _VECTOR = _Vector("xcherry.vector")
 def _instruction(returns: Any, *takes: Any) -> Callable[..., Any]:
     """Turn `emit(builder, *arguments)` into a function of the arguments that kernels can call.
 
-    None in `takes` stands for any array or `Numbers`, and `emit` gets their address.
+    None in `takes` stands for any array, and `emit` gets its address.
     """
 
     def define(emit: Callable[..., Any]) -> Any:
         def code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             values = [
-                address(context, builder, given, value) if kind is None else value
+                context.make_array(given)(context, builder, value).data if kind is None else value
                 for kind, given, value in zip(takes, signature.args, arguments, strict=True)
             ]
             return emit(builder, *values)
@@ -95,24 +97,6 @@ def first(builder: Any, vector: Any, count: Any) -> Any:
     lanes = ir.VectorType(count.type, LANES)(list(range(LANES)))
     kept = builder.icmp_signed("<", lanes, _repeat(builder, count))
     return builder.select(kept, vector, _IR(None))
-
-
-@_instruction(_VECTOR, _VECTOR, _VECTOR)
-def signs_differ(builder: Any, a: Any, b: Any) -> Any:
-    """1 where just one of the two is negative, else 0."""
-    negative = [builder.fcmp_ordered("<", vector, _IR(None)) for vector in (a, b)]
-    return builder.select(builder.xor(*negative), _IR([1.0] * LANES), _IR(None))
-
-
-@_instruction(types.UniTuple(_VECTOR, 2), _VECTOR, _VECTOR)
-def binary_scale(builder: Any, a: Any, b: Any) -> Any:
-    """(2^-e, e) for the exponent e of the larger of |a| and |b|."""
-    bits = ir.VectorType(ir.IntType(64), LANES)
-    field, shift, bias = (bits([value] * LANES) for value in (0x7FF, 52, 1023))
-    x, y = (builder.and_(builder.lshr(builder.bitcast(v, bits), shift), field) for v in (a, b))
-    exponent = builder.sub(builder.select(builder.icmp_signed(">", x, y), x, y), bias)
-    inverse = builder.bitcast(builder.shl(builder.sub(bias, exponent), shift), _IR)
-    return cgutils.pack_array(builder, [inverse, builder.sitofp(exponent, _IR)])
 
 
 def _repeat(builder: Any, value: Any) -> Any:

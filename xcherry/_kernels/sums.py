@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from xcherry._kernels.jit import kernel, shared_source, vector_kernel
+from xcherry._kernels.jit import allocating_helper, helper, kernel, vector_kernel
 from xcherry._typing import Floats, Ints
 
 
@@ -24,12 +24,12 @@ def _accumulate(terms: Floats, sums: Floats) -> None:
         sums[i + 1, 0], sums[i + 1, 1] = total, error
 
 
-@kernel
+@helper
 def region_sum(sums: Floats, left: int, right: int) -> float:
     return (sums[right + 1, 0] - sums[left, 0]) + (sums[right + 1, 1] - sums[left, 1])
 
 
-@kernel
+@helper
 def count_below(ascending: Ints, value: int) -> int:
     """np.searchsorted for one value, which takes numba far longer to compile."""
     lo, hi = 0, ascending.size
@@ -57,7 +57,7 @@ def _row_products(rows: Floats, direction: Floats, crosses: Floats, squares: Flo
         crosses[row], squares[row] = cross, square
 
 
-@shared_source
+@allocating_helper
 def as_table(found: list[tuple[float, float, float]]) -> Floats:
     table = np.empty((len(found), 3))
     for k in range(len(found)):

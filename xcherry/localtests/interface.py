@@ -5,16 +5,12 @@ for the rest. Both speak in ratios, p(I) / weight(I), and a region has the small
 """
 
 from collections.abc import Callable
-from functools import cache
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.extending import lower_builtin, type_callable
+from numba import typeof, types
 
 from xcherry._kernels.jit import callback, kernel
-from xcherry._kernels.reference import Fields, Reference, pack
 from xcherry._kernels.sums import count_below
 from xcherry._typing import Floats, Ints
 
@@ -22,7 +18,7 @@ Region = tuple[int, int]
 
 
 class RegionBound(Protocol):
-    """A named tuple of arrays and numbers is compiled, and must not allocate or raise. Any other
+    """A named tuple of arrays and numbers is compiled, with its method as a `callback`. Any other
     object runs in Python."""
 
     def max_ratio(self, outer: Region, inner: Region, low: float, high: float) -> float:
@@ -33,32 +29,18 @@ class RegionBound(Protocol):
         """
 
 
-def max_ratio(self: RegionBound, outer: Region, inner: Region, low: float, high: float) -> float:
-    return self.max_ratio(outer, inner, low, high)
-
-
-# Kernels get a bound as two addresses, of its code and of its fields. So they are compiled once for
-# all kinds of bound.
+# Compiled code cannot look up a tuple's method, so kernels take it beside the bound.
+MaxRatio = Callable[[RegionBound, Region, Region, float, float], float]
 _REGION = types.UniTuple(types.int64, 2)
-_TAKES = _REGION, _REGION, types.float64, types.float64
+_COMPILED: dict[type[RegionBound], MaxRatio] = {}
 
 
-@cache
-def _compiled(kind: Any, fields: Fields) -> Any:
-    return callback(kind.max_ratio, types.float64(Reference(fields), *_TAKES))
-
-
-@type_callable(max_ratio)
-def _typed(_: Any) -> Callable[..., Any]:
-    return lambda self, outer, inner, low, high: types.float64(_REGION, *_TAKES)
-
-
-@lower_builtin(max_ratio, _REGION, *_TAKES)
-def _call(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    code, fields = (builder.extract_value(arguments[0], k) for k in range(2))
-    given = [builder.inttoptr(fields, fields.type.as_pointer()), *arguments[1:]]
-    kind = ir.FunctionType(ir.DoubleType(), [value.type for value in given])
-    return builder.call(builder.inttoptr(code, kind.as_pointer()), given)
+def _compiled(bound: RegionBound) -> MaxRatio:
+    """All bounds of one class must have the same types of fields, which are slow to find out."""
+    if (kind := type(bound)) not in _COMPILED:
+        takes = typeof(bound), _REGION, _REGION, types.float64, types.float64
+        _COMPILED[kind] = callback(kind.max_ratio, types.float64(*takes))
+    return _COMPILED[kind]
 
 
 class NoBound(NamedTuple):
@@ -93,13 +75,19 @@ class RegionTest(NamedTuple):
     def compiled(self) -> bool:
         return isinstance(self.bound, tuple)
 
+    def for_search(self) -> "RegionTest":
+        """The test for a search that reports no ratio, and so can do with a bound's `rough` form.
+
+        That gives each single region the same verdict, but may fail a block that would pass.
+        """
+        bound: Any = self.bound
+        return self._replace(bound=bound._replace(rough=True)) if hasattr(bound, "rough") else self
+
     def run(self, function: Any, *arguments: Any) -> Any:
-        """Call a kernel that takes the bound first; in Python if the bound is the user's own."""
+        """Call a kernel that takes `max_ratio` and the bound first; in Python for a user's own."""
         if not self.compiled:
-            return function.__wrapped__(self.bound, *arguments)
-        fields, words = pack(self.bound)
-        code = _compiled(type(self.bound), fields)
-        return function((code.address, words.ctypes.data), *arguments)
+            return function.py_func(type(self.bound).max_ratio, self.bound, *arguments)
+        return function(_compiled(self.bound), self.bound, *arguments)
 
     def ratios(self, left: Ints, right: Ints, low: float = 0.0, high: float = np.inf) -> Floats:
         """The bound's own ratio of each region; exact where it lies between `low` and `high`."""
@@ -116,7 +104,13 @@ class RegionTest(NamedTuple):
 
 @kernel
 def _ratios(
-    bound: RegionBound, left: Ints, right: Ints, low: float, high: float, ratios: Floats
+    max_ratio: MaxRatio,
+    bound: RegionBound,
+    left: Ints,
+    right: Ints,
+    low: float,
+    high: float,
+    ratios: Floats,
 ) -> None:
     for i in range(left.size):
         ratios[i] = max_ratio(bound, (left[i], right[i]), (left[i], right[i]), low, high)

@@ -7,8 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xcherry._kernels.jit import kernel
-from xcherry._kernels.memory import Numbers, numbers
+from xcherry._kernels.jit import helper
 from xcherry._kernels.native import gamma_tail
 from xcherry._kernels.sums import count_below, region_sum, running_sums
 from xcherry._typing import Floats, Ints
@@ -62,19 +61,20 @@ class SimesBound(NamedTuple):
         return _simes_ratio(self, lo, hi, weight, low, high)
 
 
-@kernel
+@helper
 def _simes_ratio(
     bound: SimesBound, lo: int, hi: int, weight: float, low: float, high: float
 ) -> float:
     """The least p(k) / (weight of the k smallest), and at most 1 / `weight`."""
-    p, p_weights, heap = numbers(bound.p, 0), numbers(bound.p_weights, 0), numbers(bound.heap, 0)
+    p, p_weights, heap = bound.p, bound.p_weights, bound.heap
     least = 1 / weight
     # Passes without sorting settle most regions: each keeps the p-values that could still pass.
     cut = min(2 * high * weight, 1.0)
+    inside, their_weights = p[lo:hi], p_weights[lo:hi]
     for _ in range(3):
         kept = 0.0
-        for i in range(lo, hi):
-            kept += p_weights[i] if p[i] <= cut else 0.0
+        for i in range(inside.size):
+            kept += their_weights[i] if inside[i] <= cut else 0.0
         if kept and cut / kept <= low:
             return cut / kept
         cut = min(cut, high * kept * (1 + 1e-9)) if kept else -1.0
@@ -96,8 +96,8 @@ def _simes_ratio(
     return least if able == hi - lo else min(least, high * (1 + 1e-9))
 
 
-@kernel
-def _sink(heap: Numbers, node: int, size: int) -> None:
+@helper
+def _sink(heap: Ints, node: int, size: int) -> None:
     """A step of heapsort. np.argsort would allocate, which a bound may not."""
     value = heap[node]
     while 2 * node + 1 < size:

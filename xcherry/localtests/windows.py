@@ -11,8 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from xcherry._kernels.jit import kernel, vector_kernel
-from xcherry._kernels.memory import numbers
+from xcherry._kernels.jit import kernel, row_kernel, vector_helper
 from xcherry._typing import Floats, Ints, Mask
 from xcherry.localtests.interface import Windows
 from xcherry.model.design import Design
@@ -97,7 +96,7 @@ def _across(pieces: Sequence[ScanPiece], design: Design, m: int) -> tuple[Ints, 
     found = []
 
     def join(scale: int, left: int, pair: Floats) -> Floats:
-        found.append((scale, left, _join(pair, 0, 1, design.direction)))
+        found.append((scale, left, _join_pair(pair, design.direction)))
         return pair[1]
 
     join_across(pieces, m, (m - 1).bit_length(), join)
@@ -106,11 +105,16 @@ def _across(pieces: Sequence[ScanPiece], design: Design, m: int) -> tuple[Ints, 
     return scale.astype(np.int64), left.astype(np.int64), p
 
 
-@vector_kernel
+@kernel
+def _join_pair(pair: Floats, direction: Floats) -> float:
+    return _join(pair, 0, 1, direction)
+
+
+@vector_helper
 def _join(blocks: Floats, old: int, new: int, direction: Floats) -> float:
     """Move block `new` to `old`, leave their sum in `new`, and return the sum's correlation."""
     n, square, cross, parts = direction.size, 0.0, 0.0, 0.0
-    held, added = numbers(blocks, old * n), numbers(blocks, new * n)
+    held, added = blocks[old], blocks[new]
     for i in range(n):
         a, b = held[i], added[i]
         held[i], added[i] = b, a + b
@@ -133,7 +137,7 @@ def _scan(rows: Floats, start: int, direction: Floats, critical: Floats) -> tupl
     return found[:count], np.stack([firsts, blocks[:top]], axis=1)
 
 
-@kernel
+@row_kernel
 def _carry(
     rows: Floats,
     start: int,
@@ -146,7 +150,7 @@ def _carry(
 ) -> int:
     """Carry like a binary counter. `blocks` has the last block of each scale, then the new one."""
     top, n, count = critical.size, direction.size, 0
-    new = numbers(blocks, top * n)
+    new = blocks[top]
     for row in range(len(rows)):
         for i in range(n):
             new[i] = rows[row, i]

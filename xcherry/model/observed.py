@@ -3,14 +3,13 @@
 `observed` is 1 for such a sample and 0 for a gap. `blocks` and `others` are those of a `Design`.
 """
 
-from xcherry._kernels.jit import vector_kernel
-from xcherry._kernels.memory import Numbers, numbers
+from xcherry._kernels.jit import vector_helper
 from xcherry._typing import Floats, Ints
 
 
-@vector_kernel
+@vector_helper
 def observed_basis(
-    blocks: Ints, others: Floats, observed: Numbers, sums: Floats, basis: Floats
+    blocks: Ints, others: Floats, observed: Floats, sums: Floats, basis: Floats
 ) -> int:
     """Fill `basis` with `others`, made orthonormal on the observed samples, and sums[0] with the
     blocks' sizes there. Returns the rank of all covariates; one that is redundant becomes 0."""
@@ -21,7 +20,7 @@ def observed_basis(
         rank += observed[i] > 0 and sums[0, blocks[i]] == 0
         sums[0, blocks[i]] += observed[i]
     for a in range(q):
-        vector, square = numbers(basis, a * n), 0.0
+        vector, square = basis[a], 0.0
         for i in range(n):
             vector[i] = others[a, i] * observed[i]
         project_observed(vector, blocks, observed, sums, basis, a)
@@ -34,9 +33,9 @@ def observed_basis(
     return rank
 
 
-@vector_kernel
+@vector_helper
 def project_observed(
-    x: Numbers, blocks: Ints, observed: Numbers, sums: Floats, basis: Floats, count: int
+    x: Floats, blocks: Ints, observed: Floats, sums: Floats, basis: Floats, count: int
 ) -> None:
     """Take the blocks' means and the first `count` rows of `basis` out of x, which is 0 in gaps."""
     n = basis.shape[1]
@@ -49,7 +48,7 @@ def project_observed(
     for i in range(blocks.size):
         x[i] -= sums[1, blocks[i]] * observed[i]
     for a in range(count):
-        vector, along = numbers(basis, a * n), 0.0
+        vector, along = basis[a], 0.0
         for i in range(n):
             along += vector[i] * x[i]
         for i in range(n):

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from xcherry._kernels.jit import vector_kernel
-from xcherry._kernels.memory import Numbers, numbers
+from xcherry._kernels.jit import row_kernel, vector_helper
 from xcherry._typing import Floats, Ints, Mask
 from xcherry.model.design import Design
 from xcherry.model.observed import observed_basis, project_observed
@@ -39,13 +38,13 @@ def residualise(
     return _gappy_rows(batch, gappy[:count], *model, basis, phenotype, settings, gap, facts)
 
 
-@vector_kernel
+@row_kernel
 def find_discrete(batch: Floats, discrete: Mask) -> None:
     """Count the values that equal one of the two before them, among the first few observed."""
     n = batch.shape[1]
     triples = (n if n < _GLANCE else _GLANCE) - 2
     for row in range(len(batch)):
-        x = numbers(batch, row * n)
+        x = batch[row]
         # Without a branch, since most rows have neither a tie nor a gap.
         plain = 0
         for i in range(triples):
@@ -73,7 +72,7 @@ def find_discrete(batch: Floats, discrete: Mask) -> None:
                 break
 
 
-@vector_kernel
+@row_kernel
 def _complete_rows(
     batch: Floats,
     blocks: Ints,
@@ -89,7 +88,7 @@ def _complete_rows(
     (q, n), intercept, count = others.shape, settings[0], 0
     df = n - q - sums.shape[1]
     for row in range(len(batch)):
-        x = numbers(batch, row * n)
+        x = batch[row]
         # Measured from one of its seen values, a constant row has a residual of exactly zero.
         origin = x[0] if intercept else 0.0
         total = raw = 0.0
@@ -103,21 +102,21 @@ def _complete_rows(
         for i in range(n):
             x[i] -= mean
         if df < n - intercept:
-            project_observed(x, blocks, numbers(room, 0), sums, others, q)
+            project_observed(x, blocks, room[0], sums, others, q)
         fit = mean, raw, settings[4], 1.0
-        _test(x, numbers(direction, 0), n, df, fit, settings, numbers(facts, FACTS * row))
+        _test(x, direction, n, df, fit, settings, facts[row])
     return count
 
 
-@vector_kernel
+@vector_helper
 def _test(
-    x: Numbers,
-    direction: Numbers,
+    x: Floats,
+    direction: Floats,
     n: int,
     df: int,
     fit: tuple[float, float, float, float],
     settings: _Settings,
-    facts: Numbers,
+    facts: Floats,
 ) -> bool:
     """Fill in a residual's facts and scale it; return whether it varies.
 
@@ -145,7 +144,7 @@ def _test(
     return varies
 
 
-@vector_kernel
+@row_kernel
 def _gappy_rows(
     batch: Floats,
     rows: Ints,
@@ -161,9 +160,9 @@ def _gappy_rows(
     facts: Floats,
 ) -> int:
     q, n = others.shape
-    observed, seen = numbers(room, 0), numbers(room, n)
+    observed, seen = room[0], room[1]
     for row in rows:
-        x = numbers(batch, row * n)
+        x = batch[row]
         count, mean, raw = _centre_observed(x, n, settings[0], observed)
         if not raw < np.inf:
             return row
@@ -177,7 +176,7 @@ def _gappy_rows(
         for i in range(n):
             left += seen[i] * seen[i]
         fit = mean, raw, middle / count, left
-        varies = _test(x, numbers(direction, 0), n, df, fit, settings, numbers(facts, FACTS * row))
+        varies = _test(x, direction, n, df, fit, settings, facts[row])
         zero = _OBSERVED_ZERO if varies else 0.0
         for i in range(n):
             value = x[i] if x[i] != 0 else zero
@@ -185,9 +184,9 @@ def _gappy_rows(
     return -1
 
 
-@vector_kernel
+@vector_helper
 def _centre_observed(
-    x: Numbers, n: int, intercept: bool, observed: Numbers
+    x: Floats, n: int, intercept: bool, observed: Floats
 ) -> tuple[int, float, float]:
     """Mark what is observed and zero the rest; return the count, the mean and a sum of squares."""
     origin = 0.0

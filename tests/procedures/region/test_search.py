@@ -11,6 +11,8 @@ from xcherry.localtests.global_test.quadratic import DECOMPOSITIONS
 from xcherry.procedures.region import run
 from xcherry.procedures.region.loci import merge_implications
 from xcherry.procedures.region.run import reject
+from xcherry.procedures.region.search import block_search
+from xcherry.procedures.region.staircase import implications, nothing_rejected
 
 seeds = st.integers(0, 2**32 - 1)
 
@@ -80,6 +82,26 @@ def test_longer_chromosome(name, seed):
     fast, slow = (xcherry.region(test, adjust=adjust).implications for adjust in (False, True))
     assert len(fast) > 10
     assert fast[["left", "right"]].equals(slow[["left", "right"]])
+
+
+@pytest.mark.parametrize(("n", "shift"), [(12, 3.0), (40, 1.2), (100, 0.6)])
+def test_the_rough_bound_saves_reductions_in_segments_and_changes_no_rejection(n, shift):
+    rng = np.random.default_rng(n)
+    y, levels = np.arange(n) % 2, rng.normal(size=(3, n))
+    levels -= np.outer(levels @ (y - 0.5) / (n / 4), y)
+    x = np.repeat(levels, 500, axis=0) + 2 * rng.normal(size=(1500, n))
+    x[200:1300] += 1.3 * shift * y
+    found, reductions = [], []
+    for rough in (False, True):
+        local = localtests.GlobalTest(x, y, transform="none")._region_test(np.ones(1500), 0.05)
+        local, reach = local.for_search() if rough else local, nothing_rejected(1500)
+        sums, stop = np.arange(1501.0), np.zeros(1, bool)
+        local.run(block_search, local.windows, None, sums, 0.05, reach, stop)
+        found.append(np.array(implications(reach)))
+        reductions.append(local.bound.last[DECOMPOSITIONS])
+    assert found[0].shape[1] > 20
+    assert np.array_equal(*found)
+    assert reductions[1] < 0.8 * reductions[0]
 
 
 class SumTest:

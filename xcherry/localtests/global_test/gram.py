@@ -4,9 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xcherry._kernels.jit import kernel
-from xcherry._kernels.memory import Numbers, numbers
-from xcherry._kernels.native import add_gram
+from xcherry._kernels.jit import helper
+from xcherry._kernels.native import add_gram, fortran_integers
 from xcherry._kernels.simd import LANES, load, multiply_add, spread, store
 from xcherry._kernels.sums import region_sum
 from xcherry._typing import Floats, Ints, Mask
@@ -35,8 +34,8 @@ class Grams(NamedTuple):
         XX' of the rows around the last short region.
     span
         The first and last row of `held`, then of `short`.
-    batch
-        Room for rows as float64.
+    batch, sizes
+        Room for rows as float64, and for BLAS's arguments.
     """
 
     single: Floats
@@ -50,6 +49,7 @@ class Grams(NamedTuple):
     peak: Floats
     short: Floats
     batch: Floats
+    sizes: Ints
 
 
 def make_grams(rows: Floats, traces: Floats) -> Grams:
@@ -58,10 +58,9 @@ def make_grams(rows: Floats, traces: Floats) -> Grams:
     block = int(np.clip(16 * m * n * n // _SPARE_BYTES, max(n // 2, 16), max(4 * n, 16)))
     nodes, side = (2 * (m // block), n) if m >= n else (0, 0)
     widest = min(m, n + 2 * _MARGIN)
-    rows = np.ascontiguousarray(rows)
     return Grams(
-        rows if rows.dtype == np.float32 else np.empty((0, n), np.float32),
-        rows if rows.dtype == np.float64 else np.empty((0, n)),
+        _read_only(rows, np.float32),
+        _read_only(rows, np.float64),
         traces,
         block,
         np.empty((nodes, side, side)),
@@ -71,10 +70,18 @@ def make_grams(rows: Floats, traces: Floats) -> Grams:
         np.zeros(1),
         np.empty((widest, widest)),
         np.empty((max(widest, min(_BATCH, m)), n)),
+        fortran_integers(),
     )
 
 
-@kernel
+def _read_only(rows: Floats, kind: type[np.floating]) -> Floats:
+    """Rows from another worker may be read-only, which to numba is another type. So all are."""
+    view = np.ascontiguousarray(rows if rows.dtype == kind else rows[:0], kind).view()
+    view.flags.writeable = False
+    return view
+
+
+@helper
 def short_gram(grams: Grams, left: int, right: int) -> int:
     """Have XX' of the region on the diagonal of `short`, and return its first row there."""
     span = grams.span
@@ -82,16 +89,17 @@ def short_gram(grams: Grams, left: int, right: int) -> int:
         # The next regions lie close by, and XX' of a region holds that of all inside it.
         margin = min(2 + (right - left + 1) // 4, _MARGIN)
         lo, hi = max(left - margin, 0), min(right + margin + 1, len(grams.traces) - 1)
-        rows, short = _as_float64(grams, lo, hi), numbers(grams.short, 0)
-        add_gram(rows, hi - lo, grams.batch.shape[1], True, 1.0, 0.0, short, len(grams.short))
+        rows = grams.batch[: hi - lo]
+        _copy_rows(grams.single, grams.double, lo, rows)
+        add_gram(rows, True, 1.0, grams.short, grams.sizes)
         span[2], span[3] = lo, hi - 1
     return left - span[2]
 
 
-@kernel
+@helper
 def hold(grams: Grams, left: int, right: int) -> None:
     """Move `held` to this region: by its edges if that is cheaper and loses no digits."""
-    span, block, held, traces = grams.span, grams.block, numbers(grams.held, 0), grams.traces
+    span, block, held, traces = grams.span, grams.block, grams.held, grams.traces
     old_left, old_right = span[0], span[1]
     if left == old_left and right == old_right:
         return
@@ -106,89 +114,86 @@ def hold(grams: Grams, left: int, right: int) -> None:
         _add_rows(grams, old_left, left, -1.0, held)
         _add_rows(grams, right + 1, old_right + 1, -1.0, held)
     else:
-        peak, size, leaves = trace, grams.held.size, grams.ready.size // 2
-        _clear(held, size)
+        peak, leaves = trace, grams.ready.size // 2
+        _clear(held)
         _add_rows(grams, left, first * block if first < stop else right + 1, 1.0, held)
         if first < stop:
             _add_rows(grams, stop * block, right + 1, 1.0, held)
         lo, hi = first + leaves, stop + leaves
         while lo < hi:
             if lo & 1:
-                _add(_node(grams, lo), held, size)
+                _add_node(grams, lo, held)
             if hi & 1:
-                _add(_node(grams, hi - 1), held, size)
+                _add_node(grams, hi - 1, held)
             lo, hi = (lo + 1) >> 1, hi >> 1
     span[0], span[1], grams.peak[0] = left, right, peak
 
 
-@kernel
-def _node(grams: Grams, wanted: int) -> Numbers:
-    ready, tree, size = grams.ready, numbers(grams.tree, 0), grams.held.size
+@helper
+def _add_node(grams: Grams, wanted: int, total: Floats) -> None:
+    """Add a node of the tree to `total`, after building it if need be."""
+    ready, tree = grams.ready, grams.tree
     leaves, node = ready.size // 2, wanted
     while not ready[wanted]:
         if node < leaves and not (ready[2 * node] and ready[2 * node + 1]):
             node = 2 * node + ready[2 * node]
             continue
-        out = numbers(tree, node * size)
-        _clear(out, size)
+        out = tree[node]
+        _clear(out)
         if node < leaves:
-            _add(numbers(tree, 2 * node * size), out, size)
-            _add(numbers(tree, (2 * node + 1) * size), out, size)
+            _add(tree[2 * node], out)
+            _add(tree[2 * node + 1], out)
         else:
             lo = (node - leaves) * grams.block
             _add_rows(grams, lo, lo + grams.block, 1.0, out)
         ready[node] = True
         node >>= 1
-    return numbers(tree, wanted * size)
+    _add(tree[wanted], total)
 
 
-@kernel
-def _add_rows(grams: Grams, lo: int, hi: int, sign: float, out: Numbers) -> None:
-    most, n = grams.batch.shape
+@helper
+def _add_rows(grams: Grams, lo: int, hi: int, sign: float, out: Floats) -> None:
     while lo < hi:
-        count = min(most, hi - lo)
-        rows = _as_float64(grams, lo, lo + count)
-        if count * n <= _FEW_VALUES and n >= LANES:
-            _add_few(rows, count, n, sign, out)
+        rows = grams.batch[: hi - lo]
+        _copy_rows(grams.single, grams.double, lo, rows)
+        if rows.size <= _FEW_VALUES and len(out) >= LANES:
+            _add_few(rows, sign, out)
         else:
-            add_gram(rows, count, n, False, sign, 1.0, out, n)
-        lo += count
+            add_gram(rows, False, sign, out, grams.sizes)
+        lo += len(rows)
 
 
-@kernel
-def _add_few(rows: Numbers, count: int, n: int, sign: float, out: Numbers) -> None:
+@helper
+def _add_few(rows: Floats, sign: float, out: Floats) -> None:
     """For so few rows BLAS spends its time on packing. This also writes above the diagonal."""
+    count, n = rows.shape
     for i in range(n):
         j = 0
         while j <= i and j + LANES <= n:
             sums = load(out, i * n + j)
             for k in range(count):
-                sums = multiply_add(spread(sign * rows[k * n + i]), load(rows, k * n + j), sums)
+                sums = multiply_add(spread(sign * rows[k, i]), load(rows, k * n + j), sums)
             store(out, i * n + j, sums)
             j += LANES
         for rest in range(j, i + 1):
             for k in range(count):
-                out[i * n + rest] += sign * rows[k * n + i] * rows[k * n + rest]
+                out[i, rest] += sign * rows[k, i] * rows[k, rest]
 
 
-@kernel
-def _as_float64(grams: Grams, lo: int, hi: int) -> Numbers:
-    n = grams.batch.shape[1]
-    if len(grams.double):
-        return numbers(grams.double, lo * n)
-    source, target = numbers(grams.single, lo * n), numbers(grams.batch, 0)
-    for i in range((hi - lo) * n):
-        target[i] = source[i]
-    return target
+@helper
+def _copy_rows(single: Floats, double: Floats, first: int, out: Floats) -> None:
+    for k in range(len(out)):
+        for i in range(out.shape[1]):
+            out[k, i] = double[first + k, i] if len(double) else single[first + k, i]
 
 
-@kernel
-def _clear(out: Numbers, size: int) -> None:
-    for i in range(size):
-        out[i] = 0.0
+@helper
+def _clear(out: Floats) -> None:
+    for i in range(out.size):
+        out.flat[i] = 0.0
 
 
-@kernel
-def _add(matrix: Numbers, out: Numbers, size: int) -> None:
-    for i in range(size):
-        out[i] += matrix[i]
+@helper
+def _add(matrix: Floats, out: Floats) -> None:
+    for i in range(out.size):
+        out.flat[i] += matrix.flat[i]

@@ -12,27 +12,22 @@ import math
 
 import numpy as np
 
-from xcherry._kernels.jit import kernel
-from xcherry._kernels.memory import Numbers, numbers, scratch
-from xcherry._kernels.simd import (
-    LANES,
-    binary_scale,
-    load,
-    multiply_add,
-    signs_differ,
-    spread,
-    store,
-)
+from xcherry._kernels.jit import helper, kernel, vector_helper
 from xcherry._typing import Floats
 
 _NODES = 16
-_PAIRS, _QUADRUPLES = 2 * _NODES, 4 * _NODES
+# Where each row of `nodes` starts. A complex number takes two rows, so that loops over the nodes
+# use SIMD: w, the contour's slope, the determinant, and that of the matrix one row smaller. The
+# determinant also has its half turns, and the log of a factor that was taken out of it.
+_X, _Y, _DX, _DY, _RE, _IM, _OLD_RE, _OLD_IM, _TURNS, _LOG, NODE_ROOM = range(
+    0, 11 * _NODES, _NODES
+)
 _BEND = 0.4  # near tan(pi / 8): beyond pi / 4 a Gaussian integrand would grow
 _STEP = 0.125
 BANDS = 4  # rows: the diagonal, the numbers beside it, and two to work in
 
 
-@kernel
+@helper
 def two_point_bound(statistic: float, top: float, rest: float, df: int) -> float:
     """Chernoff's bound where one eigenvalue is `top` and all others are `rest`.
 
@@ -51,17 +46,15 @@ def tail(
     """The tail probability; or an upper bound of at most `low`, or a lower bound above `high`."""
     bands = np.zeros((BANDS, diagonal.size))
     bands[0], bands[1, : beside.size] = diagonal, beside
-    return tail_within(bands, diagonal.size, df, statistic, low, high)
+    return tail_within(bands, diagonal.size, df, statistic, low, high, np.empty(NODE_ROOM))
 
 
 @kernel
 def tail_within(
-    bands: Floats, size: int, df: int, statistic: float, low: float, high: float
+    bands: Floats, size: int, df: int, statistic: float, low: float, high: float, nodes: Floats
 ) -> float:
-    """`tail`, for the first `size` columns of `bands`."""
-    stride = bands.shape[1]
-    diagonal, beside = numbers(bands, 0), numbers(bands, stride)
-    a, links = numbers(bands, 2 * stride), numbers(bands, 3 * stride)
+    """`tail`, for the first `size` columns of `bands`. `nodes` is room for NODE_ROOM numbers."""
+    diagonal, beside, a, links = bands[0], bands[1], bands[2, :size], bands[3]
     scale = statistic
     for i in range(size):
         scale = max(diagonal[i], scale)
@@ -76,21 +69,21 @@ def tail_within(
         square += a[i] ** 2 + 2 * links[i]
     if square <= 1e-13 * df:  # equal eigenvalues: the statistic cannot vary
         return 1.0
-    w, height, width, skew = _saddle(a, links, size, zero, df, total, square)
+    w, height, width, skew = _saddle(a, links, zero, df, total, square)
     if height < -745 or math.exp(height) <= low:
         return math.exp(height)
     bend, step = math.copysign(_BEND, skew), _STEP
     contour = w, height, width
     if low > 0 or high < 1:
         # A third of the nodes, whose error is far below this margin, settle most comparisons.
-        fine, coarse, mass = _trapezoid(a, links, size, zero, df, contour, bend, 2 * step, 1e-4)
+        fine, coarse, mass = _trapezoid(a, links, nodes, zero, df, contour, bend, 2 * step, 1e-4)
         margin, factor = 2 * abs(fine - coarse) + 0.01 * mass, math.exp(height) / math.pi
         if fine > margin and (fine + margin) * factor <= low:
             return (fine + margin) * factor
         if (fine - margin) * factor > high:
             return (fine - margin) * factor
     while step > 1e-5:
-        fine, coarse, mass = _trapezoid(a, links, size, zero, df, contour, bend, step, 1e-11)
+        fine, coarse, mass = _trapezoid(a, links, nodes, zero, df, contour, bend, step, 1e-11)
         if bend and not mass < 100 * fine:
             bend = 0.0  # on a straight contour the integrand never exceeds its saddle value
         elif abs(fine - coarse) <= 3e-6 * fine:  # halving the step squares the error
@@ -100,13 +93,13 @@ def tail_within(
     return min(math.exp(height), 1.0)
 
 
-@kernel
+@helper
 def _saddle(
-    a: Numbers, links: Numbers, size: int, zero: float, df: int, total: float, square: float
+    a: Floats, links: Floats, zero: float, df: int, total: float, square: float
 ) -> tuple[float, float, float, float]:
     """A w near the saddle of the integrand, the log of the generating function there, and the
     integrand's width (as a share of t) and the sign of its skewness."""
-    low, top = 0.0, 0.0
+    size, low, top = a.size, 0.0, 0.0
     for i in range(size):
         after = links[i + 1] if i + 1 < size else 0.0
         low = max(low, a[i])
@@ -116,7 +109,7 @@ def _saddle(
     high = max(top, floor) * (1 + df / 2)
     w = min(max(max((total + math.sqrt(total**2 + 8 * square)) / 4, 1.02 * top), floor), high)
     for _ in range(200):
-        valid, log_det, r1, r2, r3 = _resolvent(a, links, size, w)
+        valid, log_det, r1, r2, r3 = _resolvent(a, links, w)
         if not valid:
             low, w = w, (w + high) / 2
             continue
@@ -138,10 +131,8 @@ def _saddle(
     return w, 0.0, 0.0, 0.0
 
 
-@kernel
-def _resolvent(
-    a: Numbers, links: Numbers, size: int, w: float
-) -> tuple[bool, float, float, float, float]:
+@helper
+def _resolvent(a: Floats, links: Floats, w: float) -> tuple[bool, float, float, float, float]:
     """Whether w exceeds every eigenvalue; log det(w - A); the traces of (w - A)^-1, -2 and -3.
 
     Each pivot is carried as a cubic in w: the traces are the derivatives of the pivots' logs.
@@ -149,7 +140,7 @@ def _resolvent(
     log_det = r1 = r2 = r3 = 0.0
     i0 = i1 = i2 = i3 = 0.0
     product = 1.0
-    for i in range(size):
+    for i in range(a.size):
         pivot = w - a[i] - links[i] * i0
         if not pivot > 0:
             return False, 0.0, 0.0, 0.0, 0.0
@@ -169,11 +160,11 @@ def _resolvent(
     return True, log_det + math.log(product), r1, r2, r3
 
 
-@kernel
+@helper
 def _trapezoid(
-    a: Numbers,
-    links: Numbers,
-    size: int,
+    a: Floats,
+    links: Floats,
+    nodes: Floats,
     zero: float,
     df: int,
     contour: tuple[float, float, float],
@@ -186,25 +177,23 @@ def _trapezoid(
     fine = coarse = mass = width / 2
     if width == 0:
         return math.pi, math.pi, 0.0  # no saddle to go through: Chernoff's bound stands
-    # Real parts, then imaginary ones. Complex numbers would take longer to compile.
-    nodes, slopes, work = scratch(_PAIRS), scratch(_PAIRS), scratch(_QUADRUPLES)
-    growth, power = math.exp(step), 1.0
+    size, growth, power = a.size, math.exp(step), 1.0
     while power < 1e30:
         for k in range(_NODES):
             power *= growth
             cosh, sinh = (power + 1 / power) / 2, (power - 1 / power) / 2
             x, y = 1 + width * bend * (cosh - 1), width * sinh
             re, im = x / (x * x + y * y), y / (x * x + y * y)
-            nodes[k], nodes[_NODES + k] = w * re, w * im
+            nodes[_X + k], nodes[_Y + k] = w * re, w * im
             x, y = -width * bend * sinh, width * cosh
-            slopes[k], slopes[_NODES + k] = x * re - y * im, x * im + y * re
-        _determinants(a, links, size, nodes, work)
+            nodes[_DX + k], nodes[_DY + k] = x * re - y * im, x * im + y * re
+        _determinants(a, links, nodes)
         for k in range(_NODES):
-            x, y = nodes[k], nodes[_NODES + k]
-            turns = work[2 * _NODES + k]
+            x, y = nodes[_X + k], nodes[_Y + k]
+            turns = nodes[_TURNS + k]
             side = -1.0 if np.int64(turns) & 1 else 1.0
-            log, angle = _log(side * work[k], abs(work[_NODES + k]))
-            log, angle = log + math.log(2) * work[3 * _NODES + k], angle + math.pi * turns
+            log, angle = _log(side * nodes[_RE + k], abs(nodes[_IM + k]))
+            log, angle = log + nodes[_LOG + k], angle + math.pi * turns
             re, im = _log(x, y)
             log, angle = log - df * re, angle - df * im
             if df != size:
@@ -213,7 +202,7 @@ def _trapezoid(
             # The term is exp(-log / 2 - height) times the contour's slope.
             radius = math.exp(-log / 2 - height)
             re, im = radius * math.cos(-angle / 2), radius * math.sin(-angle / 2)
-            x, y = slopes[k], slopes[_NODES + k]
+            x, y = nodes[_DX + k], nodes[_DY + k]
             re, im = re * x - im * y, re * y + im * x
             modulus = abs(re) + abs(im)
             fine += im
@@ -224,39 +213,33 @@ def _trapezoid(
     return step * fine, 2 * step * coarse, step * mass
 
 
-@kernel
+@helper
 def _log(x: float, y: float) -> tuple[float, float]:
     """The real and imaginary part of log(x + iy), for y >= 0."""
     return math.log(x * x + y * y) / 2, math.pi / 2 - math.atan(x / y)
 
 
-@kernel
-def _determinants(a: Numbers, links: Numbers, size: int, nodes: Numbers, out: Numbers) -> None:
+@vector_helper
+def _determinants(a: Floats, links: Floats, nodes: Floats) -> None:
     """det(w - A) for nodes w above the real axis, by the three-term recurrence.
 
-    The rows of `out`: the value scaled to about 1 (0, 1), the half turns of its argument (2), which
-    fix the branch of the square root, and the scale's exponent of 2 (3). Each step turns the value
-    by less than pi, so the half turns are its changes of side.
+    The half turns of its argument fix the branch of the square root. Each step turns the value by
+    less than pi, so they are its changes of side.
     """
-    zero = spread(0.0)
-    for k in range(0, _NODES, LANES):
-        x, y = load(nodes, k), load(nodes, _NODES + k)
-        minus_y = multiply_add(spread(-1.0), y, zero)
-        re, im, old_re, old_im, turns, exponent = spread(1.0), zero, zero, zero, zero, zero
-        for i in range(size):
-            shifted, link = multiply_add(spread(1.0), x, spread(-a[i])), spread(-links[i])
-            new_re = multiply_add(minus_y, im, multiply_add(link, old_re, zero))
-            new_im = multiply_add(y, re, multiply_add(link, old_im, zero))
-            old_re, old_im = re, im
-            re, im = multiply_add(shifted, re, new_re), multiply_add(shifted, im, new_im)
-            turns = multiply_add(spread(1.0), signs_differ(im, old_im), turns)
-            if i & 7 == 7 or i == size - 1:
-                shrink, power = binary_scale(re, im)
-                re, im = multiply_add(shrink, re, zero), multiply_add(shrink, im, zero)
-                old_re = multiply_add(shrink, old_re, zero)
-                old_im = multiply_add(shrink, old_im, zero)
-                exponent = multiply_add(spread(1.0), power, exponent)
-        store(out, k, re)
-        store(out, _NODES + k, im)
-        store(out, 2 * _NODES + k, turns)
-        store(out, 3 * _NODES + k, exponent)
+    for k in range(_RE, NODE_ROOM):
+        nodes[k] = k < _IM
+    count = nodes.size * _NODES // NODE_ROOM  # as a constant, its loop would be unrolled, not SIMD
+    for i in range(a.size):
+        diagonal, link = a[i], links[i]
+        for k in range(min(count, _NODES)):
+            x, y, re, im = nodes[_X + k] - diagonal, nodes[_Y + k], nodes[_RE + k], nodes[_IM + k]
+            nodes[_RE + k] = x * re - y * im - link * nodes[_OLD_RE + k]
+            nodes[_IM + k] = new = x * im + y * re - link * nodes[_OLD_IM + k]
+            nodes[_OLD_RE + k], nodes[_OLD_IM + k] = re, im
+            nodes[_TURNS + k] += (new < 0) != (im < 0)
+        for k in range(_NODES if i & 7 == 7 or i == a.size - 1 else 0):
+            modulus = abs(nodes[_RE + k]) + abs(nodes[_IM + k])
+            if 0 < modulus < 1e-60 or modulus > 1e60:
+                nodes[_LOG + k] += math.log(modulus)
+                for part in range(_RE, _TURNS, _NODES):
+                    nodes[part + k] /= modulus

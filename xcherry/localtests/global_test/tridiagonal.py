@@ -5,11 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from xcherry._kernels.jit import inline_kernel, kernel
-from xcherry._kernels.memory import Numbers, numbers
+from xcherry._kernels.jit import helper, kernel
 from xcherry._kernels.native import LAPACK_WORK, blocked_tridiagonal
 from xcherry._kernels.simd import LANES, first, load, multiply_add, spread, store, total
-from xcherry._typing import Floats
+from xcherry._typing import Floats, Ints
 
 # Up to here the matrix stays in the cache, and LAPACK's calls cost more than their arithmetic.
 _SMALL = 600
@@ -22,38 +21,37 @@ def workspace(size: int) -> Floats:
     height = width + (LAPACK_WORK if size > _SMALL else _VECTORS)
     room = np.zeros(height * width + LANES)
     skip = -room.ctypes.data // 8 % LANES
-    return room[skip : skip + height * width].reshape(height, width)
+    return room[skip : skip + height * width]
 
 
 @kernel
 def reduce(
-    matrix: Floats, corner: int, size: int, scale: float, room: Floats, bands: Floats
+    matrix: Floats, corner: int, size: int, scale: float, a: Floats, bands: Floats, sizes: Ints
 ) -> None:
     """Reduce `scale` times the lower triangle of `size` rows from matrix[corner, corner] on.
 
-    The diagonal goes to bands[0], and the numbers beside it to bands[1].
+    The diagonal goes to bands[0], and the numbers beside it to bands[1]. `a` is a `workspace`, and
+    `sizes` are `fortran_integers`.
     """
-    stride = matrix.shape[1]
-    lower, a = numbers(matrix, corner * stride + corner), numbers(room, 0)
     width = -(-size // LANES) * LANES
     for j in range((width - LANES) * width, (width + _VECTORS) * width, LANES):
         store(a, j, spread(0.0))
     # Only the lower triangle is kept, with whole squares of LANES x LANES along the diagonal.
     zero, factor = spread(0.0), spread(scale)
     for i in range(size):
-        square = i // LANES * LANES
+        row, square = matrix[corner + i, corner:], i // LANES * LANES
         for j in range(0, square, LANES):
-            store(a, i * width + j, multiply_add(factor, load(lower, i * stride + j), zero))
+            store(a, i * width + j, multiply_add(factor, load(row, j), zero))
         for j in range(square, i + 1):
-            a[i * width + j] = a[j * width + i] = scale * lower[i * stride + j]
+            a[i * width + j] = a[j * width + i] = scale * row[j]
     if size > _SMALL:
-        blocked_tridiagonal(a, size, width, bands, numbers(a, width * width))
+        blocked_tridiagonal(a, size, width, bands, sizes)
     else:
-        _householder(a, size, width, numbers(bands, 0), numbers(bands, bands.shape[1]))
+        _householder(a, size, width, bands[0], bands[1])
 
 
-@kernel
-def _householder(a: Numbers, size: int, width: int, diagonal: Numbers, beside: Numbers) -> None:
+@helper
+def _householder(a: Floats, size: int, width: int, diagonal: Floats, beside: Floats) -> None:
     """Clear the rows from the last one up. One pass over the matrix applies the last reflection,
     as A += u w' + w u', and multiplies by the next one's vector v: Av = p + q."""
     u = width * width
@@ -90,8 +88,8 @@ def _householder(a: Numbers, size: int, width: int, diagonal: Numbers, beside: N
     diagonal[0] = a[0] + 2 * a[u] * a[w]
 
 
-@inline_kernel
-def _four_rows(a: Numbers, i: int, width: int, u: int, w: int, v: int, p: int, q: int) -> None:
+@helper
+def _four_rows(a: Floats, i: int, width: int, u: int, w: int, v: int, p: int, q: int) -> None:
     """The rows add to p as columns, and to q as rows; their diagonal square counts in p alone."""
     (u0, u1, u2, u3), (w0, w1, w2, w3) = _four(a, u + i), _four(a, w + i)
     v0, v1, v2, v3 = _four(a, v + i)
@@ -117,6 +115,7 @@ def _four_rows(a: Numbers, i: int, width: int, u: int, w: int, v: int, p: int, q
     a[q + i], a[q + i + 1], a[q + i + 2], a[q + i + 3] = total(q0), total(q1), total(q2), total(q3)
 
 
-@inline_kernel
-def _four(a: Numbers, at: int) -> tuple[Any, Any, Any, Any]:
+@helper
+def _four(a: Floats, at: int) -> tuple[Any, Any, Any, Any]:
+    at = max(at, 0)  # so that the compiler leaves out the tests for indices from the end
     return spread(a[at]), spread(a[at + 1]), spread(a[at + 2]), spread(a[at + 3])

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from xcherry._kernels.jit import kernel
+from xcherry._kernels.jit import allocating_helper, kernel
 from xcherry._typing import Ints, Mask
 from xcherry.procedures.sets.distinct import DistinctSets, Sets, distinct_sets
 from xcherry.procedures.sets.subset_relations import Adjacency, Graph
@@ -77,7 +77,7 @@ def _edges(
     return parents, children
 
 
-@kernel
+@allocating_helper
 def _mark_ancestors(
     origin: int, parents: list[int], begin: Ints, end: Ints, marks: Ints, mark: int
 ) -> None:

@@ -14,8 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from xcherry._kernels.jit import vector_kernel
-from xcherry._kernels.memory import numbers
+from xcherry._kernels.jit import row_kernel, vector_kernel
 from xcherry._thresholds import Refits
 from xcherry._typing import Floats, Ints, Mask
 from xcherry.model.observed import observed_basis, project_observed
@@ -225,7 +224,7 @@ def _wald(products: Floats, parts: Floats, df: Floats) -> tuple[Floats, Floats]:
     return wald, np.sum(traces / (2 * df), axis=0) + 1e-9
 
 
-@vector_kernel
+@row_kernel
 def _by_cell(
     rows: Floats,
     observed: Floats,
@@ -248,10 +247,10 @@ def _by_cell(
     freedom and the contrasts' products with one another. The contrasts are made orthonormal on the
     observed samples, which share the degrees of freedom in proportion to `free`."""
     _, d, n = contrasts.shape
-    errors, left, own = numbers(room, d * n), numbers(room, (d + 1) * n), numbers(room, (d + 2) * n)
+    errors, left, own = room[d], room[d + 1], room[d + 2]
     for k in range(window.size):
         w, p = window[k], phenotype[k]
-        x, seen = numbers(rows, w * n), numbers(observed, w * n)
+        x, seen = rows[w], observed[w]
         if k == 0 or w != window[k - 1]:
             count = total = 0.0
             for i in range(n):
@@ -263,14 +262,14 @@ def _by_cell(
         for i in range(n):
             errors[i], left[i] = x[i], own[i]
         for a in range(d):
-            u, given = numbers(room, a * n), numbers(contrasts, (p * d + a) * n)
+            u, given = room[a], contrasts[p, a]
             along = square = 0.0
             for i in range(n):
                 u[i] = given[i] * seen[i]
             if gappy[w]:
                 project_observed(u, blocks, seen, sums, basis, len(basis))
                 for b in range(a):
-                    v, shared = numbers(room, b * n), 0.0
+                    v, shared = room[b], 0.0
                     for i in range(n):
                         shared += u[i] * v[i]
                     for i in range(n):
@@ -284,7 +283,7 @@ def _by_cell(
                 u[i] *= scale
                 errors[i] -= along * u[i]
                 left[i] -= u[i] * u[i]
-        cell = numbers(cells, p * n if len(cells) > 1 else 0)
+        cell = cells[p if len(cells) > 1 else 0]
         for g in range(len(weights)):
             square = total = 0.0
             for i in range(n):
@@ -294,7 +293,7 @@ def _by_cell(
             spreads[0, g, k], spreads[1, g, k] = square, total
             for a in range(d):
                 for b in range(a + 1):
-                    u, v, total = numbers(room, a * n), numbers(room, b * n), 0.0
+                    u, v, total = room[a], room[b], 0.0
                     for i in range(n):
                         total += (1.0 if cell[i] == g else 0.0) * u[i] * v[i]
                     weights[g, a, b, k] = weights[g, b, a, k] = total

@@ -5,7 +5,7 @@ import numpy as np
 from xcherry._kernels.jit import kernel
 from xcherry._kernels.sums import as_table
 from xcherry._typing import Floats, Ints, Mask
-from xcherry.localtests.interface import RegionBound, Windows, best_window, max_ratio
+from xcherry.localtests.interface import MaxRatio, RegionBound, Windows, best_window
 from xcherry.procedures.region.staircase import (
     is_candidate,
     is_implication,
@@ -16,6 +16,7 @@ from xcherry.procedures.region.staircase import (
 
 @kernel
 def algorithm1(
+    max_ratio: MaxRatio,
     bound: RegionBound,
     windows: Windows,
     weights: Floats | None,

@@ -1,12 +1,12 @@
 """A block (l0, l1, r0, r1) is the regions with left in l0..l1 and right in r0..r1."""
 
-from xcherry._kernels.jit import inline_kernel
+from xcherry._kernels.jit import helper
 from xcherry._typing import Ints
 
 DEPTH = 130  # of a stack of blocks: each of two sides is halved at most 64 times
 
 
-@inline_kernel
+@helper
 def halve(l0: int, l1: int, r0: int, r1: int, stack: Ints, depth: int) -> tuple[int, int]:
     """Cut the longer side. Return l1 and r0 of the half with the outer region (l0, r1), and leave
     the other half in stack[depth, :4]."""

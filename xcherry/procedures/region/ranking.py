@@ -6,10 +6,10 @@ Branch and bound finds that ratio for many regions at once, to within a toleranc
 
 import numpy as np
 
-from xcherry._kernels.jit import kernel
+from xcherry._kernels.jit import helper, kernel
 from xcherry._kernels.sums import count_below
 from xcherry._typing import Floats, Ints, Mask
-from xcherry.localtests.interface import RegionBound, max_ratio
+from xcherry.localtests.interface import MaxRatio, RegionBound
 from xcherry.procedures.region.blocks import DEPTH, halve
 
 # For each region: a ratio that was seen around it, the largest bound of a block that was passed
@@ -19,7 +19,14 @@ _SEEN, _PASSED, _TOLERATED, _CAP = range(4)
 
 @kernel
 def largest_ratios(
-    bound: RegionBound, left: Ints, right: Ints, caps: Floats, m: int, budget: int, stop: Mask
+    max_ratio: MaxRatio,
+    bound: RegionBound,
+    left: Ints,
+    right: Ints,
+    caps: Floats,
+    m: int,
+    budget: int,
+    stop: Mask,
 ) -> None:
     """Lower the cap of each region (sorted by `left`) to a bound on the ratios around it.
 
@@ -65,14 +72,14 @@ def largest_ratios(
             caps[j] = max(state[j, _SEEN], state[j, _PASSED])
 
 
-@kernel
+@helper
 def _see(state: Floats, j: int, ratio: float) -> None:
     """The tolerance is a factor of 2, and a tenth of the way to the cap on the log scale."""
     state[j, _SEEN] = seen = max(state[j, _SEEN], ratio)
     state[j, _TOLERATED] = 2 * max(seen, 1e-300) ** 0.9 * state[j, _CAP] ** 0.1
 
 
-@kernel
+@helper
 def _can_improve(state: Floats, j: int) -> bool:
     return max(state[j, _TOLERATED], state[j, _PASSED]) < state[j, _CAP]
 

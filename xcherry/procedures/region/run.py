@@ -60,7 +60,7 @@ def reject(test: RegionTest, alpha: float, adjust: bool) -> Rejections:
         check_length(weights.size, "the sequence", adjust)
         left, right, p = _run(test, algorithm1, *given).T
         return Rejections.of(left.astype(np.int64), right.astype(np.int64), p, alpha, exact=True)
-    _run(test, block_search, *given)
+    _run(test.for_search(), block_search, *given)
     left, right = implications(reach)
     if not left.size:  # as on most of thousands of contigs
         return Rejections(left, right, np.empty(0), alpha, exact=False)

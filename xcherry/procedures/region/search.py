@@ -8,10 +8,10 @@ of regions that passes by its bound needs no test of its own.
 
 import numpy as np
 
-from xcherry._kernels.jit import kernel, shared_source
+from xcherry._kernels.jit import helper, kernel
 from xcherry._kernels.sums import count_below
 from xcherry._typing import Floats, Ints, Mask
-from xcherry.localtests.interface import RegionBound, Windows, max_ratio
+from xcherry.localtests.interface import MaxRatio, RegionBound, Windows
 from xcherry.procedures.region.blocks import DEPTH, halve
 from xcherry.procedures.region.staircase import (
     close_upward,
@@ -23,6 +23,7 @@ from xcherry.procedures.region.staircase import (
 
 @kernel
 def block_search(
+    max_ratio: MaxRatio,
     bound: RegionBound,
     windows: Windows,
     weights: Floats | None,
@@ -67,15 +68,16 @@ def block_search(
             last = min(lefts[k + 1] - 1 if k + 1 < candidates else m - 1, right)
             strip = (left, last, blocked + 1, right)
             goal = alpha / max(common, spares[k])
-            count = _explore(bound, strip, goal, stack, failures, failed, ratios, stop)
+            count = _explore(max_ratio, bound, strip, goal, stack, failures, failed, ratios, stop)
             blocked = _lower(reach, left, last, blocked, failures, count, failed)
             progress = True
         if not progress:
             break
 
 
-@shared_source
+@helper
 def _explore(
+    max_ratio: MaxRatio,
     bound: RegionBound,
     strip: tuple[int, int, int, int],
     goal: float,
@@ -122,7 +124,7 @@ def _explore(
     return count
 
 
-@kernel
+@helper
 def _lower(
     reach: Ints, first: int, last: int, blocked: int, failures: Ints, count: int, failed: Ints
 ) -> int:
@@ -149,7 +151,7 @@ def _reject_windows(windows: Windows, reach: Ints, spare: float, alpha: float) -
     return progress
 
 
-@kernel
+@helper
 def _hold_windows(
     windows: Windows,
     candidates: int,

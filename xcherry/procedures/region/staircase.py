@@ -6,7 +6,7 @@ largest right end of an unrejected region from `left`, or left - 1 if there is n
 
 import numpy as np
 
-from xcherry._kernels.jit import inline_kernel, kernel
+from xcherry._kernels.jit import helper, kernel
 from xcherry._typing import Floats, Ints
 
 
@@ -15,13 +15,13 @@ def nothing_rejected(m: int) -> Ints:
     return np.full(m + 1, m - 1)
 
 
-@inline_kernel
+@helper
 def is_candidate(reach: Ints, left: int) -> bool:
     """Whether (left, reach[left]) is unrejected and has only rejected parents."""
     return reach[left] >= left and (left == 0 or reach[left] > reach[left - 1])
 
 
-@inline_kernel
+@helper
 def is_implication(reach: Ints, left: int) -> bool:
     """Whether (left, reach[left] + 1) is rejected and has no rejected child."""
     return reach[left] < reach[left + 1]
@@ -62,7 +62,7 @@ def least_weights(
     return least
 
 
-@kernel
+@helper
 def _least_of_equal(reach: Ints, weight: float, before: Floats, after: Floats) -> float:
     """With equal weights both sequences are monotone, so a window's minimum is at its far end."""
     m, first = reach.size - 1, 0
@@ -94,7 +94,7 @@ def forward_weights(reach: Ints, weights: Floats, before: Floats) -> float:
     return before[queue[head]]
 
 
-@inline_kernel
+@helper
 def spare_weight(sums: Floats, before: Floats, after: Floats, left: int, right: int) -> float:
     """The denominator of a candidate's ratio (equations 3.5 and 3.7)."""
     return max(sums[-1] - before[left] - after[right + 1], sums[right + 1] - sums[left])
