@@ -23,6 +23,8 @@ SPREAD_LEVEL = 0.1  # how often a Gaussian phenotype's spread is taken to follow
 # p-value. A band has at least the first number of samples, and the second times the root of all.
 # Narrower ones keep so much of the phenotype that a broad signal hides the others.
 BAND_LEVEL, BAND_SIZE = 0.05, (5, 1.5)
+# An uneven cut needs so many samples a side, and must leave this share of an even one's variance.
+DISTINCT_SETS = 30, 0.3
 VISITS_LEVEL = 0.01  # a p-value, below which the number of samples follows the phenotype
 LOG_PLENTY = math.log(1e6)  # strata are cut finer while they leave this many permutations
 
@@ -71,7 +73,7 @@ PRIOR_READS, DISPERSION_RANGE, USUAL_DISPERSION = 1.0, (0.01, 0.5), 0.05
 DEPTH_LEVEL, DEPTH_RATIO = 0.01, 1.5
 # Views are aligned at this quantile of their permutations' pivots. A partly paired study gets a
 # view of its pairs alone from so many on; fewer have too few permutations to add anything.
-VIEW_QUANTILE, LEAST_PAIRS = 0.1, 8
+VIEW_QUANTILE, LEAST_PAIRS = 0.1, 7
 
 
 class Hidden:
@@ -82,6 +84,9 @@ class Hidden:
     LEAST_VARIANCE = 1e-5  # of any direction, if the average is 1
     # Without read counts, the shares of the whitened view and of longer windows are multiplied so.
     VIEW_SHARE, WINDOW_SHARE = 2.0, 2.0
+    # The groups look matched if the whitener stretches their contrast by so many standard
+    # deviations of a random one, and by this factor.
+    MATCHED = 2.5, 1.2
     RUN = 4  # CpGs with read counts that make one row
 
 
@@ -93,6 +98,7 @@ class Refits:
     GAP_SCREEN = 0.75  # of the phenotype's usual share among the observed samples
     WELCH_SCREEN = 0.004  # a p-value; a laxer screen would take too long in a whole genome
     PRIOR_DF, LEAST_CELL_DF = 4.0, 0.5  # in Welch's test
+    ALIKE = 0.15  # the excess kurtosis of mixed groups; at 1:4, variances that differ 1.7-fold
     SKEWNESS = 0.5  # of a window in survival; a lesion in under 38% of the samples has more
     HAZARD_SCREEN = 0.3  # a rare lesion's squared score over its deviance, at a hazard ratio of 10
     NORMAL_DF = 1e4  # a t-test on so many degrees of freedom stands for a normal one
@@ -104,6 +110,8 @@ class Limits:
     """Where the checks behind CalibrationWarning begin to doubt the p-values."""
 
     FEW_DF = 20  # from here on, a chance split of two-peaked values is too rare to matter
+    SMALL_CELL = 4  # with no more in a group, Welch's test has too few degrees of freedom
+    UNPAIRED = 4.0  # times the pairs' variance, from which unpaired samples drown them
     CELL = 3  # samples that tell a group's variance
     # Groups differ in noise from this p-value and ratio of variances; the second is for counts.
     NOISE_LEVEL, NOISE_RATIO, NOISE_ROWS = 0.01, (1.15, 1.5), 10

@@ -93,6 +93,24 @@ def test_an_interaction_within_subjects_compares_their_changes(between):
     assert result.options["permuted"] == "subjects"
 
 
+def test_visits_at_other_times_in_each_arm_are_no_interaction():
+    patient, visit = np.divmod(np.arange(80), 2)
+    arm, gaps = patient // 20, np.random.default_rng(0).uniform(1, 2, 40)[patient]
+    time = visit * gaps * (1 + arm)
+    ds = study(arm, 0, shared=effects(1 - np.exp(-time)), time=time, who=patient)
+    with pytest.warns(xcherry.CalibrationWarning, match="keep the visits that they have in common"):
+        assert run(ds, interaction="time", subject="who").loci.empty
+
+
+def test_an_interaction_that_is_a_difference_in_spread_warns():
+    y, batch = np.repeat([0, 1], [48, 8]), np.arange(56) % 2
+    ds = study(y, y * np.array([0, 25, 2, 45, 0, 30, -2, 5] * 7), m=3000, batch=batch)
+    with pytest.warns(xcherry.CalibrationWarning, match="marked spread_only.*equal_var=False"):
+        assert len(run(ds, interaction="batch").loci)
+    with pytest.warns(UserWarning, match="a group of 4"):
+        assert run(ds, interaction="batch", equal_var=False).loci.empty
+
+
 def test_an_interaction_in_read_counts():
     rng, level = np.random.default_rng(0), np.tile(0.2 + 0.2 * Y + 0.1 * DRUG, (M, 1))
     level[50:55] += 0.45 * Y * DRUG
@@ -142,6 +160,18 @@ def test_unpaired_samples_are_used_unless_dropped():
 
 def test_unpaired_samples_do_not_drown_the_pairs():
     assert peaks(run(partly_paired(14, 20, 4), subject="who")) == TRUE
+    assert peaks(run(partly_paired(14, 20, 5), subject="who", equal_var=False)) == TRUE
+    with pytest.warns(UserWarning, match="drown what the pairs show; pass unpaired='drop'"):
+        run(partly_paired(6, 20, 4), subject="who")
+
+
+@pytest.mark.filterwarnings("ignore::xcherry.CalibrationWarning")
+def test_pairs_that_cannot_be_tested_alone_are_tested_with_the_rest():
+    ds, k = partly_paired(10, 0.5, 5), np.arange(44)
+    three = ds.assign(y=("samples", np.array([*"abc"])[np.where(k < 38, k % 2, 2)]))
+    assert peaks(run(three, subject="who")) == TRUE
+    batch = ds.assign(batch=("samples", np.where(k < 20, k % 2, k // 2 % 2)))
+    assert peaks(run(batch, subject="who", covariates="batch")) == TRUE
 
 
 def test_one_sample_against_a_panel():
@@ -167,9 +197,18 @@ def test_unequal_spread_warns_and_welch_cures_it():
     assert peaks(run(ds, equal_var=False)) == TRUE
 
 
+def test_welch_holds_its_level_with_a_small_noisy_group():
+    y = np.repeat([0, 1], [24, 6])
+    found = [peaks(run(study(y, 30 * y, 1 + 2 * y, k), equal_var=False)) for k in range(12)]
+    assert sum(positions == TRUE for positions in found) >= 10
+
+
 def test_welch_needs_groups_with_a_variance():
     with pytest.raises(ValueError, match="needs 3 samples in each group"):
         run(study(np.arange(20) < 2, 0), equal_var=False)
+    y = np.arange(24) < 4
+    with pytest.warns(UserWarning, match="a group of 4 tells little"):
+        assert peaks(run(study(y, 20 * y), equal_var=False)) == TRUE
 
 
 def test_the_means_of_three_groups_are_adjusted():
@@ -235,6 +274,14 @@ def test_hidden_factors_under_any_chunks_and_after_saving(tmp_path):
     for other in (lazy, xcherry.load(tmp_path / "result")):
         pd.testing.assert_frame_equal(other.loci_at(0), whole.loci_at(0), check_exact=True)
         pd.testing.assert_frame_equal(other.positions, whole.positions, check_exact=True)
+
+
+def test_matched_samples_must_be_declared_to_hidden_factors():
+    pair = np.arange(40) // 2
+    ds = study(CASE, 0, shared=2 * np.random.default_rng(1).normal(size=(M, 20))[:, pair])
+    with pytest.warns(xcherry.CalibrationWarning, match="matched by as subject="):
+        run(ds, hidden="both")
+    assert run(ds.assign(who=("samples", pair)), hidden="both", subject="who").loci.empty
 
 
 def test_hidden_factors_with_odd_samples_or_few_positions():

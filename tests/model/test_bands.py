@@ -34,6 +34,13 @@ def test_bands_hold_neighbours_in_the_confounder_and_stay_inside_the_strata():
     assert ages.std().mean() < 0.6 * ds.age.std()
 
 
+def test_no_band_mixes_populations():
+    rng, population = np.random.default_rng(0), np.repeat([0, 1], [230, 70])
+    component = population + rng.normal(0, 0.03, 300)
+    bands = plan(rng.normal(population, 1 + population), component=component).strata
+    assert not set(bands[:230]) & set(bands[230:])
+
+
 def test_a_covariate_that_predicts_nothing_makes_no_bands():
     y, strata = np.arange(40) % 2, np.arange(40) < 30
     assert plan(y, age=np.arange(40) // 2).n_bands is None

@@ -110,8 +110,7 @@ def _result(
     layout: Layout, whole: _Scanned, found: list[Found], run: Run, whitener: Whitener | None
 ) -> DiscoverResult:
     found.insert(0, whole.found)
-    copies = None if whitener is None else whitener.copies
-    return assemble(layout, whole.stretches, found, run, copies)
+    return assemble(layout, whole.stretches, found, run, whitener)
 
 
 def _lazy_whitener(reader: StretchReader, study: Study, job: Job) -> Delayed:

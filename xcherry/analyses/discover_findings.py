@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from xcherry._checks import listing
-from xcherry._thresholds import Limits, Refits
-from xcherry._typing import Floats, Ints, Mask
+from xcherry._thresholds import LEAST_PAIRS, Limits, Refits
+from xcherry._typing import Floats, Mask
 from xcherry._warnings import announce
 from xcherry.analyses.discover_parts import Found, Tally, by_chromosomes
 from xcherry.genome.clusters import cluster_opens
@@ -16,9 +16,11 @@ from xcherry.genome.layout import Layout
 from xcherry.model.centring import centring_doubts
 from xcherry.model.doubts import with_doubts
 from xcherry.model.effects import effect_intervals
-from xcherry.model.noise import unequal_noise
+from xcherry.model.hidden import look_matched
+from xcherry.model.noise import unequal_noise, unpaired_noise
 from xcherry.model.plan import Plan
 from xcherry.model.related import RelatedSamples
+from xcherry.model.study import Whitener
 from xcherry.procedures.discover.disjoint import Observed
 from xcherry.procedures.discover.envelope import Envelope
 from xcherry.procedures.discover.loci import Loci, find_loci
@@ -30,6 +32,10 @@ _TIED = 1e-3  # a difference of scores
 _INTERACTION_IN_CALLS = (
     "the values are calls or genotypes, in which two effects that merely multiply the odds pass "
     "for an interaction; confirm each locus by logistic regression, or test continuous values"
+)
+_INTERACTION_IN_SPREAD = (
+    "at the loci marked spread_only the groups differ in spread, as where one variable alone moves "
+    "a fraction away from 0 or 1, which can pass for an interaction; pass equal_var=False"
 )
 
 
@@ -47,9 +53,9 @@ class Run:
 
 
 def assemble(
-    layout: Layout, whole: list[Stretch], found: list[Found], run: Run, copies: Ints | None
+    layout: Layout, whole: list[Stretch], found: list[Found], run: Run, whitener: Whitener | None
 ) -> DiscoverResult:
-    """`found` is in genome order, and is emptied to make room. `copies` is the whitener's."""
+    """`found` is in genome order, and is emptied to make room."""
     facts, study, views, count = run.facts, run.plan.study, range(len(whole)), run.total - run.tied
     permuted, signed = [stretch.permuted for stretch in whole], len(study.contrasts) == 1
     shares = view_shares(study, len(whole), facts["hidden"], facts["position_share"] * layout.size)
@@ -62,11 +68,16 @@ def assemble(
     envelope, loci, tracks, columns = _read_genome(layout, found, offsets, envelope, run, noisy)
 
     facts = with_doubts(tally.survey.review(facts, run.samples, run.related), noisy)
-    facts = with_doubts(facts, [] if copies is None else _copied(copies, run))
+    facts = with_doubts(facts, [] if whitener is None else list(_whitener_doubts(whitener, run)))
     facts = with_doubts(facts, list(centring_doubts(layout, tracks, signed, run.attrs)))
     facts["n_untestable"] = int(np.count_nonzero(np.isnan(tracks["z"])))
     if study.crossed and tally.n_discrete > Limits.CALLS * layout.size:
         facts = with_doubts(facts, [_INTERACTION_IN_CALLS])
+    sure = envelope.windows.score[loci.window] < envelope.threshold
+    if study.crossed and not noisy and np.any(sure & columns.get("spread_only", False)):
+        facts = with_doubts(facts, [_INTERACTION_IN_SPREAD])
+    if study.paired is not None and study.paired.sum() < 2 * LEAST_PAIRS:
+        announce(unpaired_noise(tally.noise, study.paired), UserWarning)
     announce(_limits(envelope, layout.size - facts["n_untestable"], run), UserWarning)
     return DiscoverResult.of(layout, facts, envelope, loci, tracks, columns)
 
@@ -131,7 +142,9 @@ def _read(
     own = envelope.windows.score[loci.window]
     if "error" in tracks:
         interval = effect_intervals(study, tracks, *ends, run.facts["alpha"])
-        columns["effect_low"], columns["effect_high"] = interval
+        # Over more than two visits, subjects' slopes vary by more than the residuals show.
+        if run.plan.changes is None or np.bincount(run.plan.changes.subjects).max() <= 2:
+            columns["effect_low"], columns["effect_high"] = interval
         del tracks["error"], tracks["next"]
     if study.could_use_welch:
         welch = [view.observed._replace(score=view.welch) for view in found.findings]
@@ -144,14 +157,20 @@ def _read(
     return _Reading(envelope, loci, tracks, columns)
 
 
-def _copied(pairs: Ints, run: Run) -> list[str]:
+def _whitener_doubts(whitener: Whitener, run: Run) -> Iterator[str]:
     subjects = run.plan.study.subjects
     names = run.samples[... if subjects is None else np.unique(subjects, return_index=True)[1]]
-    doubt = (
-        f"the values are the same in {listing([f'{a} and {b}' for a, b in names[pairs]])}, which "
-        "look like copies of one sample; keep one of each"
-    )
-    return [doubt] if len(pairs) else []
+    if copies := [f"{a} and {b}" for a, b in names[whitener.copies]]:
+        yield (
+            f"the values are the same in {listing(copies)}, which look like copies of one sample; "
+            "keep one of each"
+        )
+    elif look_matched(run.plan.study, whitener):
+        yield (
+            "the groups are more alike over the genome than random ones, as matched samples are, "
+            "and taking out hidden factors can then give false loci; pass what they were matched "
+            "by as subject= or strata=, or pass hidden='ignore'"
+        )
 
 
 def _limits(envelope: Envelope, m: int, run: Run) -> Iterator[str]:

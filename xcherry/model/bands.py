@@ -7,7 +7,7 @@ along it, and so may those of the values. Permuting within bands keeps that in e
 import numpy as np
 from scipy import special
 
-from xcherry._thresholds import BAND_LEVEL, BAND_SIZE
+from xcherry._thresholds import BAND_LEVEL, BAND_SIZE, DISTINCT_SETS
 from xcherry._typing import Floats, Ints
 from xcherry.model.blocks import within
 from xcherry.model.confounders import span_within
@@ -39,8 +39,18 @@ def cut_bands(fits: Floats, strata: Ints) -> Ints:
             bands[members] = bands.max() + 1
             continue
         key = keys[keys[:, members].var(axis=1).argmax(), members]
-        values, ties = np.unique(key, return_counts=True)
-        below = np.cumsum(ties)[:-1]
-        lower = key <= values[np.abs(below - members.size * (count // 2) / count).argmin()]
+        lower = key <= _cut(key, members.size * (count // 2) / count)
         waiting += [members[~lower], members[lower]]
     return bands - 1
+
+
+def _cut(key: Floats, wanted: float) -> float:
+    """The value with about `wanted` at or below it, unless the samples fall into distinct sets, as
+    populations do: then the one between those."""
+    values, ties = np.unique(key, return_counts=True)
+    below, centred = np.cumsum(ties)[:-1], values - key.mean()
+    between = np.cumsum(centred * ties)[:-1] ** 2 * key.size / (below * (key.size - below))
+    least, share = DISTINCT_SETS
+    left = ties @ centred**2 - between * (np.minimum(below, key.size - below) >= least)
+    even, best = np.abs(below - wanted).argmin(), left.argmin()
+    return float(values[best if left[best] < share * left[even] else even])

@@ -14,7 +14,7 @@ from xcherry._thresholds import Hidden
 from xcherry._typing import Floats, Ints, Mask
 from xcherry.model.design import Design
 from xcherry.model.rows import Rows
-from xcherry.model.study import Whitener
+from xcherry.model.study import Study, Whitener
 
 _WORK = 2e11  # multiplications that the rounds of Tyler's estimator may take, beyond the least
 _ROUNDS = 3, 12
@@ -68,6 +68,15 @@ def whiten(rows: Rows, whitener: Whitener, transform: str) -> Rows:
     squares = np.einsum("ij,ij->i", values, values, dtype=np.float64)
     scale = rows.scale if transform == "none" else np.where(squares > 0, squares, 1) ** -0.5
     return rows._replace(values=values, scale=scale)
+
+
+def look_matched(study: Study, whitener: Whitener) -> bool:
+    """Whether the groups are more alike in the hidden factors than random ones would be. Their
+    contrast then lies where the whitener enlarges positions that lack those factors."""
+    precision, (d, df) = whitener.precision, (len(study.contrasts), study.design.df)
+    mean, own = np.trace(precision) / df, np.sum(study.contrasts @ precision * study.contrasts) / d
+    deviation = np.sqrt(2 * max(np.sum(precision**2) / df - mean**2, 0) / (d * df))
+    return bool(own > max(mean + Hidden.MATCHED[0] * deviation, Hidden.MATCHED[1] * mean))
 
 
 def _with_noise_in_gaps(rows: Rows, design: Design) -> Floats:

@@ -8,15 +8,18 @@ from scipy import special
 
 from xcherry._checks import listing
 from xcherry._thresholds import Limits
-from xcherry._typing import Floats
+from xcherry._typing import Floats, Mask
 from xcherry.model.blocks import within
 from xcherry.model.confounders import span_within
 from xcherry.model.plan import Plan
 from xcherry.model.rows import Rows
 from xcherry.model.study import Study
 
+_PAIRS = 6  # the fewest that reach a level of 0.05
 _ROWS = 512  # of a piece, which stand for it
-_OUTLIER = 16  # a squared residual counts at most as so many usual ones
+# A squared residual counts at most as so many usual ones. Those of a single sample hold its own
+# true differences, and get the second limit.
+_OUTLIER = 16, 3
 
 
 def measure_noise(rows: Rows, study: Study) -> Floats:
@@ -27,13 +30,13 @@ def measure_noise(rows: Rows, study: Study) -> Floats:
     values, free = rows.values[some].astype(np.float64), 1 - study.design.leverage
     precision = np.ones(values.shape) if rows.precision is None else rows.precision[some]
     values /= np.sqrt(np.where(precision > 0, precision, 1.0))
-    if np.bincount(study.cells).min() > 1:
+    if not (alone := bool(np.bincount(study.cells).min() == 1)):
         values -= (values @ study.contrasts.T) @ study.contrasts
         free = free - np.sum(study.contrasts**2, axis=0)
     squares, expected = values**2 * (precision > 0), free * (precision > 0)
     variance = squares.sum(axis=1) / np.maximum(expected.sum(axis=1), 1e-9)
     varies = variance > 1e-12 * np.sum(rows.values[some] ** 2.0, axis=1) / values.shape[1]
-    squares = np.minimum(squares[varies] / variance[varies, None], _OUTLIER)
+    squares = np.minimum(squares[varies] / variance[varies, None], _OUTLIER[alone])
     return np.array([squares.sum(axis=0), expected[varies].sum(axis=0)])
 
 
@@ -65,7 +68,7 @@ def unequal_noise(noise: Floats, plan: Plan, facts: Mapping[str, Any]) -> list[s
         return []
     if sizes.min() == 1 and sizes.size == 2:
         doubt = (
-            f"the single sample has {ratio:.1f} times the panel's variance over the genome, so its "
+            f"the single sample has at least {ratio:.1f} times the panel's variance, so its "
             "loci may be noise; compare it with controls that were measured as it was"
         )
         return [doubt] if means.argmax() == sizes.argmin() else []
@@ -79,4 +82,15 @@ def unequal_noise(noise: Floats, plan: Plan, facts: Mapping[str, Any]) -> list[s
         f"the samples' variance over the genome differs {ratio:.1f}-fold with {listing(names)}"
         f"{where}, so a locus may be a difference in spread and not in mean; to compare the means "
         f"alone, {remedy}"
+    ]
+
+
+def unpaired_noise(noise: Floats, paired: Mask) -> list[str]:
+    """Where the pairs are too few to be tested alone, whether the unpaired samples drown them."""
+    (single, due), (pairs, expected) = noise[:, ~paired].sum(axis=1), noise[:, paired].sum(axis=1)
+    if paired.sum() < 2 * _PAIRS or not single * expected > Limits.UNPAIRED * pairs * due > 0:
+        return []
+    return [
+        f"the unpaired samples have {single * expected / (pairs * due):.0f} times the variance "
+        "within pairs, and can drown what the pairs show; pass unpaired='drop'"
     ]

@@ -13,7 +13,7 @@ import pandas as pd
 from scipy import special
 
 from xcherry._checks import listing
-from xcherry._thresholds import LEAST_LEFT, RANK_MARGINS
+from xcherry._thresholds import LEAST_LEFT, RANK_MARGINS, VISITS_LEVEL
 from xcherry._typing import Floats, Ints
 from xcherry.model.bands import cut_bands, fitted_within
 from xcherry.model.blocks import within
@@ -92,9 +92,7 @@ def make_plan(
         names, strata = find_strata(covariates if n_strata else covariates[[]], n_strata)
         return Plan(study, strata, names)
     if subjects is not None and (changes := _changes(outcome, covariates, m, n_strata, subjects)):
-        further = changes.spread_out(changes.plan.study.design.basis[1:]).T
-        study = outcome.fit(np.hstack([columns, further]), transform)
-        return replace(changes.plan, study=study, changes=changes)
+        return _plan_changes(outcome, covariates, columns, transform, changes)
 
     names, strata = find_strata(covariates, n_strata, subjects)
     if outcome.other is not None and outcome.other.is_groups:
@@ -108,7 +106,7 @@ def make_plan(
         columns = np.hstack([columns, curves.terms.T])
         study = outcome.fit(columns, transform, has_curves=True) if curves.terms.size else study
         bands = _bands(outcome, study.design, variables, unadjusted, strata)
-        limits += _little_left(study, unadjusted, strata, covariates)
+        limits += _little_left(study, unadjusted, strata, covariates, outcome)
     if study.design.transform == "rank":
         best = _best_of_ranks(outcome, study.design) * m
         equal = study.groups is not None and np.ptp(np.bincount(study.groups)) <= 1
@@ -154,9 +152,36 @@ def _changes(
         if is_constant(between.rows):
             kept = np.array([is_constant(x.to_numpy()) for _, x in covariates.items()], bool)
             table, given = covariates.iloc[firsts, kept], int(kept[kept.size - n_strata :].sum())
+            # A change may also depend on where a varying number lies, such as the age at a visit.
+            means = covariates.iloc[:, ~kept].select_dtypes("number").groupby(codes).mean()
+            means = means.loc[:, means.round(9).nunique() > 2]
+            table = pd.concat([means, table.reset_index(drop=True)], axis=1)
             plan = make_plan(between.take(firsts), table, "none", m, given)
             return Changes(plan, codes, within(visit.rows, codes))
     return None
+
+
+def _plan_changes(
+    outcome: Outcome, covariates: pd.DataFrame, columns: Floats, transform: str, changes: Changes
+) -> Plan:
+    between, subjects = changes.plan, changes.subjects
+    unadjusted = outcome.fit(np.eye(subjects.max() + 1)[subjects, 1:], "none").contrasts
+    columns = np.hstack([columns, changes.spread_out(between.study.design.basis[1:]).T])
+    variables = [_columns(column.to_frame()).T for _, column in covariates.items()]
+    curves = _curves(outcome, columns, variables, unadjusted, subjects)
+    study = outcome.fit(np.hstack([columns, curves.terms.T]), transform)
+    doubts = [*between.doubts, *_doubts(outcome, covariates, variables, curves)]
+    assert outcome.other is not None
+    for role, times in ("phenotype", outcome.rows), ("interaction", outcome.other.rows):
+        if is_number(times) and np.ptp(within(times, subjects)) > 1e-9:
+            ends = pd.Series(times[0]).groupby(subjects).agg(["min", "max"]).to_numpy().T
+            if min(between.study.follows(end)[0] for end in ends) < VISITS_LEVEL:
+                doubts.append(
+                    f"the subjects that are compared were seen at different values of "
+                    f"{outcome.names[role]!r}, so a course that is curved in all of them can pass "
+                    "for an interaction; keep the visits that they have in common"
+                )
+    return replace(between, study=study, changes=changes, doubts=list(dict.fromkeys(doubts)))
 
 
 def _curves(
@@ -202,12 +227,17 @@ def _best_of_ranks(outcome: Outcome, design: Design) -> float:
 
 
 def _little_left(
-    study: Study, unadjusted: Floats, strata: Ints, covariates: pd.DataFrame
+    study: Study, unadjusted: Floats, strata: Ints, covariates: pd.DataFrame, outcome: Outcome
 ) -> Iterator[str]:
     told = span_within(unadjusted, strata)
     left = told - (told @ study.design.basis.T) @ study.design.basis
     share = np.linalg.eigvalsh(left @ left.T).min(initial=1)
-    if 0 < share < LEAST_LEFT:
+    if 0 < share < LEAST_LEFT and outcome.other is not None:
+        yield (
+            f"the two variables' own effects and any covariates explain {1 - share:.0%} of their "
+            "interaction, so little can be found; add samples in which the two vary apart"
+        )
+    elif 0 < share < LEAST_LEFT:
         what = "the phenotype" if len(told) == 1 else "a difference between the groups"
         yield (
             f"the covariates ({listing(covariates.columns)}) explain {1 - share:.0%} of {what}, so "

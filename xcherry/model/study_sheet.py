@@ -9,6 +9,7 @@ import xarray as xr
 
 from xcherry._checks import check_choice, listing
 from xcherry._thresholds import Limits
+from xcherry._warnings import warn
 from xcherry.model.columns import Variable
 from xcherry.model.design import TRANSFORMS
 from xcherry.model.outcome import Outcome
@@ -132,6 +133,11 @@ def _check_cells(outcome: Outcome) -> None:
         raise ValueError(
             f"equal_var=False needs {Limits.CELL} samples in each group to tell its "
             f"variance, and one has {least}; add samples, or leave it out"
+        )
+    if least <= Limits.SMALL_CELL:
+        warn(
+            f"a group of {least} tells little of its own variance, so equal_var=False finds only "
+            "very large differences; add samples to that group"
         )
 
 

@@ -46,13 +46,17 @@ class UsualSpread(NamedTuple):
 
     Attributes
     ----------
-    df
-        Satterthwaite's degrees of freedom for the usual variances.
+    variances
+        The cells' usual variances.
+    permuted
+        Those of permuted cells, if all are alike. Otherwise these are mixtures, whose tails a limit
+        on the degrees of freedom would make too light.
     lighter
         How much the log of a permuted tail falls, over r^4: the first term of Edgeworth's series.
     """
 
-    df: float
+    variances: Floats
+    permuted: Floats | None
     lighter: float
 
     @classmethod
@@ -63,16 +67,14 @@ class UsualSpread(NamedTuple):
         squares = (rows - (rows @ contrasts.T) @ contrasts) ** 2 @ members.T
         shares = squares / np.maximum(squares.sum(axis=1, keepdims=True), 1e-300)
         variances = (shares.sum(axis=0) + 1e-9 * free) / free
-        parts = np.einsum("g,gi,ai,bi->gab", variances, members, contrasts, contrasts)
-        _, inverse_df = _wald(np.zeros((d, 1)), parts[..., None], free[:, None])
         kurtosis = 3 * free.sum() * (free @ variances**2) / (free @ variances) ** 2 - 3
         flatness = max(3 - n * np.sum(contrasts**4) / d, 0)
-        return cls(d * (d + 2) / (3 * inverse_df[0]), kurtosis * flatness * n / (24 * d))
+        permuted = np.ones(1) if kurtosis < Refits.ALIKE else None
+        return cls(variances, permuted, kurtosis * flatness * n / (24 * d))
 
     def log_p(self, fits: Fits, study: Study, lowered: float) -> Floats:
-        capped = Fits(fits.statistic, np.minimum(fits.df, self.df))
         r2 = fits.statistic / (fits.statistic + study.design.df)
-        return np.minimum(capped.log_p(len(study.contrasts), lowered) + self.lighter * r2**2, 0)
+        return np.minimum(fits.log_p(len(study.contrasts), lowered) + self.lighter * r2**2, 0)
 
 
 def choose_tests(
@@ -136,9 +138,13 @@ class Refit:
         priors: Floats,
         window: Ints,
         phenotype: Ints,
+        usual: Floats | None = None,
     ) -> Fits:
         """Test pairs of a window and a phenotype. `window` ascends, and numbers the cuts `lo` and
-        `hi`, the tests `how` and the `priors`: a row of degrees of freedom, and one of squares."""
+        `hi`, the tests `how` and the `priors`: a row of degrees of freedom, and one of squares.
+
+        Welch's test gets no more degrees of freedom than the cells' `usual` variances would give.
+        """
         rows, fits = pool(sums, lo, hi, self.study, keep=True).rows, np.zeros((2, window.size))
         observed, gappy = np.ones((lo.size, rows.shape[1])), how & GAPS > 0
         observed[gappy] = sums.precision[hi[gappy]] - sums.precision[lo[gappy]]
@@ -148,7 +154,9 @@ class Refit:
         if not hazard.all():
             pairs = window[~hazard], phenotype[~hazard]
             welch = bool(np.any(how & WELCH))
-            fits[:, ~hazard] = self._linear_test(rows, observed, gappy, priors, welch, *pairs)
+            fits[:, ~hazard] = self._linear_test(
+                rows, observed, gappy, priors, welch, usual, *pairs
+            )
         return Fits(*fits)
 
     @cached_property
@@ -162,6 +170,7 @@ class Refit:
         gappy: Mask,
         priors: Floats,
         welch: bool,
+        usual: Floats | None,
         window: Ints,
         phenotype: Ints,
     ) -> Fits:
@@ -186,6 +195,9 @@ class Refit:
         floor = 1e-12 * np.sum(products**2, axis=0) + 1e-300
         variances = (squares + prior_squares * share + floor) / cell_df
         wald, inverse_df = _wald(products, weights * variances[:, None, None], cell_df)
+        if welch and usual is not None:
+            parts = weights * usual[:, None, None, None]
+            inverse_df = np.maximum(inverse_df, _wald(products, parts, cell_df)[1])
         df = d * (d + 2) / (3 * inverse_df) if welch else cell_df[0]
         wald /= 1 + 2 * (d - 1) / (3 * df) * welch
         return Fits(wald, df)

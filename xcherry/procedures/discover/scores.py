@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -116,7 +117,8 @@ class WindowTests:
         log_p = self._log_p(which, fits)
         if (again := np.flatnonzero(self.how[which])).size:
             again = again[np.argsort(which[again], kind="stable")]
-            refitted = self._refit(refit, which[again], permutation[again])
+            usual = None if self._usual is None else self._usual.permuted
+            refitted = self._refit(refit, which[again], permutation[again], usual)
             log_p[again] = refitted.log_p(len(self.study.contrasts))
         return log_p
 
@@ -135,6 +137,13 @@ class WindowTests:
     def rows(self, which: Ints | slice) -> Floats:
         return pool(self.sums, self.lo[which], self.hi[which], self.study, keep=True).rows
 
+    @cached_property
+    def _usual(self) -> UsualSpread | None:
+        if self.study.equal_var:
+            return None
+        some = slice(None, None, 1 + self.lo.size // _BATCH)
+        return UsualSpread.of(self.study, self.rows(some)[self.squares[some] > 0])
+
     def _log_p(self, which: Ints, fits: Floats) -> Floats:
         (half_df, power, scale), kind = self.tail, self.windows.kind[which]
         r2 = fits * (1 / self.moderated[which])
@@ -150,26 +159,26 @@ class WindowTests:
                 precision = sums.precision[self.hi[own]] - sums.precision[self.lo[own]]
                 precision[how[batch] == GAPS] = 1
                 inflation[batch] = study.inflation(self.rows(own), precision)
-        log_p, usual = self._log_p(which, fits / inflation), None
-        if not study.equal_var:
-            some = slice(None, None, 1 + self.lo.size // _BATCH)
-            usual = UsualSpread.of(study, self.rows(some)[self.squares[some] > 0])
+        log_p, usual = self._log_p(which, fits / inflation), self._usual
+        refit, variances = Refit.observed(study), None if usual is None else usual.variances
         for batch in batches(np.flatnonzero(how)):
-            again = self._refit(Refit.observed(study), which[batch], batch * 0)
+            again = self._refit(refit, which[batch], batch * 0, variances)
             if usual is None:
                 log_p[batch] = again.log_p(len(study.contrasts), (1 - _TIE) / inflation[batch])
             else:
                 log_p[batch] = usual.log_p(again, study, 1 - _TIE)
         return log_p
 
-    def _refit(self, refit: Refit, which: Ints, phenotype: Ints) -> Fits:
+    def _refit(
+        self, refit: Refit, which: Ints, phenotype: Ints, usual: Floats | None = None
+    ) -> Fits:
         """`which` ascends."""
         is_new = np.diff(which, prepend=-1) > 0
         own = which[is_new]
         prior_df = np.array(self.priors)[self.windows.kind[own], 0]
         priors = np.array([prior_df, self.moderated[own] - self.squares[own]])
         windows = self.lo[own], self.hi[own], self.how[own], priors
-        return refit(self.sums, *windows, np.cumsum(is_new) - 1, phenotype)
+        return refit(self.sums, *windows, np.cumsum(is_new) - 1, phenotype, usual)
 
 
 def batches(numbers: Ints) -> Iterator[Ints]:

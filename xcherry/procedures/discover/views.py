@@ -11,9 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from xcherry._thresholds import LARGEST_Q, LEAST_PAIRS, VIEW_QUANTILE, Hidden
+from xcherry._thresholds import LARGEST_Q, LEAST_PAIRS, VIEW_QUANTILE, Hidden, Refits
 from xcherry._typing import Floats, Ints, Mask
-from xcherry.model.design import make_design, residual_spans
+from xcherry.model.blocks import find_blocks
+from xcherry.model.design import make_design, orthonormal, residual_spans
 from xcherry.model.study import Study, Whitener
 from xcherry.permutations.draw import Drawn
 from xcherry.procedures.discover.disjoint import (
@@ -36,7 +37,7 @@ def make_scans(
     views = [] if hidden == "remove" else [(study, drawn.contrasts, drawn.orders)]
     # Where subjects differ much, the unpaired samples would drown what the pairs show.
     if views and study.paired is not None and np.sum(study.paired) >= 2 * LEAST_PAIRS:
-        views.append(_of_pairs(study, study.paired, drawn))
+        views += _of_pairs(study, study.paired, drawn)
     if whitener is not None:
         every = np.concatenate([study.contrasts[None], drawn.contrasts])
         turned = (every.reshape(-1, study.design.n) @ whitener.root).reshape(every.shape)
@@ -58,11 +59,15 @@ def view_shares(study: Study, views: int, hidden: str, singles: float) -> Floats
     return shares
 
 
-def _of_pairs(study: Study, paired: Mask, drawn: Drawn) -> tuple[Study, Floats, Ints]:
+def _of_pairs(study: Study, paired: Mask, drawn: Drawn) -> list[tuple[Study, Floats, Ints]]:
+    """None if the pairs alone cannot tell every contrast from the covariates."""
     whole, number = study.design, np.cumsum(paired) - 1
     blocks = whole.blocks[paired] if whole.blocks.size else np.zeros(paired.sum())
     columns = np.hstack([blocks[:, None] == np.unique(blocks), whole.others[:, paired].T])
-    y = whole.phenotype[paired]
+    y, basis = whole.phenotype[paired], orthonormal(columns, True, find_blocks(columns))
+    free = residual_spans(study.terms[None, :, paired], basis)[1][0]
+    if not free or y.size - len(basis) - len(study.terms) < Refits.LEAST_DF:
+        return []
     design = make_design(y.size, y, columns, whole.transform, has_curves=True)
     every = np.concatenate([study.contrasts[None], drawn.contrasts])
     contrasts = residual_spans(every[:, :, paired], design.basis)[0]
@@ -77,7 +82,7 @@ def _of_pairs(study: Study, paired: Mask, drawn: Drawn) -> tuple[Study, Floats, 
         subjects=None if study.subjects is None else number[study.subjects[kept]],
         groups=None if study.groups is None else study.groups[paired],
     )
-    return view, contrasts[1:], number[drawn.orders[:, paired]].astype(np.int32)
+    return [(view, contrasts[1:], number[drawn.orders[:, paired]].astype(np.int32, "C"))]
 
 
 class Offsets(NamedTuple):
