@@ -329,7 +329,10 @@ class TableResult(GenomeResult):
     def to_bed(
         self, path: PathLike, *, overwrite: bool = False, storage_options: StorageOptions = None
     ) -> None:
-        """Write the loci or peaks as BED6, with -10 log10(p_adjusted) as the score."""
+        """Write the loci or peaks as BED6, with -10 log10(p_adjusted) as the score.
+
+        A peak's name starts with its type.
+        """
         write_bed(self._findings(), locate(path, storage_options), overwrite=overwrite)
 
 

@@ -10,7 +10,6 @@ import xarray as xr
 
 from xcherry._report import NO_PROOF, Report, stated
 from xcherry._typing import Floats, Ints
-from xcherry._urls import PathLike, StorageOptions, locate
 from xcherry.engine.segments import read_segments
 from xcherry.genome.intervals import Annotation, Where, members
 from xcherry.genome.layout import Layout
@@ -19,9 +18,7 @@ from xcherry.model.segments import as_log_ratios
 from xcherry.procedures.recurrent.arms import KINDS
 from xcherry.procedures.recurrent.profiles import make_profiles, on_bins
 from xcherry.procedures.result import one_row, row_sums
-from xcherry.results.annotate import annotate
-from xcherry.results.base import GenomeResult
-from xcherry.results.export import write_bed, write_tsv
+from xcherry.results.base import TableResult
 from xcherry.results.report.page import Picture, Table
 from xcherry.results.report.recurrent import ARM_COLUMNS, NOTES, PEAK_COLUMNS, write_methods
 from xcherry.results.store import Contents
@@ -37,7 +34,7 @@ _MOST_SAMPLES, _MOST_ARMS = 1000, 8
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class RecurrentResult(GenomeResult):
+class RecurrentResult(TableResult):
     """The focal peaks and the arms that are gained or lost more often than by chance.
 
     Its positions are the bins that were tested. `to_dataset` gives each bin's shares of samples
@@ -81,35 +78,6 @@ class RecurrentResult(GenomeResult):
     def discoveries(self, selection: Selection = None) -> int:
         """The number of peaks whose summit lies in the selection, such as ``"9p"``."""
         return self._bounds(*one_row(self._select(selection))).item()
-
-    def annotate(self, annotation: Annotation, *, name: str | None = None) -> pd.DataFrame:
-        """`peaks` with the `names` that overlap each, or else the nearest, and their `distance`.
-
-        The arguments are those of `DiscoverResult.annotate`.
-        """
-        return annotate(self._peaks, annotation, name, self.layout)
-
-    def to_tsv(
-        self,
-        path: PathLike,
-        *,
-        annotation: Annotation | None = None,
-        name: str | None = None,
-        spreadsheet: bool = True,
-        one_based: bool = False,
-        overwrite: bool = False,
-        storage_options: StorageOptions = None,
-    ) -> None:
-        """Write `peaks` or what `annotate` returns, as `DiscoverResult.to_tsv` writes loci."""
-        table = self._peaks if annotation is None else self.annotate(annotation, name=name)
-        path = locate(path, storage_options)
-        write_tsv(table, path, spreadsheet=spreadsheet, overwrite=overwrite, one_based=one_based)
-
-    def to_bed(
-        self, path: PathLike, *, overwrite: bool = False, storage_options: StorageOptions = None
-    ) -> None:
-        """Write `peaks` as BED6, with the type in the name and -10 log10(p_adjusted) as score."""
-        write_bed(self._peaks, locate(path, storage_options), overwrite=overwrite)
 
     def methods(self, *, alpha: float | None = None) -> str:
         """A paragraph for a paper, with the options, the seed and the version."""
@@ -179,6 +147,9 @@ class RecurrentResult(GenomeResult):
             axis, image, f"{some}{present.size:,} samples, each less its median", ax
         )
 
+    def _findings(self) -> pd.DataFrame:
+        return self._peaks
+
     def _axis(self, where: Where | None) -> "Axis":
         from xcherry.plots.copy_number import Axis
         from xcherry.plots.genome import view_of
@@ -232,7 +203,7 @@ class RecurrentResult(GenomeResult):
         return Report("Recurrent gains and losses", conclusion, stated(facts), shown)
 
     def _tables(self, alpha: float, annotation: Annotation | None, name: str | None) -> list[Table]:
-        peaks = self._peaks if annotation is None else self.annotate(annotation, name=name)
+        peaks = self._annotated(self._peaks, annotation, name)
         note = "Focal events pile up here more than chance explains. That alone shows no selection."
         note += "".join(f' Note "{x}": {NOTES[x]}.' for x in NOTES if x in set(peaks["note"]))
         least = self._arms[["gain_p_adjusted", "loss_p_adjusted"]].min(axis=1)
