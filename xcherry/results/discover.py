@@ -81,9 +81,9 @@ class DiscoverResult(OneAlphaResult, LociResult):
         peak_pos, peak_id    the position with the most evidence; 1-based
         effect, peak_effect  averaged over the locus, and at the peak
         effect_low, _high    the effect's confidence interval, not adjusted for selection
-        mean_<level>         each group's mean; for two groups, adjusted for any covariates
+        mean_<level>         each group's mean, adjusted for any covariates
         spread_only          whether Welch's test fails to confirm a difference of the means
-        stands_out           with hidden="both": whether it remains without the hidden factors
+        stands_out           with hidden="both": whether it remains once hidden factors are out
         ==================== ==================================================================
 
         The effect is the change in the values for one unit of the phenotype; for three or more

@@ -70,15 +70,15 @@ class GenomeHommelResult(AnyAlphaResult):
         return self._hommel.concentration(alpha=alpha)
 
     def clusters(self, tdp: float, *, alpha: float = 0.05) -> pd.DataFrame:
-        """The largest clusters in which at least the share `tdp` is associated.
+        """The longest runs of positions in which at least the share `tdp` is associated.
 
-        A cluster is a maximal run of neighbours with p-values at or below a threshold of its own
+        Each is a maximal run of neighbours with p-values at or below a threshold of its own
         (adaptive thresholding; Chen et al. 2023). It ends at a missing p-value and with its
         chromosome. Any number of values of `tdp` may be tried at no cost to the error rate.
 
         Returns
         -------
-        One row a cluster, in genome order: chrom, start, end (0-based, half-open); left, right
+        One row a run, in genome order: chrom, start, end (0-based, half-open); left, right
         (0-based inclusive ranks within the chromosome); n_positions, discoveries, tdp; and
         threshold, its largest p-value.
         """
