@@ -204,7 +204,7 @@ def refuse(*args, **options):
     raise PermissionError("read-only")
 tempfile.TemporaryFile = refuse  # how numba finds out whether it may write to a folder
 import xcherry
-from xcherry._kernels.sums import as_table
-print(xcherry.hommel([0.01, 0.04]).adjusted, as_table.stats.cache_path)
+from xcherry._kernels.sums import _accumulate
+print(xcherry.hommel([0.01, 0.04]).adjusted, _accumulate.stats.cache_path)
 """
     assert python(code) == "[0.02 0.04] None"

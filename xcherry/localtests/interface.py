@@ -39,7 +39,10 @@ def _compiled(bound: RegionBound) -> MaxRatio:
     """All bounds of one class must have the same types of fields, which are slow to find out."""
     if (kind := type(bound)) not in _COMPILED:
         takes = typeof(bound), _REGION, _REGION, types.float64, types.float64
-        _COMPILED[kind] = callback(kind.max_ratio, types.float64(*takes))
+        method = callback(kind.max_ratio, types.float64(*takes))
+        # Or numba works the type out at every call: 60 microseconds, a tenth of a contig's time.
+        vars(method)["_numba_type_"] = typeof(method)
+        _COMPILED[kind] = method
     return _COMPILED[kind]
 
 

@@ -79,9 +79,9 @@ def _simes_ratio(
             return cut / kept
         cut = min(cut, high * kept * (1 + 1e-9)) if kept else -1.0
     able = 0
-    for i in range(lo, hi):
-        if p[i] <= cut:
-            heap[able] = bound.rank[i]
+    for i in range(inside.size):
+        if inside[i] <= cut:
+            heap[able] = bound.rank[lo + i]
             able += 1
     for k in range(able // 2):
         _sink(heap, able // 2 - 1 - k, able)
@@ -99,6 +99,7 @@ def _simes_ratio(
 @helper
 def _sink(heap: Ints, node: int, size: int) -> None:
     """A step of heapsort. np.argsort would allocate, which a bound may not."""
+    node = max(node, 0)  # so that the compiler leaves out the tests for indices from the end
     value = heap[node]
     while 2 * node + 1 < size:
         child = 2 * node + 1

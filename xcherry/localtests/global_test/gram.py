@@ -55,7 +55,7 @@ class Grams(NamedTuple):
 def make_grams(rows: Floats, traces: Floats) -> Grams:
     m, n = rows.shape
     # The tree holds about one float32 copy of the rows; its pages are touched only when used.
-    block = int(np.clip(16 * m * n * n // _SPARE_BYTES, max(n // 2, 16), max(4 * n, 16)))
+    block = max(min(16 * m * n * n // _SPARE_BYTES, 4 * n), n // 2, 16)
     nodes, side = (2 * (m // block), n) if m >= n else (0, 0)
     widest = min(m, n + 2 * _MARGIN)
     return Grams(

@@ -24,6 +24,8 @@ from xcherry.model.design import Design
 _ABOVE_MEAN = 0.03
 # With the other eigenvalues this small beside the largest, `dominant_bound` is close to the tail.
 _DOMINATED = 0.7
+# No eigenvalue dominates unless the sum of squares is this many times that of independent rows.
+_CORRELATED = 1.2
 _LEFT, _RIGHT, _REDUCED, DECOMPOSITIONS = range(4)
 
 
@@ -75,7 +77,8 @@ class GlobalBound(NamedTuple):
         upper = two_point_bound(statistic / trace, 1 / df + spread, 1 / df - spread / (df - 1), df)
         if upper <= low:
             return upper / level
-        if self.rough and df > 2 and not last[_REDUCED]:
+        correlated = moments[0] > _CORRELATED * (1 / (right - left + 1) + 1 / df)
+        if self.rough and correlated and df > 2 and not last[_REDUCED]:
             if moments[1] < 0:
                 found = dominant_spectrum(
                     matrix, corner, size, 1 / trace, moments[0], df, self.bands
