@@ -71,9 +71,9 @@ PRIOR_READS, DISPERSION_RANGE, USUAL_DISPERSION = 1.0, (0.01, 0.5), 0.05
 # Counts are scaled to a like noise where the samples' depth follows the phenotype at this p-value,
 # and by this factor.
 DEPTH_LEVEL, DEPTH_RATIO = 0.01, 1.5
-# Views are aligned at this quantile of their permutations' pivots. A partly paired study gets a
-# view of its pairs alone from so many on; fewer have too few permutations to add anything.
-VIEW_QUANTILE, LEAST_PAIRS = 0.1, 7
+# Views are aligned at this quantile of their permutations' pivots, but at no lower rank.
+VIEW_QUANTILE, VIEW_RANK = 0.1, 10
+LEAST_PAIRS = 7  # for a view of the pairs alone; fewer have too few permutations to add anything
 
 
 class Hidden:

@@ -276,6 +276,17 @@ def test_hidden_factors_under_any_chunks_and_after_saving(tmp_path):
         pd.testing.assert_frame_equal(other.positions, whole.positions, check_exact=True)
 
 
+@pytest.mark.filterwarnings("ignore::xcherry.CalibrationWarning")
+def test_both_views_lose_nothing_among_ten_permutations():
+    y, found = np.arange(6) % 2, {"ignore": 0, "both": 0}
+    for seed in range(6):
+        shift = 10.0 * np.outer(np.arange(M) // 5 % 20 == 3, y) * (1 + np.arange(M)[:, None] / M)
+        ds = study(y, 0, seed=seed, shared=shift)
+        for hidden in found:
+            found[hidden] += len(run(ds, hidden=hidden, alpha=0.1).loci)
+    assert found["both"] >= 0.85 * found["ignore"] > 12
+
+
 def test_matched_samples_must_be_declared_to_hidden_factors():
     pair = np.arange(40) // 2
     ds = study(CASE, 0, shared=2 * np.random.default_rng(1).normal(size=(M, 20))[:, pair])

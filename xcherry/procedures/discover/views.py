@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from xcherry._thresholds import LARGEST_Q, LEAST_PAIRS, VIEW_QUANTILE, Hidden, Refits
+from xcherry._thresholds import LARGEST_Q, LEAST_PAIRS, VIEW_QUANTILE, VIEW_RANK, Hidden, Refits
 from xcherry._typing import Floats, Ints, Mask
 from xcherry.model.blocks import find_blocks
 from xcherry.model.design import make_design, orthonormal, residual_spans
@@ -107,6 +107,8 @@ class Offsets(NamedTuple):
         positions and longer windows apart."""
         (views, parts), apart = shares.shape, shares.shape[1] > 1
         values = np.zeros((views, 2))
+        # Among few permutations, a low quantile would be the observed phenotype's own signal.
+        quantile = np.clip(VIEW_RANK / (count + 1), VIEW_QUANTILE, 0.5)
         for view in range(views if shares.size > 1 else 0):
             own = join_scored([_near_best(lot, apart) for lot in observed[view]])
             pivots = np.column_stack(
@@ -115,7 +117,7 @@ class Offsets(NamedTuple):
                     find_pivots(permuted[view], parts * count).reshape(parts, count),
                 ]
             )
-            values[view] = np.quantile(pivots, VIEW_QUANTILE, axis=1, method="lower")
+            values[view] = np.quantile(pivots, quantile, axis=1, method="lower")
         values = np.minimum(values, np.log(LARGEST_Q))
         values += np.log(shares)
         return cls(values - values[0, 0])
