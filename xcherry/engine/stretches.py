@@ -143,8 +143,9 @@ def _in_chunk(*given: Any, variables: int, block_id: tuple[int, int]) -> dict[in
     for number, own in plan.inside[k].items():
         rows = slice(own.start + first, own.stop + first) if isinstance(own, slice) else own + first
         done[number] = plan.work(Read(number, rows, [chunk[own] for chunk in chunks]), *shared)
-    for number, own in plan.shared[k].items():  # copies, or they would keep the chunk alive
-        done[number] = [chunk[np.r_[own]] for chunk in chunks]
+    is_used = bool(done)  # then slices of the chunk would keep all of it alive
+    for number, own in plan.shared[k].items():
+        done[number] = [chunk[np.r_[own] if is_used else own] for chunk in chunks]
     return done
 
 

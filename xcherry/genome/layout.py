@@ -2,10 +2,9 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, TypeVar
 
-import dask
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -195,12 +194,19 @@ def read_layout(found: Coordinates, m: int, labels: pd.Index | None) -> Layout:
 def _per_block(function: Callable[..., T], variable: xr.Variable, *args: object) -> list[T]:
     """Apply `function` block by block, so that only its small results are ever held together."""
     if variable.chunks is not None:
-        tasks = [dask.delayed(function)(block, *args) for block in variable.data.to_delayed()]
-        return list(dask.compute(*tasks))
+        # As one array: dask takes n^2 steps to compute n `delayed` calls.
+        boxed = partial(_boxed, function, args)
+        return list(
+            variable.data.map_blocks(boxed, chunks=(1,), meta=np.empty(0, object)).compute()
+        )
     if not isinstance(variable.dtype, np.dtype):  # xarray cannot slice pandas' Arrow strings
         return [function(variable.data, *args)]
     starts = range(0, variable.size, _BLOCK)
     return [function(variable[lo : lo + _BLOCK].data, *args) for lo in starts]
+
+
+def _boxed(function: Callable[..., object], args: tuple[object, ...], block: object) -> np.ndarray:
+    return np.fromiter([function(block, *args)], object)
 
 
 def _by_chromosome(found: Coordinates, m: int) -> tuple[tuple[str, ...], Ints, Ints | None]:
