@@ -61,6 +61,7 @@ RECIPES = {
     **{f"planted {seed}": partial(planted, seed) for seed in range(5)},
     "half": lambda: half(850_000, 200),
     "tenth half": lambda: half(2_800_000, 50),
+    "whole half": lambda: half(28_000_000, 50),
 }
 
 

@@ -7,7 +7,7 @@ import dask.system
 import numpy as np
 
 from benchmarks.speed.cohorts import store
-from benchmarks.speed.timing import Row, medians
+from benchmarks.speed.timing import Row, medians, on_two_workers_and_one
 from xcherry._kernels.interrupts import serial_blas
 
 PERMUTATIONS, BATCH = 1000, 512
@@ -45,8 +45,13 @@ def whole_genome() -> list[Row]:
 
 
 def half_associated() -> list[Row]:
-    half, short = medians(partial(_discover, "tenth half"), partial(_discover, "tenth"), repeats=1)
-    return [("discover, 2.8 million x 50, half associated", "100 short regions", half, short, "")]
+    return _beside_a_tenth("whole half", "tenth half", "28 million x 50, half associated")
+
+
+def two_workers() -> list[Row]:
+    two, one = on_two_workers_and_one(partial(_discover, "short"))
+    work = "discover, 850,000 x 200, on two worker processes"
+    return [(work, "one worker", two, one, "1.8x faster")]
 
 
 def read_counts() -> list[Row]:

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from benchmarks.speed.cohorts import store
-from benchmarks.speed.timing import Row, medians
+from benchmarks.speed.timing import Row, medians, on_two_workers_and_one
 from xcherry._kernels.interrupts import serial_blas
 
 SUM = "summing the array with dask"
@@ -78,22 +78,6 @@ def whole_genome() -> list[Row]:
 
 
 def two_workers() -> list[Row]:
-    from distributed import Client, LocalCluster
-
-    ds = store("short")
-
-    def cluster(workers: int) -> LocalCluster:
-        options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
-        return LocalCluster(n_workers=workers, **options)
-
-    def on(client: Client) -> Callable[[], object]:
-        def work() -> None:
-            with client.as_current():
-                _scan(ds)()
-
-        return work
-
-    with cluster(2) as a, cluster(1) as b, Client(a) as pair, Client(b) as single:
-        two, one = medians(on(pair), on(single))
+    two, one = on_two_workers_and_one(_scan(store("short")))
     work = "the first scan on two worker processes"
     return [(work, "one worker", two, one, "1.7x faster")]

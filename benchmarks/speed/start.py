@@ -21,7 +21,7 @@ print(perf_counter() - b, b - a)
 
 
 def importing() -> list[Row]:
-    runs = [subprocess.check_output([sys.executable, "-c", _IMPORT]).split() for _ in range(5)]
+    runs = [subprocess.check_output([sys.executable, "-Pc", _IMPORT]).split() for _ in range(5)]
     ours, base = (median(map(float, column)) for column in zip(*runs, strict=True))
     return [("import xcherry", "importing xarray and dask.array", ours, base, "under 0.3 s")]
 
