@@ -1,8 +1,8 @@
 """What `discover` costs a cluster of eight workers, beside the work itself.
 
-The cohorts are generated lazily, with a biobank's samples and chunks. The last row has the graph of
-a whole biobank, with the scan of each piece left out. The scheduler and the caller have a process
-each, and all times are CPU times, so two cores will do.
+The cohorts are generated lazily, with a biobank's samples and chunks. The first rows have a whole
+biobank's graph, or a part of it, with the scan of each piece left out. The scheduler and the caller
+have a process each, and all times are CPU times, so two cores will do.
 """
 
 import argparse
@@ -34,7 +34,13 @@ HEADS = (
 )
 _SETTINGS = {
     "distributed.admin.low-level-log-length": None,  # keeps the record of every transfer
+    # An idle cluster should use no CPU time, or a slow run would count more of it.
     "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "5s",
+    "distributed.admin.tick.limit": "1h",
+    "distributed.admin.system-monitor.interval": "10s",
+    "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.worker.memory.monitor-interval": "10s",
     "xcherry.progress": False,
 }
 
@@ -83,11 +89,12 @@ def _warm() -> None:
 
     ds = simulate.methylation(40_000, 12, rng=0).compute(scheduler="synchronous")
     with warnings.catch_warnings(action="ignore"), dask.config.set(scheduler="synchronous"):
-        ds.cherry.discover("value", "status", hidden="both", permutations=20)
+        ds.cherry.discover("value", "status", permutations=20)
 
 
 def _call(address: str, m: int, hidden: str, empty: bool) -> Caller:
     from xcherry import simulate
+    from xcherry.engine import stretches
 
     warnings.filterwarnings("ignore", "Sending large graph")
     ds = simulate.methylation(m, 12 if empty else SAMPLES, chromosomes=24, chunks=CHUNK, rng=0)
@@ -97,6 +104,8 @@ def _call(address: str, m: int, hidden: str, empty: bool) -> Caller:
         if empty:
             ds = ds.assign(value=(ds.value.dims, da.zeros(ds.value.shape, chunks=ds.value.chunks)))
             _leave_out_the_scan(stack)
+        # A small cohort's chunks would be cut to fill the workers, and a biobank's are not.
+        stack.enter_context(mock.patch.object(stretches, "_LARGEST_SHARE", 1, create=True))
         submit, gather = Client.get, Client.gather
 
         def noting_graphs(self: Client, graph: Any, *given: Any, **named: Any) -> Any:
@@ -165,13 +174,13 @@ def _megabytes(size: float) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.cluster", description=__doc__)
-    parser.add_argument("--positions", type=int, nargs="*", default=[8_000, 80_000])
+    parser.add_argument("--positions", type=int, nargs="*", default=[50_000, 5_000])
     parser.add_argument("--hidden", nargs="*", default=["ignore", "both"])
-    parser.add_argument("--biobank", type=int, default=BIOBANK, help="the last row's positions")
+    parser.add_argument("--biobank", type=int, nargs="*", default=[BIOBANK // 10, BIOBANK])
     parser.add_argument("--checkout", type=checkout, help="run the xcherry of this one instead")
     options = parser.parse_args()
-    runs = [(m, hidden, False) for hidden in options.hidden for m in options.positions]
-    runs += [(options.biobank, "ignore", True)] if options.biobank and not options.checkout else []
+    runs = [] if options.checkout else [(m, "ignore", True) for m in options.biobank]
+    runs += [(m, hidden, False) for hidden in options.hidden for m in options.positions]
     print(f"| {HEADS} |\n|{' --- |' * (HEADS.count('|') + 1)}")
     local = {"host": "127.0.0.1", "dashboard_address": None, "memory_limit": None}
     with (

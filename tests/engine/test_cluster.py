@@ -10,6 +10,7 @@ import threading
 import time
 import warnings
 from contextlib import nullcontext
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +21,7 @@ from distributed import Client, LocalCluster
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import xcherry
+from tests.procedures.discover.studies import patched
 from xcherry.simulate import copy_number
 
 
@@ -59,6 +61,18 @@ def test_the_same_result_as_with_threads(client, store, expected):
             result.implications, expected.implications, rtol=1e-12, atol=0
         )
     np.testing.assert_array_equal(adjusted, hommel.adjusted)
+
+
+@pytest.mark.filterwarnings("ignore::xcherry.CalibrationWarning")
+def test_discover_gives_the_same_result_as_with_threads(client, store):
+    run = partial(store.cherry.discover, "value", "status", hidden="both", permutations=100)
+    with patched(_PIECE_ROWS=(300, 300), _BLOCK=1):
+        expected = run()
+        with client.as_current():
+            results = run(), client.compute(run(compute=False)).result()
+    assert expected.discoveries() > 0
+    for result in results:
+        pd.testing.assert_frame_equal(result.loci, expected.loci, rtol=1e-5)
 
 
 def test_a_killed_worker_changes_nothing(client, store, expected, tmp_path):
