@@ -11,6 +11,7 @@ import time
 import warnings
 from contextlib import nullcontext
 from functools import partial
+from operator import neg
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +23,8 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import xcherry
 from tests.procedures.discover.studies import patched
+from xcherry.engine.execute import Job
+from xcherry.engine.tasks import task
 from xcherry.simulate import copy_number
 
 
@@ -73,6 +76,15 @@ def test_discover_gives_the_same_result_as_with_threads(client, store):
     assert expected.discoveries() > 0
     for result in results:
         pd.testing.assert_frame_equal(result.loci, expected.loci, rtol=1e-5)
+
+
+def test_results_that_feed_each_other_leave_the_scheduler_clean(client, caplog):
+    first = task(abs, -1)
+    with client.as_current():
+        assert Job(None).compute([first, task(abs, task(neg, first))]) == [1, 1]
+    until(lambda: not client.cluster.scheduler.tasks)
+    assert not [record for record in caplog.records if record.levelname == "ERROR"]
+    assert client.submit(abs, -2).result(timeout=60) == 2
 
 
 def test_a_killed_worker_changes_nothing(client, store, expected, tmp_path):

@@ -79,7 +79,10 @@ def _on_cluster(client: Any, graph: dict[Any, Any], keys: list[Any], bar: tqdm) 
             bar.update()
         return list(client.gather(futures))
     finally:
-        client.cancel(futures)
+        # This cancels what still runs. `client.cancel` fails in the scheduler, and loses the
+        # connection, if a result is also the input of a task that is none.
+        for future in futures:
+            future.release()
 
 
 def _cancelled_on_worker() -> Callable[[], bool]:
