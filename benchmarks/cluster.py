@@ -132,7 +132,7 @@ def _leave_out_the_scan(stack: ExitStack) -> None:
     """The pieces stay those of `SAMPLES` samples."""
     from xcherry.analyses import discover
 
-    edges, nothing = discover.piece_edges, discover._Scanned([], discover.Found([]))
+    edges, nothing = discover.piece_edges, discover._ScannedPieces([], discover.ScanOutput([]))
     stand_ins: dict[str, Callable[..., object]] = {
         "piece_edges": lambda m, _: edges(m, SAMPLES),
         "make_scans": lambda *_: [],

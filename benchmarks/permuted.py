@@ -1,12 +1,12 @@
 """`region(permutations=...)` on one sequence without dask, so that a simulation can repeat it."""
 
-from xcherry._typing import Floats
+from xcherry.definitions.types import Floats
 from xcherry.model.design import Design
 from xcherry.model.prepare import Prepared
 from xcherry.permutations.draw import Permutations
-from xcherry.permutations.windows import PermutedScan
 from xcherry.procedures.region.rejections import Rejections
 from xcherry.procedures.westfall_young import reject_windows
+from xcherry.statistics.permuted.windows import PermutedScan
 
 
 def permuted_region(

@@ -17,7 +17,7 @@ import xarray as xr
 
 from xcherry.model.design import make_design
 from xcherry.model.prepare import prepare
-from xcherry.model.related import related_samples
+from xcherry.model.related_samples import related_samples
 
 M = 500
 Study = tuple[np.ndarray, np.ndarray, np.ndarray]  # values, phenotype, column
@@ -27,7 +27,7 @@ def warns(values: np.ndarray, y: np.ndarray, column: np.ndarray) -> bool:
     design, table = make_design(y.size, y, None, "standardize"), pd.DataFrame({"y": y})
     model = design.direction[None], design.basis, {"phenotype": "y"}
     related = related_samples([pd.Series(column, name="column")], len(values), table, *model)
-    return bool(related and related.doubts([prepare(values[related.rows], design).rows]))
+    return bool(related and related.caveats([prepare(values[related.rows], design).rows]))
 
 
 def grouped(

@@ -10,7 +10,7 @@ from benchmarks.error_rate.cohorts import load
 from benchmarks.error_rate.measure import errors, permuted_errors, warned
 from benchmarks.error_rate.table import interval
 from tests.shared import shared
-from xcherry._warnings import CalibrationWarning
+from xcherry.display.warnings import CalibrationWarning
 
 
 def holds(erred):

@@ -12,36 +12,41 @@ import pytest
 import xcherry
 
 ROOT = Path(xcherry.__file__).parents[1]
-# From the top down. "_" stands for the private modules beside the folders.
+# From the top down.
 LAYERS = [
     "cli",
     "accessors",
+    "localtests",
     "io",
     "analyses",
     "results",
     "engine",
-    "calibration",
+    "diagnostics",
     "procedures",
     "plots",
+    "statistics",
     "permutations",
-    "localtests",
     "model",
     "simulate",
     "genome",
     "_kernels",
-    "_",
+    "storage",
+    "display",
+    "arguments",
+    "definitions",
 ]
-ON_ARRAYS = ["calibration", "procedures", "plots", "permutations", "localtests", "model"]
-ON_ARRAYS += ["_kernels", "_"]
+ON_ARRAYS = [
+    name for name in LAYERS[LAYERS.index("diagnostics") :] if name not in ("simulate", "genome")
+]
 # All but the last turn a Dataset's variables into arrays, and the last reads a setting of dask.
 EXCEPTIONS = {
     "xcherry.model.genotypes": {"xarray"},
     "xcherry.model.columns": {"dask", "xarray"},
     "xcherry.model.study_sheet": {"xarray"},
-    "xcherry.model.traps": {"xarray"},
+    "xcherry.model.sheet_checks": {"xarray"},
     "xcherry.model.variables": {"xarray"},
     "xcherry.permutations.options": {"xarray"},
-    "xcherry._progress": {"dask"},
+    "xcherry.display.progress": {"dask"},
 }
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
@@ -67,8 +72,7 @@ def depth(module):
     """The package itself lies above all layers. A new folder fails until it has a place."""
     if module == "xcherry":
         return -1
-    name = module.split(".")[1]
-    return LAYERS.index("_" if name.startswith("_") and name not in LAYERS else name)
+    return LAYERS.index(module.split(".")[1])
 
 
 @pytest.mark.parametrize("layer", LAYERS)

@@ -10,8 +10,9 @@ import pytest
 import xarray as xr
 
 import xcherry
-from xcherry import _typing, results
+from xcherry import results
 from xcherry.accessors import DataArrayAccessor, DatasetAccessor, regions
+from xcherry.definitions import types as choices_of
 
 ROOT = Path(xcherry.__file__).parents[1]
 WITH_EXAMPLES = [
@@ -48,7 +49,7 @@ def test_the_overloads_take_every_keyword(method, keywords):
 
 
 @pytest.mark.parametrize(
-    ("option", "choices"), [("test", _typing.TestName), ("transform", _typing.Transform)]
+    ("option", "choices"), [("test", choices_of.TestName), ("transform", choices_of.Transform)]
 )
 def test_the_typed_choices_are_those_on_offer(option, choices):
     ds = xcherry.simulate.copy_number(50, 10, chromosomes=1, rng=0)

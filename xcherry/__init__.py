@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from xcherry import accessors  # noqa: F401
-from xcherry._warnings import CalibrationWarning as CalibrationWarning
+from xcherry.display.warnings import CalibrationWarning as CalibrationWarning
 
 if TYPE_CHECKING:
     from xcherry import io as io
@@ -17,7 +17,6 @@ if TYPE_CHECKING:
     from xcherry import simulate as simulate
     from xcherry.genome.builds import arms as arms
     from xcherry.io import open_cohort as open_cohort
-    from xcherry.localtests.builtin import global_test as global_test
     from xcherry.procedures.closed import closed as closed
     from xcherry.procedures.dag.procedure import dag as dag
     from xcherry.procedures.fisher import fisher as fisher
@@ -26,6 +25,7 @@ if TYPE_CHECKING:
     from xcherry.procedures.region.procedure import region as region
     from xcherry.procedures.tree.procedure import inheritance as inheritance
     from xcherry.results.load import load as load
+    from xcherry.statistics.builtin import global_test as global_test
 
 # Loaded on first use: numba and SciPy would add a second to every import.
 _HOMES = {
@@ -33,7 +33,7 @@ _HOMES = {
     "closed": "procedures.closed",
     "dag": "procedures.dag.procedure",
     "fisher": "procedures.fisher",
-    "global_test": "localtests.builtin",
+    "global_test": "statistics.builtin",
     "hommel": "procedures.hommel",
     "inheritance": "procedures.tree.procedure",
     "kfwer": "procedures.kfwer",

@@ -11,8 +11,7 @@ from benchmarks.error_rate.cohorts import chromosomes
 from benchmarks.error_rate.shortcut import first_tests
 from benchmarks.error_rate.statements import run
 from benchmarks.permuted import permuted_region
-from xcherry.calibration.check import Check
-from xcherry.localtests.on_data import DataTest, suited
+from xcherry.diagnostics.check import CalibrationCheck
 from xcherry.model.design import Design
 from xcherry.model.plan import plan_of
 from xcherry.model.prepare import Prepared, prepare
@@ -20,6 +19,7 @@ from xcherry.permutations.draw import draw_plan
 from xcherry.procedures.hommel import hommel
 from xcherry.procedures.region.rejections import Rejections
 from xcherry.procedures.region.run import reject
+from xcherry.statistics.on_data import DataTest, suitable_test
 
 ALPHA = 0.05
 
@@ -34,7 +34,7 @@ def errors(cell: Cell, transform: str = "auto") -> tuple[np.ndarray, np.ndarray]
     if cell.signal is None:
         alike: dict[tuple[object, ...], list[int]] = {}
         for draw, design in enumerate(designs):
-            kind = design.transform, design.basis.tobytes(), suited("adaptive", design)
+            kind = design.transform, design.basis.tobytes(), suitable_test("adaptive", design)
             alike.setdefault(kind, []).append(draw)
         for draws in alike.values():
             chosen = [designs[k] for k in draws]
@@ -43,7 +43,7 @@ def errors(cell: Cell, transform: str = "auto") -> tuple[np.ndarray, np.ndarray]
     null = cell.signal == 0
     for draw, design in enumerate(designs):
         prepared = prepare(cell.values(draw), design)
-        test = DataTest(suited("adaptive", design), design, null.size, ALPHA)
+        test = DataTest(suitable_test("adaptive", design), design, null.size, ALPHA)
         local = test.whole(prepared, np.ones(null.size))
         found[0, draw] = _is_false(reject(local, ALPHA, False), cell)
         found[1, draw] = hommel(prepared.pvalues()).discoveries(null, alpha=ALPHA) > 0
@@ -54,9 +54,9 @@ def warned(cell: Cell, draws: list[int], test: str, transform: str = "auto") -> 
     """Whether each of these draws warns. `test` is "adaptive" for region, "t" for pvalues."""
     table, found = _covariates(cell), []
     for design, prepared in _prepared(cell, draws, transform):
-        name = test if test == "t" else str(suited(test, design))
-        check = Check.of(design, table, prepared.df.size, name, ALPHA)
-        found.append(bool(check.doubts(check.tally(prepared))))
+        name = test if test == "t" else str(suitable_test(test, design))
+        check = CalibrationCheck.of(design, table, prepared.df.size, name, ALPHA)
+        found.append(bool(check.caveats(check.tally(prepared))))
     return np.array(found, bool)
 
 

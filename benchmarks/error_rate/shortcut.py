@@ -11,11 +11,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from xcherry._registry import traits_of
-from xcherry.calibration.shuffled_tests import PositionTests
-from xcherry.localtests.on_data import DataTest, suited
+from xcherry.definitions.local_tests import properties_of
+from xcherry.diagnostics.shuffled_tests import PositionTests
 from xcherry.model.design import Design
 from xcherry.model.prepare import critical_correlation, prepare
+from xcherry.statistics.on_data import DataTest, suitable_test
 
 _BATCH = 1 << 22  # correlations held at once
 
@@ -29,7 +29,7 @@ def first_tests(
     prepared = prepare(values, design)
     directions = np.array([drawn.direction for drawn in designs])
     region, hommel = np.zeros((2, len(designs)), bool)
-    single, parts = np.empty(m), traits_of(suited("adaptive", design)).shares
+    single, parts = np.empty(m), properties_of(suitable_test("adaptive", design)).shares
     for span in chromosomes:
         rows = prepared.rows[span].astype(float)
         shares = parts.by_scale(len(rows))

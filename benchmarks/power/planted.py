@@ -7,7 +7,6 @@ import numpy as np
 
 from benchmarks.permuted import permuted_region
 from xcherry import simulate
-from xcherry.localtests.on_data import DataTest
 from xcherry.model.design import Design, make_design
 from xcherry.model.prepare import Prepared, prepare
 from xcherry.permutations.draw import draw_permutations
@@ -15,6 +14,7 @@ from xcherry.procedures.adjust import adjust
 from xcherry.procedures.hommel import hommel
 from xcherry.procedures.region.rejections import Rejections
 from xcherry.procedures.region.run import reject
+from xcherry.statistics.on_data import DataTest
 
 LENGTH = 4_000
 # The width of a region, and whether its effects differ in sign.

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from xcherry import simulate
-from xcherry._files import atomic_path
+from xcherry.storage.atomic import atomic_path
 
 SHIFT = 0.5  # standard deviations, in broad events on independent noise
 

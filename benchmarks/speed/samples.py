@@ -15,7 +15,7 @@ import pandas as pd
 import xarray as xr
 
 from xcherry.model.columns import sheet_columns
-from xcherry.model.related import related_samples
+from xcherry.model.related_samples import related_samples
 
 
 def cohort(m: int, n: int, gaps: float = 0) -> xr.Dataset:
@@ -68,7 +68,7 @@ def check(ds: xr.Dataset) -> None:
     model = y[None] / np.linalg.norm(y), np.full((1, y.size), y.size**-0.5), {"phenotype": "status"}
     m = ds.sizes["positions"]
     if found := related_samples(sheet_columns(ds, "samples"), m, table, *model):
-        found.doubts([ds["value"].values[found.chosen(slice(0, m))]])
+        found.caveats([ds["value"].values[found.chosen(slice(0, m))]])
 
 
 def related() -> None:

@@ -13,8 +13,8 @@ from benchmarks.speed.timing import Row, medians
 from tests.shared import SHARED, cohort
 from xcherry._kernels.interrupts import serial_blas
 from xcherry.localtests import FisherTest, GlobalTest
-from xcherry.localtests.global_test.quadratic import DECOMPOSITIONS
 from xcherry.procedures.region.run import reject
+from xcherry.statistics.global_test.quadratic import DECOMPOSITIONS
 
 TESTS_IN_R = 42_759
 

@@ -16,8 +16,8 @@ import xcherry
 from tests.shared import shared
 from xcherry import simulate
 from xcherry._kernels.compiling import NOTICE
-from xcherry._typing import Transform
 from xcherry.cli import commands, main
+from xcherry.definitions.types import Transform
 from xcherry.results.base import GenomeResult
 
 FILES = {"report.html", "loci.tsv", "loci.bed", "result.zarr", "genome.png"}

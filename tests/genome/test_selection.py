@@ -5,7 +5,7 @@ import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 
-from xcherry._report import Report
+from xcherry.display.reprs import Report
 from xcherry.genome.layout import find_layout
 from xcherry.genome.selection import members, ordering, select
 from xcherry.results.base import OneAlphaResult

@@ -15,9 +15,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-from xcherry._files import atomic_path
 from xcherry.engine.pieces import row_chunks
 from xcherry.io import cohort, convert, open_cohort, rechunk
+from xcherry.storage.atomic import atomic_path
 
 pytestmark = pytest.mark.usefixtures("no_reports")
 DIMS = ("positions", "samples")

@@ -125,7 +125,7 @@ def test_impossible_segments_are_refused(write, body, message):
         open_cohort(write(HEADER + body))
 
 
-def test_choices_and_doubts(write):
+def test_choices_and_caveats(write):
     path = write("sample chrom start end major minor\nA 1 1 9 2 1\n")
     with pytest.raises(ValueError, match="field="):
         open_cohort(path)

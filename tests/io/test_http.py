@@ -10,8 +10,8 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 
-from xcherry._urls import locate
 from xcherry.io import open_cohort
+from xcherry.storage.urls import locate
 
 pytest.importorskip("aiohttp")
 pytestmark = pytest.mark.usefixtures("no_reports")
@@ -48,7 +48,7 @@ def server(request):
 
 @pytest.mark.parametrize("name", ["values.tsv", "values.tsv.gz"])
 def test_a_file_is_read_whatever_the_server_offers(server, tmp_path, monkeypatch, name):
-    monkeypatch.setattr("xcherry._urls._READ_AHEAD", 512)
+    monkeypatch.setattr("xcherry.storage.urls._READ_AHEAD", 512)
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     url = locate(f"{server[0]}/{name}")
     assert open_cohort(url).value.values.tolist() == [[0.5, 0.25]] * 300

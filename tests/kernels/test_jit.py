@@ -27,13 +27,13 @@ def imports(node):
 
 
 def test_the_search_s_digest_covers_the_classes_of_the_bounds_that_it_takes():
-    bounds = {f"xcherry.localtests.{name}" for name in ("global_test.gram", "pooled", "custom")}
+    bounds = {f"xcherry.statistics.{name}" for name in ("global_test.gram", "pooled", "custom")}
     for module in ("search", "ranking", "algorithm1"):
         assert bounds <= jit._imported(f"xcherry.procedures.region.{module}")
 
 
 def test_the_digest_covers_the_thresholds():
-    assert "xcherry._thresholds" in jit._imported("xcherry.permutations.windows")
+    assert "xcherry.definitions.thresholds" in jit._imported("xcherry.statistics.permuted.windows")
 
 
 def test_every_import_has_a_form_that_the_digest_sees():

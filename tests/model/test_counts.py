@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from xcherry._thresholds import DISPERSION_RANGE, USUAL_DISPERSION
+from xcherry.definitions.thresholds import DISPERSION_RANGE, USUAL_DISPERSION
 from xcherry.model.counts import dispersion
 
 

@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from xcherry.localtests.on_data import DataTest, f_test
 from xcherry.model.design import make_design
 from xcherry.model.prepare import prepare
+from xcherry.statistics.on_data import DataTest, f_test
 
 seeds = st.integers(0, 2**32 - 1)
 

@@ -7,7 +7,7 @@ from scipy import stats
 from tests.procedures.permutation_oracle import directions
 from xcherry.model.design import make_design
 from xcherry.model.strata import choose_strata
-from xcherry.permutations.draw import allowed, draw_permutations
+from xcherry.permutations.draw import draw_permutations, exceedances_allowed
 
 
 def distinct(rows):
@@ -70,8 +70,13 @@ def test_permuted_residuals_are_fitted_again():
 
 
 def test_allowed_counts_the_observed_data():
-    assert [allowed(1, total, 0.05) for total in (19, 20, 1000, 1001)] == [-1, 0, 49, 49]
-    assert allowed(1, 100, 0.29) == 28  # 0.29 * 100 is below 29 in floating point
+    assert [exceedances_allowed(1, total, 0.05) for total in (19, 20, 1000, 1001)] == [
+        -1,
+        0,
+        49,
+        49,
+    ]
+    assert exceedances_allowed(1, 100, 0.29) == 28  # 0.29 * 100 is below 29 in floating point
 
 
 def test_strata_are_crossed_while_enough_is_left_to_permute():

@@ -16,7 +16,7 @@ from xcherry.plots import pixels
 from xcherry.plots.regions import plot_triangle
 from xcherry.plots.samples import color
 from xcherry.procedures.region.rejections import count_hits
-from xcherry.results import samples
+from xcherry.results import locus_values
 
 GENES = pd.DataFrame(
     {"chrom": "chr2", "start": [4500, 4550, 10**6], "end": [5000, 5200, 10**7], "strand": "-"}
@@ -107,8 +107,8 @@ def test_a_locus_shows_its_own_samples(lazy):
 
 
 def test_a_long_locus_is_read_in_blocks_and_averaged(monkeypatch):
-    monkeypatch.setattr(samples, "_PLACES", 10)
-    monkeypatch.setattr(samples, "_BLOCK", 24 * 7)
+    monkeypatch.setattr(locus_values, "_PLACES", 10)
+    monkeypatch.setattr(locus_values, "_BLOCK", 24 * 7)
     axes = panels(analysed("discover").plot_locus("chr2", cohort()))
     values = ordered().value.values[40:, :12]
     mean = parts(axes["values"], "mean")[0].get_ydata()

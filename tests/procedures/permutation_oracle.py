@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from xcherry.permutations.windows import scale_shares
+from xcherry.statistics.permuted.windows import scale_shares
 
 
 def directions(design, drawn):

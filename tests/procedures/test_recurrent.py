@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 from xcherry.genome.layout import Layout
 from xcherry.procedures.recurrent.arms import arm_tests
-from xcherry.procedures.recurrent.events import UNIT, Chance, Events
-from xcherry.procedures.recurrent.peaks import Expected, largest_excesses
+from xcherry.procedures.recurrent.events import UNIT_HEIGHT, Events, RandomPlacement
+from xcherry.procedures.recurrent.peaks import NullMoments, largest_excesses
 from xcherry.procedures.recurrent.profiles import make_profiles
 
 SIZES = [40, 25, 12]
@@ -51,7 +51,7 @@ def test_heights_are_roots_of_changes_from_both_the_arm_and_the_sample(seed):
         for sign, arm in product((1, -1), np.split(row, EDGES[1:-1])):
             level = max(np.quantile(sign * arm, 0.25, method="inverted_cdf"), sign * baseline)
             change = sign * arm - level
-            expected += list(np.rint(UNIT * np.sqrt(change.clip(0, 1.5))) * (change > 0.1))
+            expected += list(np.rint(UNIT_HEIGHT * np.sqrt(change.clip(0, 1.5))) * (change > 0.1))
         own = events.take(events.sample == sample)
         np.testing.assert_array_equal(painted(own.lo, own.hi, own.height), expected)
 
@@ -60,7 +60,7 @@ def test_heights_are_roots_of_changes_from_both_the_arm_and_the_sample(seed):
 @given(SEEDS)
 def test_chance_keeps_each_event_whole_and_of_its_kind(seed):
     events = Events.of(cohort(seed)[1], 0.1)
-    chance, inner = Chance(events), events.take(~events.at_an_end())
+    chance, inner = RandomPlacement(events), events.take(~events.at_an_end())
     outer = events.take(events.at_an_end())
     lo, hi = next(chance.draws(30, np.random.default_rng(seed)))
     arm = events.edges[:-1].searchsorted(lo, "right") - 1
@@ -83,9 +83,9 @@ def test_chance_keeps_each_event_whole_and_of_its_kind(seed):
 @settings(max_examples=15)
 @given(SEEDS)
 def test_the_largest_excess_of_a_draw_is_that_of_its_painted_sums(seed):
-    chance = Chance(Events.of(cohort(seed, 20)[1], 0.1))
-    mean, dispersion = Expected.of(chance, 2 * EDGES[-1], np.random.default_rng(0))
-    expected = Expected(mean / 2, dispersion)  # so that most draws pass the least that counts
+    chance = RandomPlacement(Events.of(cohort(seed, 20)[1], 0.1))
+    mean, dispersion = NullMoments.of(chance, 2 * EDGES[-1], np.random.default_rng(0))
+    expected = NullMoments(mean / 2, dispersion)  # so that most draws pass the least that counts
     found = largest_excesses(chance, expected, 10, np.random.default_rng(seed))
     drawn = next(chance.draws(10, np.random.default_rng(seed)))
     for k, (lo, hi) in enumerate(zip(*drawn, strict=True)):

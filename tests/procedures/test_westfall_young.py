@@ -10,8 +10,8 @@ from tests.procedures import permutation_oracle as oracle
 from xcherry.model.design import make_design
 from xcherry.model.prepare import prepare
 from xcherry.permutations.draw import draw_permutations
-from xcherry.permutations.windows import PermutedScan
 from xcherry.procedures.westfall_young import reject_windows
+from xcherry.statistics.permuted.windows import PermutedScan
 
 
 @given(st.integers(0, 10**6), st.lists(st.integers(1, 40), min_size=1, max_size=3), st.data())

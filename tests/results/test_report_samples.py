@@ -13,8 +13,8 @@ from scipy import stats
 from tests.shared import shared
 from xcherry.cli import main
 from xcherry.genome.layout import find_layout
-from xcherry.permutations.quantiles import Quantiles
 from xcherry.results.report import cohort as module
+from xcherry.statistics.permuted.quantiles import Quantiles
 
 M, N = 300, 24
 K = np.arange(N)

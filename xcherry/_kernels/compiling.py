@@ -27,7 +27,7 @@ class Watcher(event.Listener):
         now = monotonic()
         self.depth, self.seconds, self.since = self.depth - 1, self.seconds + now - self.since, now
         if self.seconds >= _QUIET_SECONDS and not self.told:
-            from xcherry._progress import notify
+            from xcherry.display.progress import notify
 
             self.told = True
             notify(NOTICE)

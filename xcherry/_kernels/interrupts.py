@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from xcherry._typing import Mask
+from xcherry.definitions.types import Mask
 
 T = TypeVar("T")
 

@@ -13,7 +13,7 @@ from numba.core.typing import Signature
 from numba.extending import get_cython_function_address
 
 from xcherry._kernels.jit import helper
-from xcherry._typing import Floats, Ints
+from xcherry.definitions.types import Floats, Ints
 
 
 def _link(module: str, name: str, signature: Signature) -> Callable[..., Any]:

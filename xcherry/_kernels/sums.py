@@ -3,7 +3,7 @@
 import numpy as np
 
 from xcherry._kernels.jit import allocating_helper, helper, kernel, vector_kernel
-from xcherry._typing import Floats, Ints
+from xcherry.definitions.types import Floats, Ints
 
 
 def running_sums(terms: Floats) -> Floats:

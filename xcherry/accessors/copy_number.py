@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Literal
 
 import xarray as xr
 
-from xcherry._typing import Seed
 from xcherry.accessors.base import OnDataset
+from xcherry.definitions.types import Seed
 
 if TYPE_CHECKING:
     from xcherry.genome.builds import BuildLike

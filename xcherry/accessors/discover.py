@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any, Literal, TypedDict, Unpack, overload
 
-from xcherry._typing import PerPosition, Seed, Transform
 from xcherry.accessors.base import OnDataset
+from xcherry.definitions.types import PerPosition, Seed, Transform
 
 if TYPE_CHECKING:
     from dask.delayed import Delayed

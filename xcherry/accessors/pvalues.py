@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Literal
 
 import xarray as xr
 
-from xcherry._typing import Adjustment, Family, KfwerMethod, PerPosition, PooledName
+from xcherry.definitions.types import Adjustment, Family, KfwerMethod, PerPosition, PooledName
 
 if TYPE_CHECKING:
     from xcherry.results.hommel import GenomeHommelResult

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any, Literal, TypedDict, Unpack, overload
 
 import xarray as xr
 
-from xcherry._typing import Family, PerPosition, Seed, TestName, Transform
 from xcherry.accessors.base import OnDataset
+from xcherry.definitions.types import Family, PerPosition, Seed, TestName, Transform
 
 if TYPE_CHECKING:
     from dask.delayed import Delayed
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     Lazy = Literal[False]
 
 
-class _Model(TypedDict, total=False):
+class _ModelOptions(TypedDict, total=False):
     """The keywords of a permuted model, for the overloads on `compute`."""
 
     covariates: Variable | Iterable[Variable]
@@ -34,7 +34,7 @@ class _Model(TypedDict, total=False):
     pos: str | None
 
 
-class _Scan(_Model, total=False):
+class _ScanOptions(_ModelOptions, total=False):
     test: TestName | Callable[..., Any]
     alpha: float
     family: Family
@@ -46,11 +46,16 @@ class _Scan(_Model, total=False):
 class RegionMethods(OnDataset):
     @overload
     def region(
-        self, values: str, phenotype: Phenotype, *, compute: Eager = True, **rest: Unpack[_Scan]
+        self,
+        values: str,
+        phenotype: Phenotype,
+        *,
+        compute: Eager = True,
+        **rest: Unpack[_ScanOptions],
     ) -> GenomeRegionResult: ...
     @overload
     def region(
-        self, values: str, phenotype: Phenotype, *, compute: Lazy, **rest: Unpack[_Scan]
+        self, values: str, phenotype: Phenotype, *, compute: Lazy, **rest: Unpack[_ScanOptions]
     ) -> Delayed: ...
     def region(
         self,
@@ -185,11 +190,16 @@ class RegionMethods(OnDataset):
 
     @overload
     def permutation_bounds(
-        self, values: str, phenotype: Phenotype, *, compute: Eager = True, **rest: Unpack[_Model]
+        self,
+        values: str,
+        phenotype: Phenotype,
+        *,
+        compute: Eager = True,
+        **rest: Unpack[_ModelOptions],
     ) -> PermutationBoundsResult: ...
     @overload
     def permutation_bounds(
-        self, values: str, phenotype: Phenotype, *, compute: Lazy, **rest: Unpack[_Model]
+        self, values: str, phenotype: Phenotype, *, compute: Lazy, **rest: Unpack[_ModelOptions]
     ) -> Delayed: ...
     def permutation_bounds(
         self,

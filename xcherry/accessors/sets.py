@@ -5,8 +5,15 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from xcherry._typing import DagMethod, Degree, KfwerMethod, Optimization, PerPosition, Transform
 from xcherry.accessors.base import OnDataset
+from xcherry.definitions.types import (
+    DagMethod,
+    Degree,
+    KfwerMethod,
+    Optimization,
+    PerPosition,
+    Transform,
+)
 
 if TYPE_CHECKING:
     from xcherry.analyses.dag import NamedSets

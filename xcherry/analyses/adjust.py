@@ -5,8 +5,8 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 import xarray as xr
 
-from xcherry._checks import check_choice, listing
-from xcherry._typing import Adjustment, Floats
+from xcherry.arguments.checks import check_choice, listing
+from xcherry.definitions.types import Adjustment, Floats
 from xcherry.procedures.adjust import METHODS, adjust
 from xcherry.procedures.hommel import refuse_mask, with_unlisted
 

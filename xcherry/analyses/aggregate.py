@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xcherry._checks import listing
-from xcherry._typing import Ints
-from xcherry._warnings import warn
+from xcherry.arguments.checks import listing
+from xcherry.definitions.types import Ints
+from xcherry.display.warnings import warn
 from xcherry.engine.region_means import lazy_means
-from xcherry.genome.arms import OVERHANG, reach
+from xcherry.genome.arms import OVERHANG, least_lengths
 from xcherry.genome.builds import fitting_builds
 from xcherry.genome.chromosomes import canonical, spelling
 from xcherry.genome.intervals import Intervals, interval_columns, interval_table
@@ -76,7 +76,7 @@ def _check_fit(layout: Layout, chrom: np.ndarray, numbers: Ints, end: Ints, size
     if not sizes.any():
         raise ValueError(f"none of the {sizes.size:,} regions holds a position; {remedy}")
     last = pd.Series(end).groupby(chrom).max()
-    ours = fitting_builds(reach(layout))
+    ours = fitting_builds(least_lengths(layout))
     theirs = fitting_builds({canonical(name): end for name, end in last.items()})
     unknown = pd.unique(chrom[numbers < 0])
     unused = np.delete(layout.names, np.unique(numbers[numbers >= 0]))

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xcherry._checks import listing
-from xcherry._typing import Ints
-from xcherry._warnings import warn
 from xcherry.analyses.inheritance import NODE_COLUMNS, placed_intervals
+from xcherry.arguments.checks import listing
+from xcherry.definitions.types import Ints
+from xcherry.display.warnings import warn
 from xcherry.engine.set_pvalues import Batch, Sum, batch_size, set_pvalues
 from xcherry.genome.chromosomes import spelling
 from xcherry.genome.intervals import members

@@ -8,28 +8,33 @@ from typing import Literal, NamedTuple
 import numpy as np
 from dask.delayed import Delayed
 
-from xcherry._checks import check_choice
-from xcherry._thresholds import Hidden
-from xcherry._typing import Floats, Ints, Seed
-from xcherry.analyses.discover_findings import Run, assemble
-from xcherry.analyses.discover_parts import Found, Tally
+from xcherry.analyses.discover_findings import DiscoverInputs, assemble
+from xcherry.analyses.discover_parts import ScanOutput, ValueSummary
+from xcherry.arguments.checks import check_choice
+from xcherry.definitions.thresholds import HiddenFactors
+from xcherry.definitions.types import Floats, Ints, Seed
 from xcherry.engine.execute import Job
 from xcherry.engine.pieces import constant, lazy_layout, task
-from xcherry.engine.stretches import Read, StretchReader, in_order
-from xcherry.genome.clusters import choose_gap, cluster_opens, clusters_of, is_dense
+from xcherry.engine.stretches import StretchReader, StretchValues, in_order
 from xcherry.genome.layout import Layout
-from xcherry.model.doubts import SampleSurvey
-from xcherry.model.hidden import fit_whitener, whiten
+from xcherry.genome.neighbourhoods import (
+    choose_gap,
+    is_dense,
+    neighbourhood_opens,
+    neighbourhoods_of,
+)
+from xcherry.model.caveats import SampleSummary
+from xcherry.model.hidden_factors import fit_whitener, whiten
 from xcherry.model.noise import measure_noise
 from xcherry.model.prepare import RowError
-from xcherry.model.related import RelatedSamples
+from xcherry.model.related_samples import RelatedSamples
 from xcherry.model.rows import Rows, make_rows
 from xcherry.model.study import Study, Whitener
 from xcherry.model.study_sheet import StudySheet
 from xcherry.permutations.draw import draw_plan
-from xcherry.permutations.options import choose_count, require_reach, with_plan
+from xcherry.permutations.options import choose_count, require_reachable_alpha, with_plan
 from xcherry.procedures.discover.scan import Scan, Stretch, piece_edges
-from xcherry.procedures.discover.sums import pool, running_sums
+from xcherry.procedures.discover.sums import running_sums, sum_windows
 from xcherry.procedures.discover.views import make_scans
 from xcherry.procedures.discover.windows import WindowFamily
 from xcherry.results.discover import DiscoverResult
@@ -39,7 +44,7 @@ _BLOCK = 1 << 17  # what is found in fewer positions goes on up the tree, and no
 
 
 @dataclass(frozen=True, eq=False)
-class _Pieces:
+class _PieceInputs:
     """Piece k has the positions edges[k]:edges[k + 1]. `weights` is in genome order."""
 
     edges: Ints
@@ -48,11 +53,11 @@ class _Pieces:
     job: Job
 
 
-class _Scanned(NamedTuple):
+class _ScannedPieces(NamedTuple):
     """A run of pieces: its `Stretch` in each view, and what was found in it."""
 
     stretches: list[Stretch]
-    found: Found
+    found: ScanOutput
 
 
 def discover(
@@ -72,10 +77,10 @@ def discover(
     study = replace(plan.study, weighted=weights is not None)
     count = choose_count(permutations, layout.size, study.contrasts.size)
     drawn = draw_plan(plan, count, rng).distinct()
-    require_reach(plan, drawn, alpha, sheet.facts["permuted"])
-    clusters = clusters_of(cluster_opens(layout, gap))
-    shares = study.shares(is_dense(clusters, layout.size))
-    family = WindowFamily.of(layout.offsets, clusters, shares)
+    require_reachable_alpha(plan, drawn, alpha, sheet.facts["permuted"])
+    neighbourhoods = neighbourhoods_of(neighbourhood_opens(layout, gap))
+    shares = study.shares(is_dense(neighbourhoods, layout.size))
+    family = WindowFamily.of(layout.offsets, neighbourhoods, shares)
     facts = with_plan(sheet.facts, plan, drawn, count) | {
         "hidden": hidden,
         "weighted": study.weighted,
@@ -95,10 +100,14 @@ def discover(
         scans = constant(make_scans(study, family, drawn, hidden, whitener))
     else:
         scans = task(make_scans, *map(constant, (study, family, drawn, hidden)), whitener)
-    whole, found = _graph(reader, constant(_Pieces(edges, weights, sheet.related, job)), scans, job)
+    whole, found = _graph(
+        reader, constant(_PieceInputs(edges, weights, sheet.related, job)), scans, job
+    )
     samples = sheet.values[sheet.values.dims[1]].values
     samples = samples if study.samples is None else samples[study.samples]
-    run = Run(plan, drawn.tied, drawn.total, samples, facts, sheet.related, sheet.values.attrs)
+    run = DiscoverInputs(
+        plan, drawn.tied, drawn.total, samples, facts, sheet.related, sheet.values.attrs
+    )
     if compute:  # assembled here, so that the coordinates stay out of the graph
         computed = job.compute([*found, whole])
         assert not isinstance(whitener, Delayed)
@@ -107,7 +116,11 @@ def discover(
 
 
 def _result(
-    layout: Layout, whole: _Scanned, found: list[Found], run: Run, whitener: Whitener | None
+    layout: Layout,
+    whole: _ScannedPieces,
+    found: list[ScanOutput],
+    run: DiscoverInputs,
+    whitener: Whitener | None,
 ) -> DiscoverResult:
     found.insert(0, whole.found)
     return assemble(layout, whole.stretches, found, run, whitener)
@@ -115,27 +128,29 @@ def _result(
 
 def _lazy_whitener(reader: StretchReader, study: Study, job: Job) -> Delayed:
     """From rows of a few evenly spaced pieces. The cohort's size fixes which."""
-    wanted = max(Hidden.ROWS, Hidden.ROWS_PER_SAMPLE * study.design.n)
+    wanted = max(HiddenFactors.ROWS, HiddenFactors.ROWS_PER_SAMPLE * study.design.n)
     pieces, m = reader.edges.size - 1, reader.layout.size
-    count = min(max(Hidden.PIECES, -(-wanted * pieces // m)), pieces)
+    count = min(max(HiddenFactors.PIECES, -(-wanted * pieces // m)), pieces)
     chosen = [(2 * k + 1) * pieces // (2 * count) for k in range(count)]
     shared = constant(study)
     (rows,) = reader.map([chosen], _some_rows, constant(-(-wanted // count)), shared, constant(job))
     return task(_whitener, rows, shared, job)
 
 
-def _some_rows(piece: Read, most: int, study: Study, job: Job) -> Rows:
+def _some_rows(piece: StretchValues, most: int, study: Study, job: Job) -> Rows:
     """With read counts, a row is a short run: one CpG's noise would hide what the samples share."""
     values, *coverage = piece.arrays
     with job.working():
         if coverage:
             rows = _rows(study, piece, job)
-            lo = np.arange(0, len(values), max(len(values) // most, Hidden.RUN))
-            sums, hi = running_sums(rows, None), np.minimum(lo + Hidden.RUN, len(values))
-            pooled = pool(sums, lo, hi, study, keep=True)
+            lo = np.arange(0, len(values), max(len(values) // most, HiddenFactors.RUN))
+            sums, hi = running_sums(rows, None), np.minimum(lo + HiddenFactors.RUN, len(values))
+            pooled = sum_windows(sums, lo, hi, study, keep=True)
             return Rows(pooled.rows[pooled.squares > 0], rows.scale, None, {}, rows.present)
         some = np.arange(min(most, len(values))) * len(values) // min(most, len(values))
-        return _rows(study, Read(piece.number, np.r_[piece.rows][some], [values[some]]), job)
+        return _rows(
+            study, StretchValues(piece.number, np.r_[piece.rows][some], [values[some]]), job
+        )
 
 
 def _whitener(rows: list[dict[int, Rows]], study: Study, job: Job) -> Whitener:
@@ -146,8 +161,8 @@ def _whitener(rows: list[dict[int, Rows]], study: Study, job: Job) -> Whitener:
 def _graph(
     reader: StretchReader, pieces: Delayed, scans: Delayed, job: Job
 ) -> tuple[Delayed, list[Delayed]]:
-    """The `Found` of each block of the genome; and before them the `_Scanned` of the whole, which
-    has only the windows across the blocks' borders."""
+    """The `ScanOutput` of each block of the genome; and before them the `_ScannedPieces` of the
+    whole, which has only the windows across the blocks' borders."""
 
     def joined(level: list[Delayed]) -> list[Delayed]:
         return [task(_join, level[own.start : own.stop], scans, job) for own in _joins(len(level))]
@@ -169,13 +184,13 @@ def _joins(count: int) -> list[range]:
     return list(starmap(range, pairwise(edges.tolist())))
 
 
-def _without(block: _Scanned, found: Found) -> _Scanned:
+def _without(block: _ScannedPieces, found: ScanOutput) -> _ScannedPieces:
     """Waiting for `found` gives the graph one end. With many, dask takes them in any order, and
     rows wait in memory for their neighbours."""
-    return _Scanned(block.stretches, found.emptied())
+    return _ScannedPieces(block.stretches, found.emptied())
 
 
-def _rows(study: Study, piece: Read, job: Job) -> Rows:
+def _rows(study: Study, piece: StretchValues, job: Job) -> Rows:
     values, *coverage = piece.arrays
     try:
         return make_rows(study, values, coverage[0] if coverage else None)
@@ -183,7 +198,7 @@ def _rows(study: Study, piece: Read, job: Job) -> Rows:
         raise error.named(np.r_[piece.rows][error.row], str(job.variable)) from None
 
 
-def _piece(piece: Read, pieces: _Pieces, scans: list[Scan]) -> _Scanned:
+def _piece(piece: StretchValues, pieces: _PieceInputs, scans: list[Scan]) -> _ScannedPieces:
     job, (lo, hi) = pieces.job, pieces.edges[piece.number : piece.number + 2].tolist()
     weights = None if pieces.weights is None else pieces.weights[lo:hi]
     with job.working():
@@ -197,19 +212,23 @@ def _piece(piece: Read, pieces: _Pieces, scans: list[Scan]) -> _Scanned:
             done.append(scan.piece(rows, lo, weights))
         ends, findings, z = map(list, zip(*done, strict=True))
         sampled = np.flatnonzero(pieces.related.chosen(piece.rows) if pieces.related else [])
-        survey = SampleSurvey(plain.present, [plain.values[sampled]])
-        tally = Tally(survey, measure_noise(plain, study), plain.n_discrete)
-        return _Scanned(ends, Found(findings, z, plain.tracks, tally))
+        survey = SampleSummary(plain.present, [plain.values[sampled]])
+        tally = ValueSummary(survey, measure_noise(plain, study), plain.n_discrete)
+        return _ScannedPieces(ends, ScanOutput(findings, z, plain.tracks, tally))
 
 
-def _join_pieces(pieces: list[dict[int, _Scanned]], scans: list[Scan], job: Job) -> _Scanned:
+def _join_pieces(
+    pieces: list[dict[int, _ScannedPieces]], scans: list[Scan], job: Job
+) -> _ScannedPieces:
     return _join(in_order(pieces), scans, job)
 
 
-def _join(parts: list[_Scanned], scans: list[Scan], job: Job) -> _Scanned:
+def _join(parts: list[_ScannedPieces], scans: list[Scan], job: Job) -> _ScannedPieces:
     if len(parts) == 1:
         return parts[0]
     with job.working():
         done = [scan.join([part.stretches[k] for part in parts]) for k, scan in enumerate(scans)]
     stretches, across = map(list, zip(*done, strict=True))
-    return _Scanned(stretches, Found.join([*(part.found for part in parts), Found(across)]))
+    return _ScannedPieces(
+        stretches, ScanOutput.join([*(part.found for part in parts), ScanOutput(across)])
+    )

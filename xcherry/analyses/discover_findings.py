@@ -6,22 +6,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from xcherry._checks import listing
-from xcherry._thresholds import LEAST_PAIRS, Limits, Refits
-from xcherry._typing import Floats, Mask
-from xcherry._warnings import announce
-from xcherry.analyses.discover_parts import Found, Tally, by_chromosomes
-from xcherry.genome.clusters import cluster_opens
+from xcherry.analyses.discover_parts import ScanOutput, ValueSummary, by_chromosomes
+from xcherry.arguments.checks import listing
+from xcherry.definitions.thresholds import LEAST_PAIRS, RefitLimits, WarningLimits
+from xcherry.definitions.types import Floats, Mask
+from xcherry.display.warnings import announce
 from xcherry.genome.layout import Layout
-from xcherry.model.centring import centring_doubts
-from xcherry.model.doubts import with_doubts
+from xcherry.genome.neighbourhoods import neighbourhood_opens
+from xcherry.model.caveats import with_caveats
+from xcherry.model.centring import centring_caveats
 from xcherry.model.effects import effect_intervals
-from xcherry.model.hidden import look_matched
+from xcherry.model.hidden_factors import groups_look_matched
 from xcherry.model.noise import unequal_noise, unpaired_noise
-from xcherry.model.plan import Plan
-from xcherry.model.related import RelatedSamples
+from xcherry.model.plan import PermutationPlan
+from xcherry.model.related_samples import RelatedSamples
 from xcherry.model.study import Whitener
-from xcherry.procedures.discover.disjoint import Observed
+from xcherry.procedures.discover.disjoint import ObservedWindows
 from xcherry.procedures.discover.envelope import Envelope
 from xcherry.procedures.discover.loci import Loci, find_loci
 from xcherry.procedures.discover.scan import Stretch
@@ -40,10 +40,10 @@ _INTERACTION_IN_SPREAD = (
 
 
 @dataclass(frozen=True, eq=False)
-class Run:
+class DiscoverInputs:
     """What was known before the values were read. `tied` and `total` count the permutations."""
 
-    plan: Plan
+    plan: PermutationPlan
     tied: int
     total: int
     samples: np.ndarray
@@ -53,7 +53,11 @@ class Run:
 
 
 def assemble(
-    layout: Layout, whole: list[Stretch], found: list[Found], run: Run, whitener: Whitener | None
+    layout: Layout,
+    whole: list[Stretch],
+    found: list[ScanOutput],
+    run: DiscoverInputs,
+    whitener: Whitener | None,
 ) -> DiscoverResult:
     """`found` is in genome order, and is emptied to make room."""
     facts, study, views, count = run.facts, run.plan.study, range(len(whole)), run.total - run.tied
@@ -63,26 +67,26 @@ def assemble(
         [[part.findings[k].observed for part in found] for k in views], permuted, count, shares
     )
     envelope = Envelope.of(offsets.permuted(permuted, count), run.tied, run.total, facts["alpha"])
-    tally = Tally.join([part.tally for part in found if part.tally])
+    tally = ValueSummary.join([part.tally for part in found if part.tally])
     noisy = unequal_noise(tally.noise, run.plan, facts)
     envelope, loci, tracks, columns = _read_genome(layout, found, offsets, envelope, run, noisy)
 
-    facts = with_doubts(tally.survey.review(facts, run.samples, run.related), noisy)
-    facts = with_doubts(facts, [] if whitener is None else list(_whitener_doubts(whitener, run)))
-    facts = with_doubts(facts, list(centring_doubts(layout, tracks, signed, run.attrs)))
+    facts = with_caveats(tally.survey.review(facts, run.samples, run.related), noisy)
+    facts = with_caveats(facts, [] if whitener is None else list(_whitener_caveats(whitener, run)))
+    facts = with_caveats(facts, list(centring_caveats(layout, tracks, signed, run.attrs)))
     facts["n_untestable"] = int(np.count_nonzero(np.isnan(tracks["z"])))
-    if study.crossed and tally.n_discrete > Limits.CALLS * layout.size:
-        facts = with_doubts(facts, [_INTERACTION_IN_CALLS])
+    if study.crossed and tally.n_discrete > WarningLimits.CALLS * layout.size:
+        facts = with_caveats(facts, [_INTERACTION_IN_CALLS])
     sure = envelope.windows.score[loci.window] < envelope.threshold
     if study.crossed and not noisy and np.any(sure & columns.get("spread_only", False)):
-        facts = with_doubts(facts, [_INTERACTION_IN_SPREAD])
+        facts = with_caveats(facts, [_INTERACTION_IN_SPREAD])
     if study.paired is not None and study.paired.sum() < 2 * LEAST_PAIRS:
         announce(unpaired_noise(tally.noise, study.paired), UserWarning)
     announce(_limits(envelope, layout.size - facts["n_untestable"], run), UserWarning)
     return DiscoverResult.of(layout, facts, envelope, loci, tracks, columns)
 
 
-class _Reading(NamedTuple):
+class _ResultParts(NamedTuple):
     """The parts of a result, for some chromosomes or all."""
 
     envelope: Envelope
@@ -93,17 +97,17 @@ class _Reading(NamedTuple):
 
 def _read_genome(
     layout: Layout,
-    found: list[Found],
+    found: list[ScanOutput],
     offsets: Offsets,
     envelope: Envelope,
-    run: Run,
+    run: DiscoverInputs,
     noisy: list[str],
-) -> _Reading:
+) -> _ResultParts:
     """A few chromosomes at a time, since no window or locus spans two. Where much is associated,
     there are three windows to a position, and no room for a copy of them all."""
     most = sum(view.observed.score.size for part in found for view in part.findings)
-    windows = Observed._make(np.empty(most, column.dtype) for column in envelope.windows)
-    opens, tracks = cluster_opens(layout, run.facts["max_gap"]), dict[str, Floats]()
+    windows = ObservedWindows._make(np.empty(most, column.dtype) for column in envelope.windows)
+    opens, tracks = neighbourhood_opens(layout, run.facts["max_gap"]), dict[str, Floats]()
     all_loci, all_columns, count = [], [], 0
     for lo, hi, part in by_chromosomes(found, layout.offsets):
         own, loci, some, columns = _read(part, opens[lo:hi], offsets, envelope, run, noisy)
@@ -120,7 +124,7 @@ def _read_genome(
         del part, own, some
     loci = Loci._make(map(np.concatenate, zip(*all_loci, strict=True)))
     ranks = np.lexsort((loci.left, windows.score[loci.window]))
-    return _Reading(
+    return _ResultParts(
         replace(envelope, windows=windows.take(slice(count))),
         Loci._make(column[ranks] for column in loci),
         tracks,
@@ -129,8 +133,13 @@ def _read_genome(
 
 
 def _read(
-    found: Found, opens: Mask, offsets: Offsets, envelope: Envelope, run: Run, noisy: list[str]
-) -> _Reading:
+    found: ScanOutput,
+    opens: Mask,
+    offsets: Offsets,
+    envelope: Envelope,
+    run: DiscoverInputs,
+    noisy: list[str],
+) -> _ResultParts:
     """Of whole chromosomes, whose positions are numbered from 0."""
     study, z = run.plan.study, found.z
     observed = offsets.observed([view.observed for view in found.findings])
@@ -148,16 +157,16 @@ def _read(
         del tracks["error"], tracks["next"]
     if study.could_use_welch:
         welch = [view.observed._replace(score=view.welch) for view in found.findings]
-        margin = 0 if noisy else np.log(Refits.UNCONFIRMED)
+        margin = 0 if noisy else np.log(RefitLimits.UNCONFIRMED)
         least = np.maximum(envelope.threshold, own + margin)
         columns["spread_only"] = best_inside(offsets.observed(welch), *ends) > least
     if run.facts["hidden"] == "both":
         least = np.maximum(envelope.threshold, own + 1e-9)
         columns["stands_out"] = best_inside(observed[-1:], *ends) < least
-    return _Reading(envelope, loci, tracks, columns)
+    return _ResultParts(envelope, loci, tracks, columns)
 
 
-def _whitener_doubts(whitener: Whitener, run: Run) -> Iterator[str]:
+def _whitener_caveats(whitener: Whitener, run: DiscoverInputs) -> Iterator[str]:
     subjects = run.plan.study.subjects
     names = run.samples[... if subjects is None else np.unique(subjects, return_index=True)[1]]
     if copies := [f"{a} and {b}" for a, b in names[whitener.copies]]:
@@ -165,7 +174,7 @@ def _whitener_doubts(whitener: Whitener, run: Run) -> Iterator[str]:
             f"the values are the same in {listing(copies)}, which look like copies of one sample; "
             "keep one of each"
         )
-    elif look_matched(run.plan.study, whitener):
+    elif groups_look_matched(run.plan.study, whitener):
         yield (
             "the groups are more alike over the genome than random ones, as matched samples are, "
             "and taking out hidden factors can then give false loci; pass what they were matched "
@@ -173,7 +182,7 @@ def _whitener_doubts(whitener: Whitener, run: Run) -> Iterator[str]:
         )
 
 
-def _limits(envelope: Envelope, m: int, run: Run) -> Iterator[str]:
+def _limits(envelope: Envelope, m: int, run: DiscoverInputs) -> Iterator[str]:
     """Why the study could find less than it seems."""
     design = run.plan.study.design
     if abs(envelope.windows.score.min(initial=np.inf) - min(envelope.threshold, 1e9)) < _TIED:

@@ -8,48 +8,48 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xcherry._typing import Floats, Ints
-from xcherry.model.doubts import SampleSurvey
-from xcherry.procedures.discover.disjoint import Observed
-from xcherry.procedures.discover.scan import Findings
+from xcherry.definitions.types import Floats, Ints
+from xcherry.model.caveats import SampleSummary
+from xcherry.procedures.discover.disjoint import ObservedWindows
+from xcherry.procedures.discover.scan import ObservedScores
 
 _TOGETHER = 1 << 18  # positions; shorter chromosomes are handed out together
 _OWN_PAGES = 1 << 18  # bytes
 
 
-class Tally(NamedTuple):
+class ValueSummary(NamedTuple):
     """What the warnings need to know of the values."""
 
-    survey: SampleSurvey
+    survey: SampleSummary
     noise: Floats
     n_discrete: int
 
     @classmethod
-    def join(cls, parts: Sequence["Tally"]) -> "Tally":
+    def join(cls, parts: Sequence["ValueSummary"]) -> "ValueSummary":
         surveys, noises, discrete = zip(*parts, strict=True)
-        present, rows = SampleSurvey.join(surveys)
-        survey = SampleSurvey(present, [np.concatenate(rows)])
+        present, rows = SampleSummary.join(surveys)
+        survey = SampleSummary(present, [np.concatenate(rows)])
         return cls(survey, np.sum(noises, axis=0), sum(discrete))
 
 
 @dataclass(frozen=True, eq=False)
-class Found:
+class ScanOutput:
     """The windows and the tracks of a run of positions, or windows alone.
 
     `findings` and `z` have an item a view.
     """
 
-    findings: Sequence[Findings]
+    findings: Sequence[ObservedScores]
     z: Sequence[Floats] = ()
     tracks: dict[str, Floats] = field(default_factory=dict)
-    tally: Tally | None = None
+    tally: ValueSummary | None = None
 
     @property
     def size(self) -> int:
         return self.z[0].size if self.z else 0
 
     @classmethod
-    def join(cls, parts: Sequence["Found"]) -> "Found":
+    def join(cls, parts: Sequence["ScanOutput"]) -> "ScanOutput":
         """Those with tracks are neighbours, in order."""
         findings = list(map(_join_findings, zip(*(part.findings for part in parts), strict=True)))
         if not (runs := [part for part in parts if part.z]):
@@ -57,17 +57,17 @@ class Found:
         z = list(map(_concatenate, zip(*(run.z for run in runs), strict=True)))
         tracks = {name: _concatenate([run.tracks[name] for run in runs]) for name in runs[0].tracks}
         tallies = [run.tally for run in runs if run.tally]
-        return cls(findings, z, tracks, Tally.join(tallies) if tallies else None)
+        return cls(findings, z, tracks, ValueSummary.join(tallies) if tallies else None)
 
-    def emptied(self) -> "Found":
-        return Found([_take(view, np.empty(0, int)) for view in self.findings])
+    def emptied(self) -> "ScanOutput":
+        return ScanOutput([_take(view, np.empty(0, int)) for view in self.findings])
 
-    def split(self, cut: int, size: int) -> tuple["Found", "Found"]:
+    def split(self, cut: int, size: int) -> tuple["ScanOutput", "ScanOutput"]:
         """Before and after position `cut`, which no window spans. The first gets `size` positions
         of the tracks."""
         sides = [view.observed.stop <= cut for view in self.findings]
         before, after = (
-            Found(
+            ScanOutput(
                 [_take(v, side == first) for v, side in zip(self.findings, sides, strict=True)],
                 [z[own] for z in self.z],
                 {name: track[own] for name, track in self.tracks.items()},
@@ -76,12 +76,12 @@ class Found:
         )
         return before, after
 
-    def moved(self, by: int) -> "Found":
+    def moved(self, by: int) -> "ScanOutput":
         findings = [view._replace(observed=view.observed.moved(by)) for view in self.findings]
-        return Found(findings, self.z, self.tracks)
+        return ScanOutput(findings, self.z, self.tracks)
 
 
-def by_chromosomes(found: list[Found], offsets: Ints) -> Iterator[tuple[int, int, Found]]:
+def by_chromosomes(found: list[ScanOutput], offsets: Ints) -> Iterator[tuple[int, int, ScanOutput]]:
     """Runs lo:hi of whole chromosomes, with what was found there, numbered from lo.
 
     `found` is in genome order, but windows without tracks may come early. It is used up.
@@ -91,7 +91,7 @@ def by_chromosomes(found: list[Found], offsets: Ints) -> Iterator[tuple[int, int
         yield lo, hi, _pop(found, lo, hi).moved(-lo)
 
 
-def _pop(found: list[Found], lo: int, hi: int) -> Found:
+def _pop(found: list[ScanOutput], lo: int, hi: int) -> ScanOutput:
     parts, rest, missing = [], [], hi - lo
     while missing:
         if 0 < found[0].size <= missing:
@@ -102,18 +102,18 @@ def _pop(found: list[Found], lo: int, hi: int) -> Found:
             rest.append(after)
         missing -= parts[-1].size
     found[:0] = rest
-    return Found.join(parts)
+    return ScanOutput.join(parts)
 
 
-def _take(findings: Findings, which: np.ndarray) -> Findings:
+def _take(findings: ObservedScores, which: np.ndarray) -> ObservedScores:
     observed, welch = findings
-    return Findings(observed.take(which), welch[which] if welch.size else welch)
+    return ObservedScores(observed.take(which), welch[which] if welch.size else welch)
 
 
-def _join_findings(parts: Sequence[Findings]) -> Findings:
+def _join_findings(parts: Sequence[ObservedScores]) -> ObservedScores:
     observed, welch = zip(*parts, strict=True)
     columns = map(_concatenate, zip(*observed, strict=True))
-    return Findings(Observed._make(columns), _concatenate(welch))
+    return ObservedScores(ObservedWindows._make(columns), _concatenate(welch))
 
 
 def _concatenate(parts: Sequence[np.ndarray]) -> np.ndarray:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xcherry._typing import Floats, Ints
+from xcherry.definitions.types import Floats, Ints
 from xcherry.engine.pieces import CHUNK_VALUES, row_chunks
 from xcherry.genome.arms import arm_ranges, fitted_build
 from xcherry.genome.builds import Build, BuildLike

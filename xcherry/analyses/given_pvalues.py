@@ -3,11 +3,11 @@
 import numpy as np
 import xarray as xr
 
-from xcherry._checks import listing
-from xcherry._thresholds import Limits
-from xcherry._typing import Floats, Ints
-from xcherry._warnings import CalibrationWarning, warn
-from xcherry.engine.checked_pvalues import read_pvalues
+from xcherry.arguments.checks import listing
+from xcherry.definitions.thresholds import WarningLimits
+from xcherry.definitions.types import Floats, Ints
+from xcherry.display.warnings import CalibrationWarning, warn
+from xcherry.engine.checked_pvalues import compute_and_check
 from xcherry.genome.coordinates import find_coordinates
 from xcherry.genome.layout import Layout, find_layout
 from xcherry.procedures.hommel import plain_pvalues
@@ -48,8 +48,8 @@ def warn_if_unplaced(p: xr.DataArray, chrom: str | None, pos: str | None) -> Non
 
 
 def computed(p: xr.DataArray) -> xr.DataArray:
-    values, doubts = read_pvalues(p)
-    copy = p.copy(data=plain_pvalues(values).copy()).assign_attrs(doubts)
+    values, caveats = compute_and_check(p)
+    copy = p.copy(data=plain_pvalues(values).copy()).assign_attrs(caveats)
     copy.encoding = {}
     return copy
 
@@ -67,12 +67,14 @@ def observed(p: xr.DataArray, layout: Layout, order: Ints) -> tuple[Ints, Floats
 
 def warn_if_dependent(p: xr.DataArray, layout: Layout, remedy: str) -> None:
     values = layout.to_genome_order(p.values)
-    pairs = np.flatnonzero((values[:-1] > Limits.NULL_P) & (values[1:] > Limits.NULL_P))
-    if layout.names == ("",) or pairs.size < Limits.PAIRS:
+    pairs = np.flatnonzero(
+        (values[:-1] > WarningLimits.NULL_P) & (values[1:] > WarningLimits.NULL_P)
+    )
+    if layout.names == ("",) or pairs.size < WarningLimits.PAIRS:
         return
     with np.errstate(invalid="ignore", divide="ignore"):
         correlation = np.corrcoef(values[pairs], values[pairs + 1])[0, 1]
-    if correlation > max(Limits.ERRORS / np.sqrt(pairs.size), Limits.DEPENDENT):
+    if correlation > max(WarningLimits.ERRORS / np.sqrt(pairs.size), WarningLimits.DEPENDENT):
         warn(
             f"this procedure assumes independent tests, but the p-values of neighbours have a "
             f"correlation of {correlation:.2f}, so it can claim too much; {remedy}",

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from xcherry.analyses.given_pvalues import pvalue_layout
-from xcherry.engine.checked_pvalues import read_pvalues
+from xcherry.engine.checked_pvalues import compute_and_check
 from xcherry.procedures.hommel import hommel_among, plain_pvalues
 from xcherry.results.base import to_json
 from xcherry.results.hommel import GenomeHommelResult
@@ -18,10 +18,10 @@ def genome_hommel(
     copies = {name: _frozen_copy(coord) for name, coord in p.coords.variables.items()}
     coords = xr.Coordinates(copies, indexes=dict(p.xindexes))
     options = {**{str(name): value for name, value in p.attrs.items()}, "simes": simes}
-    values, doubts = read_pvalues(p)
+    values, caveats = compute_and_check(p)
     values = plain_pvalues(values)  # before reordering, so that an error names the input's row
     tested = hommel_among(layout.to_genome_order(values), p.attrs.get("n_tests"), simes)
-    return GenomeHommelResult(layout, to_json(options | doubts), tested, coords)
+    return GenomeHommelResult(layout, to_json(options | caveats), tested, coords)
 
 
 def _frozen_copy(coord: xr.Variable) -> xr.Variable:

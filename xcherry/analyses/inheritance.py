@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from xcherry._checks import check_flag, listing
-from xcherry._typing import Floats, Ints
-from xcherry._warnings import warn
+from xcherry.arguments.checks import check_flag, listing
+from xcherry.definitions.types import Floats, Ints
+from xcherry.display.warnings import warn
 from xcherry.engine.set_pvalues import Batch, Sum, batch_size, set_pvalues
 from xcherry.genome.intervals import Intervals, candidate_ranges, interval_columns, interval_table
 from xcherry.genome.layout import Layout

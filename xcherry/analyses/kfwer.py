@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xcherry._checks import check_alpha, check_count, listing
-from xcherry._typing import Floats, PerPosition
 from xcherry.analyses.given_pvalues import computed, observed, pvalue_layout, warn_if_dependent
 from xcherry.analyses.pvalues import attributes
-from xcherry.calibration.check import Check, Tally, sum_tallies
+from xcherry.arguments.checks import check_alpha, check_count, listing
+from xcherry.definitions.types import Floats, PerPosition
+from xcherry.diagnostics.check import CalibrationCheck, CalibrationSums, sum_tallies
 from xcherry.engine.execute import Job
 from xcherry.engine.over_chunks import chunk_tasks
 from xcherry.engine.pieces import Preparer
@@ -59,7 +59,7 @@ def data_kfwer(
         )
     _check(layout, **options)
     plain = Preparer(replace(model.design, transform="none"), model.samples, "")
-    check = Check.of_model(model, layout.size, "t", options["alpha"])
+    check = CalibrationCheck.of_model(model, layout.size, "t", options["alpha"])
     found = chunk_tasks(model, _of_chunk, plain, check)
     pieces, moments, tallies = zip(*Job(model.facts["values"]).compute(found), strict=True)
     facts = check.review(sum_tallies(tallies), model.facts)
@@ -70,8 +70,8 @@ def data_kfwer(
 
 
 def _of_chunk(
-    chunk: np.ndarray, first: int, shared: Preparer, plain: Preparer, check: Check
-) -> tuple[Floats, Floats, Tally]:
+    chunk: np.ndarray, first: int, shared: Preparer, plain: Preparer, check: CalibrationCheck
+) -> tuple[Floats, Floats, CalibrationSums]:
     chunk = np.asarray(chunk)
     prepared = shared(chunk, first)
     return prepared.pvalues(), _second_moments(plain(chunk, first)), check.tally(prepared)

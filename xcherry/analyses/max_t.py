@@ -10,14 +10,14 @@ from xcherry.analyses.pvalues import attributes, position_coords
 from xcherry.engine.execute import Job
 from xcherry.engine.over_chunks import over_chunks
 from xcherry.engine.pieces import task
-from xcherry.permutations.exceedances import join_exceedances
-from xcherry.permutations.options import Permuted
-from xcherry.permutations.positions import position_exceedances
+from xcherry.permutations.options import PermutedModel
 from xcherry.procedures.westfall_young import step_down
+from xcherry.statistics.permuted.exceedances import join_exceedances
+from xcherry.statistics.permuted.positions import position_exceedances
 
 
 def max_t(
-    dataset: xr.Dataset, permuted: Permuted, chrom: str | None, pos: str | None
+    dataset: xr.Dataset, permuted: PermutedModel, chrom: str | None, pos: str | None
 ) -> xr.DataArray:
     model, drawn = permuted.model, permuted.permutations
     job = Job(model.facts["values"])

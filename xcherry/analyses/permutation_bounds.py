@@ -8,21 +8,21 @@ from xcherry.engine.execute import Job
 from xcherry.engine.over_chunks import over_chunks
 from xcherry.engine.pieces import lazy_layout, task
 from xcherry.genome.layout import Layout
-from xcherry.permutations.options import Permuted
-from xcherry.permutations.positions import extreme_positions, join_extremes
-from xcherry.procedures.calibrated_simes import KEPT, Calibration
+from xcherry.permutations.options import PermutedModel
+from xcherry.procedures.calibrated_simes import KEPT, SimesCalibration
 from xcherry.results.base import to_json
 from xcherry.results.permutation_bounds import PermutationBoundsResult
+from xcherry.statistics.permuted.positions import extreme_positions, join_extremes
 
 
 def permutation_bounds(
-    permuted: Permuted, layout: Layout, compute: bool
+    permuted: PermutedModel, layout: Layout, compute: bool
 ) -> PermutationBoundsResult | Delayed:
     model, drawn = permuted.model, permuted.permutations
     job = Job(model.facts["values"])
     work, join = partial(extreme_positions, count=KEPT), partial(join_extremes, count=KEPT)
     sizes, extremes, facts = over_chunks(permuted, work, join, job)
-    lazy = task(Calibration.of, sizes, extremes, model.design.df - 1, drawn.tied, drawn.total)
+    lazy = task(SimesCalibration.of, sizes, extremes, model.design.df - 1, drawn.tied, drawn.total)
     options = task(to_json, facts)
     if compute:
         return PermutationBoundsResult(layout, *job.compute([options, lazy]))

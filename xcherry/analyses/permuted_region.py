@@ -7,26 +7,26 @@ from typing import NamedTuple
 import numpy as np
 from dask.delayed import Delayed
 
-from xcherry._checks import listing
-from xcherry._registry import TESTS, traits_of
-from xcherry._typing import Mask
 from xcherry.analyses.region import AlphaSplit, finish
 from xcherry.analyses.region_findings import data_findings
-from xcherry.engine.chromosomes import Done, each_chromosome
+from xcherry.arguments.checks import listing
+from xcherry.definitions.local_tests import TESTS, properties_of
+from xcherry.definitions.types import Mask
+from xcherry.engine.chromosomes import ChromosomeResults, each_chromosome
 from xcherry.engine.execute import Job
 from xcherry.engine.pieces import task
-from xcherry.localtests.on_data import Test, join_prepared
-from xcherry.model.doubts import SampleSurvey
+from xcherry.model.caveats import SampleSummary
 from xcherry.model.prepare import Prepared
-from xcherry.permutations.options import Permuted
-from xcherry.permutations.windows import PermutedPiece, PermutedScan, Scanned
+from xcherry.permutations.options import PermutedModel
 from xcherry.procedures.region.rejections import Rejections
 from xcherry.procedures.westfall_young import reject_windows
 from xcherry.results.region import GenomeRegionResult
+from xcherry.statistics.on_data import Test, join_prepared
+from xcherry.statistics.permuted.windows import PermutedPiece, PermutedScan, ScannedWindows
 
 
 def permuted_test(test: Test) -> str:
-    if (permuted := traits_of(test).if_permuted) is None:
+    if (permuted := properties_of(test).if_permuted) is None:
         able = [repr(name) for name, traits in TESTS.items() if traits.if_permuted]
         name = repr(test) if isinstance(test, str) else "a test of your own"
         raise ValueError(
@@ -37,7 +37,7 @@ def permuted_test(test: Test) -> str:
 
 
 def permuted_genome_region(
-    permuted: Permuted, split: AlphaSplit, test: str, compute: bool
+    permuted: PermutedModel, split: AlphaSplit, test: str, compute: bool
 ) -> GenomeRegionResult | Delayed:
     model, drawn = permuted.model, permuted.permutations
     job = Job(model.facts["values"])
@@ -47,10 +47,10 @@ def permuted_genome_region(
     longer = not TESTS[test].pooled
     scan_of = partial(PermutedScan, model.design, drawn, alpha=split.alpha, longer=longer)
     scans = [
-        _Scan(scan_of(m, scaled.weights_of(c)), split.opens_of(c))
+        _ChromosomeScan(scan_of(m, scaled.weights_of(c)), split.opens_of(c))
         for c, m in enumerate(split.sizes)
     ]
-    survey = partial(SampleSurvey.of, design=model.design)
+    survey = partial(SampleSummary.of, design=model.design)
     done, found = each_chromosome(model, split.layout, scans, job, survey), []
     level = drawn.tied, drawn.total, split.alpha
     for group in [done] if split.family == "genome" else [[part] for part in done]:
@@ -62,13 +62,13 @@ def permuted_genome_region(
 
 
 class _Joined(NamedTuple):
-    scanned: Scanned
+    scanned: ScannedWindows
     whole: Prepared
     opens: Mask | None
 
 
 @dataclass(frozen=True, eq=False)
-class _Scan:
+class _ChromosomeScan:
     scan: PermutedScan
     opens: Mask | None
 
@@ -80,12 +80,12 @@ class _Scan:
         return _Joined(scanned, join_prepared([prepared for _, prepared in pieces]), self.opens)
 
 
-def _scanned(done: Done) -> dict[int, Scanned]:
+def _scanned(done: ChromosomeResults) -> dict[int, ScannedWindows]:
     return {c: joined.scanned for c, joined in done.results.items()}
 
 
 def _reject(
-    parts: list[dict[int, Scanned]], together: bool, level: tuple[int, int, float]
+    parts: list[dict[int, ScannedWindows]], together: bool, level: tuple[int, int, float]
 ) -> dict[int, Rejections]:
     scanned = {c: scan for part in parts for c, scan in part.items()}
     rejected: dict[int, Rejections] = {}
@@ -95,7 +95,7 @@ def _reject(
     return rejected
 
 
-def _findings(done: Done, rejected: dict[int, Rejections]) -> Done:
+def _findings(done: ChromosomeResults, rejected: dict[int, Rejections]) -> ChromosomeResults:
     found = {
         c: data_findings(rejected[c], joined.whole, joined.opens, None)
         for c, joined in done.results.items()

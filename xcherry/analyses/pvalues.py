@@ -15,9 +15,9 @@ from xcherry.model.variables import Model
 def position_pvalues(
     dataset: xr.Dataset, model: Model, chrom: str | None, pos: str | None
 ) -> xr.DataArray:
-    p, doubts = checked_pvalues(model)
+    p, caveats = checked_pvalues(model)
     coords = position_coords(dataset, model, chrom, pos)
-    attrs = attributes(model.facts) | doubts
+    attrs = attributes(model.facts) | caveats
     return xr.DataArray(p, dims=model.dim, name="p", attrs=attrs).assign_coords(coords)
 
 

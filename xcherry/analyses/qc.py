@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 from dask.delayed import Delayed
 
-from xcherry._checks import check_count, listing
-from xcherry._warnings import warn
+from xcherry.arguments.checks import check_count, listing
+from xcherry.display.warnings import warn
 from xcherry.engine.execute import Job
 from xcherry.engine.pieces import CHUNK_VALUES, numbered_chunks, task
 from xcherry.model.prepare import RowError

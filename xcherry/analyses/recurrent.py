@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xcherry._checks import check_alpha, check_choice, check_count, listing
-from xcherry._typing import Floats, Ints, Seed
-from xcherry._warnings import warn
-from xcherry.engine.segments import read_segments
+from xcherry.arguments.checks import check_alpha, check_choice, check_count, listing
+from xcherry.definitions.types import Floats, Ints, Seed
+from xcherry.display.warnings import warn
+from xcherry.engine.segments import segments_of
 from xcherry.genome.arms import standard_names
 from xcherry.genome.builds import BuildLike
 from xcherry.genome.chromosomes import spelling
@@ -74,7 +74,7 @@ def recurrent(
 ) -> RecurrentResult:
     threshold, alpha, permutations, seed = settings
     scale = _stated_scale(dataset, values, scale)
-    segments, noise, has_bins, layout, samples = read_segments(dataset, values, build, chrom, pos)
+    segments, noise, has_bins, layout, samples = segments_of(dataset, values, build, chrom, pos)
     segments, scale = as_log_ratios(segments, noise, scale, values)
     sexes = None if sex is None else _sexes(dataset, sex, samples)
     excluded = None if exclude is None else interval_table(exclude, layout)

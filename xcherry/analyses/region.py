@@ -9,29 +9,29 @@ import numpy as np
 import xarray as xr
 from dask.delayed import Delayed
 
-from xcherry._checks import check_alpha, check_choice, listing
-from xcherry._registry import TESTS, traits_of
-from xcherry._typing import Family, Floats, Mask, PerPosition
 from xcherry.analyses.given_pvalues import pvalue_layout, warn_if_unplaced
-from xcherry.analyses.region_findings import Findings, data_findings, pvalue_findings
-from xcherry.calibration.check import Check, sum_tallies
-from xcherry.engine.checked_pvalues import read_pvalues
-from xcherry.engine.chromosomes import Done, each_chromosome
+from xcherry.analyses.region_findings import ChromosomeFindings, data_findings, pvalue_findings
+from xcherry.arguments.checks import check_alpha, check_choice, listing
+from xcherry.definitions.local_tests import TESTS, properties_of
+from xcherry.definitions.types import Family, Floats, Mask, PerPosition
+from xcherry.diagnostics.check import CalibrationCheck, sum_tallies
+from xcherry.engine.checked_pvalues import compute_and_check
+from xcherry.engine.chromosomes import ChromosomeResults, each_chromosome
 from xcherry.engine.execute import Job
 from xcherry.engine.pieces import constant, lazy_layout, task
-from xcherry.genome.clusters import choose_gap, cluster_opens
 from xcherry.genome.layout import Layout
-from xcherry.localtests.on_data import DataTest, Evidence, Test, check_f_test, suited
-from xcherry.localtests.pooled import pooled_test
-from xcherry.model.doubts import SampleSurvey
+from xcherry.genome.neighbourhoods import choose_gap, neighbourhood_opens
+from xcherry.model.caveats import SampleSummary
 from xcherry.model.prepare import Prepared
-from xcherry.model.related import RelatedSamples
+from xcherry.model.related_samples import RelatedSamples
 from xcherry.model.variables import Model
 from xcherry.procedures.hommel import plain_pvalues
 from xcherry.procedures.region.rejections import Rejections
 from xcherry.procedures.region.run import check_length, region_weights, reject
 from xcherry.results.base import to_json
 from xcherry.results.region import GenomeRegionResult
+from xcherry.statistics.on_data import DataTest, Evidence, Test, check_f_test, suitable_test
+from xcherry.statistics.pooled import pooled_test
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,32 +66,32 @@ class AlphaSplit:
         return None if self.weights is None else self.weights[first:stop]
 
     def opens_of(self, c: int) -> Mask | None:
-        """Which positions of a chromosome start a cluster."""
+        """Which positions of a chromosome start a neighbourhood."""
         first, stop = self.layout.offsets[c : c + 2]
         return None if self._opens is None else self._opens[first:stop]
 
     @cached_property
     def _opens(self) -> Mask | None:
-        return None if self.max_gap is None else cluster_opens(self.layout, self.max_gap)
+        return None if self.max_gap is None else neighbourhood_opens(self.layout, self.max_gap)
 
     def result(
         self,
-        done: Sequence[Done],
+        done: Sequence[ChromosomeResults],
         options: dict[str, Any],
-        check: Check | None = None,
+        check: CalibrationCheck | None = None,
         samples: tuple[np.ndarray, RelatedSamples | None] | None = None,
     ) -> GenomeRegionResult:
         """Join the chromosomes, each of which was tested at its share of alpha.
 
-        With a `check` the surveys are its tallies; with `samples`, their `SampleSurvey`s.
+        With a `check` the surveys are its tallies; with `samples`, their `SampleSummary`s.
         """
         by_number = {c: findings for part in done for c, findings in part.results.items()}
-        found: list[Findings] = [by_number[c] for c in range(len(by_number))]
+        found: list[ChromosomeFindings] = [by_number[c] for c in range(len(by_number))]
         surveys = [survey for part in done for survey in part.surveys]
         if check:
             options = check.review(sum_tallies(surveys), options)
         elif samples is not None:
-            options = SampleSurvey.join(surveys).review(options, *samples)
+            options = SampleSummary.join(surveys).review(options, *samples)
         placed = list(zip(found, self.layout.offsets[:-1], self.shares, strict=True))
         exact = all(part.rejections.exact for part in found)
         rejections = Rejections.of(
@@ -139,12 +139,12 @@ def split_alpha(
 def genome_region(
     model: Model, split: AlphaSplit, test: str | Callable[..., Any], adjust: bool, compute: bool
 ) -> GenomeRegionResult | Delayed:
-    test, alphas = suited(test, model.design), split.alpha * split.shares
+    test, alphas = suitable_test(test, model.design), split.alpha * split.shares
     tests = [DataTest(test, model.design, m, a) for m, a in zip(split.sizes, alphas, strict=True)]
     _check_lengths(split, model, test, adjust)
     job = Job(model.facts["values"])
     name = test if isinstance(test, str) else getattr(test, "__name__", type(test).__name__)
-    check = Check.of_model(model, split.layout.size, name, split.alpha)
+    check = CalibrationCheck.of_model(model, split.layout.size, name, split.alpha)
     works = [
         _Chromosome(local, split.weights_of(c), split.opens_of(c), adjust)
         for c, local in enumerate(tests)
@@ -170,14 +170,14 @@ def pvalue_region(
     split = split_alpha(p, pvalue_layout(p, chrom, pos, remedy), weights, alpha, family, max_gap)
     _check_lengths(split, None, test, adjust)
     warn_if_unplaced(p, chrom, pos)
-    values, doubts = read_pvalues(p)
+    values, caveats = compute_and_check(p)
     values = split.layout.to_genome_order(plain_pvalues(values))
     found = {}
     for c, part in enumerate(np.split(values, split.layout.offsets[1:-1])):
         level = split.alpha * split.shares[c]
         local = pooled_test(test, part, _or_ones(split.weights_of(c), part.size), level)
         found[c] = pvalue_findings(reject(local, level, adjust), part, split.opens_of(c), local)
-    return split.result([Done(found, [])], {**p.attrs, **doubts, "test": test})
+    return split.result([ChromosomeResults(found, [])], {**p.attrs, **caveats, "test": test})
 
 
 def finish(
@@ -186,10 +186,10 @@ def finish(
     options: dict[str, Any],
     job: Job,
     compute: bool,
-    check: Check | None = None,
+    check: CalibrationCheck | None = None,
     samples: tuple[np.ndarray, RelatedSamples | None] | None = None,
 ) -> GenomeRegionResult | Delayed:
-    """The result of lazy `Done`s with the `Findings` of each chromosome."""
+    """The result of lazy `ChromosomeResults`s with the `ChromosomeFindings` of each chromosome."""
     if compute:  # assembled here, so that the coordinates stay out of the graph
         return split.result(job.compute(found), options, check, samples)
     rest = constant(split.weights), split.alpha, split.family, split.max_gap, split.joint
@@ -203,10 +203,10 @@ def _check_lengths(split: AlphaSplit, model: Model | None, test: Test, adjust: b
     longest = int(np.argmax(split.sizes))
     name, m = split.layout.names[longest], split.sizes[longest]
     what = f"chromosome {name}" if name else "the sequence"
-    if traits_of(test).regression and model is not None:
+    if properties_of(test).regression and model is not None:
         check_f_test(m, model.design, what)
     # A class shows its bound before any values are read.
-    if adjust or traits_of(test).regression or (callable(test) and not hasattr(test, "bound")):
+    if adjust or properties_of(test).regression or (callable(test) and not hasattr(test, "bound")):
         check_length(m, what, adjust)
 
 
@@ -220,7 +220,7 @@ class _Chromosome:
     def piece(self, prepared: Prepared, start: int) -> Evidence:
         return self.test.evidence(prepared, start)
 
-    def join(self, pieces: list[Evidence]) -> Findings:
+    def join(self, pieces: list[Evidence]) -> ChromosomeFindings:
         local, whole = self.test.join(pieces, _or_ones(self.weights, self.test.m))
         return data_findings(reject(local, self.test.alpha, self.adjust), whole, self.opens, local)
 

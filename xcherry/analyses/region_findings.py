@@ -4,17 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xcherry._typing import Floats, Ints, Mask
-from xcherry.localtests.interface import RegionTest
+from xcherry.definitions.types import Floats, Ints, Mask
 from xcherry.model.prepare import Prepared, correlation_pvalues
 from xcherry.procedures.region.loci import merge_implications
 from xcherry.procedures.region.rejections import Rejections
 from xcherry.procedures.region.run import refine_pvalues
 from xcherry.results.base import evidence
 from xcherry.results.loci import region_means
+from xcherry.statistics.interface import RegionTest
 
 
-class Findings(NamedTuple):
+class ChromosomeFindings(NamedTuple):
     """What a chromosome's task returns. Positions are ranks within the chromosome.
 
     Attributes
@@ -36,14 +36,14 @@ class Findings(NamedTuple):
 
 def data_findings(
     rejections: Rejections, whole: Prepared, opens: Mask | None, test: RegionTest | None
-) -> Findings:
+) -> ChromosomeFindings:
     """`opens` is as for `merge_implications`. With `test`, the loci get bounds of their own on the
     adjusted p-values."""
     log_p = evidence(whole.pvalues())
     tracks = {"effect": whole.effect, "baseline": whole.baseline, "log_p": log_p}
     untestable = int(np.count_nonzero(np.isnan(whole.correlation)))
     if not rejections.p.size:
-        return Findings(rejections, np.empty((0, 3), np.int64), tracks, untestable)
+        return ChromosomeFindings(rejections, np.empty((0, 3), np.int64), tracks, untestable)
     left, right, _ = rejections.implications()
     signs = np.sign(region_means(whole.correlation, left, right))
     left, right = merge_implications(left, right, np.nan_to_num(signs), opens)
@@ -54,16 +54,16 @@ def data_findings(
         peaks[k] = locus.start + np.lexsort((-size, correlation_pvalues(size, whole.df[locus])))[0]
     if test is not None:
         rejections = refine_pvalues(rejections, test, left, right)
-    return Findings(rejections, np.column_stack([left, right, peaks]), tracks, untestable)
+    return ChromosomeFindings(rejections, np.column_stack([left, right, peaks]), tracks, untestable)
 
 
 def pvalue_findings(
     rejections: Rejections, p: Floats, opens: Mask | None, test: RegionTest
-) -> Findings:
+) -> ChromosomeFindings:
     left, right, _ = rejections.implications()
     left, right = merge_implications(left, right, np.zeros(left.size), opens)
     peaks = [lo + np.nanargmin(p[lo : hi + 1]) for lo, hi in zip(left, right, strict=True)]
-    return Findings(
+    return ChromosomeFindings(
         refine_pvalues(rejections, test, left, right),
         np.column_stack([left, right, np.array(peaks, np.int64)]),
         {"log_p": evidence(p)},

@@ -7,21 +7,21 @@ import numpy as np
 import xarray as xr
 
 from xcherry._kernels.interrupts import serial_blas
-from xcherry._typing import Floats, Ints
 from xcherry.analyses.pvalues import attributes
-from xcherry.engine.chromosomes import input_rows, keep
+from xcherry.definitions.types import Floats, Ints
+from xcherry.engine.chromosomes import input_rows, keep_unchanged
 from xcherry.engine.pieces import compact, constant, pieces_of, task
 from xcherry.genome.intervals import Intervals, interval_table, members
 from xcherry.genome.layout import Layout
-from xcherry.localtests.on_data import DataTest, Test, join_prepared, suited
 from xcherry.model.design import Design
 from xcherry.model.prepare import Prepared
 from xcherry.model.variables import Model
 from xcherry.procedures.region.run import LIMIT
+from xcherry.statistics.on_data import DataTest, Test, join_prepared, suitable_test
 
 
 def region_pvalues(model: Model, layout: Layout, regions: Intervals, test: Test) -> xr.DataArray:
-    test = suited(test, model.design)
+    test = suitable_test(test, model.design)
     if isinstance(regions, str) and regions == "all":
         result = _all_regions(model, layout, test)
     else:
@@ -33,7 +33,7 @@ def region_pvalues(model: Model, layout: Layout, regions: Intervals, test: Test)
 def whole_chromosomes(model: Model, layout: Layout) -> list[Any]:
     """The lazy prepared rows of each chromosome."""
     rows = [input_rows(layout, c) for c in range(len(layout.names))]
-    pieces = pieces_of(model, rows, [keep] * len(rows))
+    pieces = pieces_of(model, rows, [keep_unchanged] * len(rows))
     return [task(join_prepared, parts) for parts in pieces]
 
 

@@ -6,12 +6,9 @@ from importlib import import_module
 from importlib.metadata import version
 from typing import Any, NoReturn, get_args
 
-from xcherry._registry import TESTS
-from xcherry._typing import Direction, Family
-from xcherry._urls import without_logins
 from xcherry.cli.flags import WRITES, OptionGroup, add_output, or_auto, share, size, whole
 from xcherry.cli.inputs import add_annotation, add_input
-from xcherry.cli.rows import add_rows
+from xcherry.cli.regions import add_region_flags
 from xcherry.cli.study import (
     add_adjustment,
     add_discovery_scan,
@@ -19,6 +16,9 @@ from xcherry.cli.study import (
     add_shared_scan,
     add_study,
 )
+from xcherry.definitions.local_tests import TESTS
+from xcherry.definitions.types import Direction, Family
+from xcherry.storage.urls import without_logins
 
 # The commands with a module of their own in this package. Each has `add_command(command)` and
 # `run(args)`, and imports what loads the compiler inside `run`, so that --help need not wait.
@@ -54,7 +54,7 @@ def make_parser() -> argparse.ArgumentParser:
         f"{WRITES} The ranked list goes to ranked.tsv.",
     )
     add_input(discover)
-    add_rows(discover)
+    add_region_flags(discover)
     add_study(discover)
     add_discovery_scan(discover)
     output = add_output(discover, "DIR")
@@ -81,7 +81,7 @@ def make_parser() -> argparse.ArgumentParser:
 
     region = command("region", "test every run of neighbours, by the region procedure", WRITES)
     add_input(region)
-    add_rows(region)
+    add_region_flags(region)
     _add_model(region, required=True)
     _add_scan(region)
     _add_files(add_output(region, "DIR"))
@@ -93,7 +93,7 @@ def make_parser() -> argparse.ArgumentParser:
         "positions.tsv.",
     )
     add_input(hommel)
-    add_rows(hommel)
+    add_region_flags(hommel)
     _add_model(hommel, required=False).add_argument(
         "--robust", action="store_true", help="hold under any dependence, and find less"
     )

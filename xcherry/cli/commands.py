@@ -5,8 +5,6 @@ from argparse import Namespace
 import xarray as xr
 
 from xcherry import io
-from xcherry._report import conclusion
-from xcherry._urls import locate
 from xcherry.cli.flags import given, refuse
 from xcherry.cli.inputs import (
     READER_OPTIONS,
@@ -16,13 +14,15 @@ from xcherry.cli.inputs import (
     read_pvalues,
 )
 from xcherry.cli.output import output_folder, summary, write_ranked, write_result
-from xcherry.cli.rows import read_build, refuse_rows, row_paths, with_rows
+from xcherry.cli.regions import read_build, refuse_rows, row_paths, with_chosen_regions
 from xcherry.cli.study import discover_keywords, open_study, open_two_groups
-from xcherry.engine.storage import zarr_store
+from xcherry.display.reprs import conclusion
+from xcherry.engine.zarr_store import zarr_store
 from xcherry.model.columns import as_numbers
 from xcherry.procedures.hommel import REPORT_ALPHA
 from xcherry.results.base import claim
 from xcherry.results.effect_filter import EffectFilter
+from xcherry.storage.urls import locate
 
 
 def discover(args: Namespace) -> None:
@@ -30,7 +30,7 @@ def discover(args: Namespace) -> None:
     with output_folder(args.out, args.overwrite, [*input_paths(args), *row_paths(args)]) as folder:
         genes = read_annotation(args)
         ds, model = open_study(args)
-        ds = with_rows(ds, args)
+        ds = with_chosen_regions(ds, args)
         check_annotation(genes, args, ds["value"])
         EffectFilter(args.min_effect, args.direction).check_signed(_count_levels(ds, args))
         result = ds.cherry.discover("value", args.phenotype, **model, **options)
@@ -56,7 +56,7 @@ def region(args: Namespace) -> None:
             result = p.cherry.region(**options)
         else:
             ds, model = open_two_groups(args)
-            ds = with_rows(ds, args)
+            ds = with_chosen_regions(ds, args)
             check_annotation(genes, args, ds["value"])
             result = ds.cherry.region("value", args.phenotype, **model, **options)
         result = result.with_build(read_build(args))
@@ -72,7 +72,7 @@ def hommel(args: Namespace) -> None:
             ds, p = None, read_pvalues(args)
         else:
             ds, model = open_two_groups(args)
-            ds = with_rows(ds, args)
+            ds = with_chosen_regions(ds, args)
             p = ds.cherry.pvalues("value", args.phenotype, **model)
         check_annotation(genes, args, p)
         result = p.cherry.hommel(simes=not args.robust)

@@ -5,8 +5,8 @@ from argparse import ArgumentParser, Namespace
 import pandas as pd
 import xarray as xr
 
-from xcherry._urls import locate
 from xcherry.cli.flags import WRITES, NewCommand, add_output
+from xcherry.storage.urls import locate
 
 
 def add_command(command: NewCommand) -> ArgumentParser:

@@ -8,11 +8,11 @@ import pandas as pd
 import xarray as xr
 
 from xcherry import io
-from xcherry._checks import listing
-from xcherry._urls import is_url, locate
+from xcherry.arguments.checks import listing
 from xcherry.cli.flags import OptionGroup, given, refuse, whole
 from xcherry.genome.probe_genes import manifest_genes
 from xcherry.io.formats.stores import look_for_codes
+from xcherry.storage.urls import is_url, locate
 
 PVALUE_OPTIONS = ("field", "manifest", "chrom_column", "pos_column")
 VALUE_OPTIONS = ("sample_column", "min_coverage", "bin_size", "merge_strands", "neutral", "missing")

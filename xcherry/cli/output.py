@@ -10,13 +10,11 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from xcherry._checks import listing
-from xcherry._files import contents, is_incomplete, is_result, lies_in, staged
-from xcherry._report import confidence
-from xcherry._urls import is_url, locate
-from xcherry._warnings import warn
+from xcherry.arguments.checks import listing
 from xcherry.cli.flags import given
 from xcherry.cli.messages import in_options
+from xcherry.display.reprs import confidence
+from xcherry.display.warnings import warn
 from xcherry.results.annotate import annotate
 from xcherry.results.base import GenomeResult, reworded
 from xcherry.results.discover import DiscoverResult
@@ -25,6 +23,8 @@ from xcherry.results.hommel import GenomeHommelResult
 from xcherry.results.loci import LociResult
 from xcherry.results.recurrent import RecurrentResult
 from xcherry.results.tables import unpadded
+from xcherry.storage.atomic import contents, is_incomplete, is_result, lies_in, staged
+from xcherry.storage.urls import is_url, locate
 
 RESULT_FILES = (
     "report.html",
@@ -123,8 +123,8 @@ def write_ranked(
     real = len(table) - table["false_at_most"].iloc[-1]
     some = f"at least {real:,} of its {len(table):,} {'is' if real == 1 else 'are'}"
     some = "each of them is" if real == len(table) else some
-    doubt = " That confidence is in doubt too." if result.options.get("warnings") else ""
-    return f"ranked.tsv lists the best loci: with {confidence(result.alpha)}, {some} real.{doubt}"
+    caveat = " That confidence is in doubt too." if result.options.get("warnings") else ""
+    return f"ranked.tsv lists the best loci: with {confidence(result.alpha)}, {some} real.{caveat}"
 
 
 def _check_free(target: Path, out: str, overwrite: bool, written: Collection[str]) -> None:

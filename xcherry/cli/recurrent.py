@@ -10,7 +10,7 @@ from xcherry.cli.inputs import (
     open_segments,
     read_annotation,
 )
-from xcherry.cli.rows import add_build, read_build, read_table
+from xcherry.cli.regions import add_build, read_build, read_table
 
 _FILES = ("report.html", "peaks.tsv", "peaks.bed", "arms.tsv", "result.zarr", "genome.png")
 

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xcherry._checks import listing
-from xcherry._typing import Transform
+from xcherry.arguments.checks import listing
 from xcherry.cli.flags import COLUMNS, OptionGroup, given, or_auto, rate, refuse, whole
 from xcherry.cli.inputs import check_columns, open_cohort
+from xcherry.definitions.types import Transform
 from xcherry.genome.chromosomes import spelling
 
 # The flags that are keywords of `discover` under the same name. Messages name them as flags.

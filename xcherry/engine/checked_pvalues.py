@@ -1,8 +1,8 @@
 """Lazy p-values of single positions that carry their calibration check.
 
 A chunk's task returns its p-values and its tally. The array shows the p-values alone, and
-`read_pvalues` finds the tallies in the graph of any array made from it, as the tasks that need a
-ledger. A coordinate could carry them too, but would clash when two phenotypes are merged.
+`compute_and_check` finds the tallies in the graph of any array made from it, as the tasks that need
+`_ComputedChunks`. A coordinate could carry them too, but would clash when phenotypes are merged.
 """
 
 import threading
@@ -17,8 +17,8 @@ from dask.core import flatten
 from dask.delayed import Delayed
 from dask.optimization import cull
 
-from xcherry._typing import Floats
-from xcherry.calibration.check import Check, Tally, sum_tallies
+from xcherry.definitions.types import Floats
+from xcherry.diagnostics.check import CalibrationCheck, CalibrationSums, sum_tallies
 from xcherry.engine.execute import Job
 from xcherry.engine.pieces import Preparer, numbered_chunks, preparer, task
 from xcherry.model.variables import Model
@@ -26,12 +26,12 @@ from xcherry.model.variables import Model
 _lock = threading.Lock()
 
 
-def checked_pvalues(model: Model) -> tuple[Any, dict[str, Any]]:
-    """One p-value a position in input order, lazy if the values are, and as for `read_pvalues`."""
+def checked_pvalues(model: Model) -> tuple[da.Array | np.ndarray, dict[str, Any]]:
+    """One p-value a position in input order, lazy if the values are; and the facts of the test."""
     chunks, key = numbered_chunks(model.values), f"calibration-{uuid.uuid4().hex}"
-    check = Check.of_model(model, len(model.values), "t")
+    check = CalibrationCheck.of_model(model, len(model.values), "t")
     # Not `constant`, which leaves it to dask whether the graph holds the object or a wrapper.
-    shared = preparer(model), Delayed(key, {key: _Ledger(check, len(chunks))})
+    shared = preparer(model), Delayed(key, {key: _ComputedChunks(check, len(chunks))})
     blocks = []
     for chunk, rows in chunks:
         both = task(_of_chunk, chunk, rows.start, *shared)
@@ -39,10 +39,10 @@ def checked_pvalues(model: Model) -> tuple[Any, dict[str, Any]]:
     p = da.concatenate(blocks)
     if model.values.chunks is not None:
         return p, {}
-    return read_pvalues(xr.DataArray(p, attrs=model.facts))
+    return compute_and_check(xr.DataArray(p, attrs=model.facts))
 
 
-def read_pvalues(p: xr.DataArray) -> tuple[Any, dict[str, Any]]:
+def compute_and_check(p: xr.DataArray) -> tuple[Any, dict[str, Any]]:
     """Compute a vector of p-values, reading each chunk once, and warn if they are in doubt.
 
     Also returns the attributes that the warnings change, for a result to keep.
@@ -53,12 +53,12 @@ def read_pvalues(p: xr.DataArray) -> tuple[Any, dict[str, Any]]:
     # Not optimised as an array, which would fuse the chunks' tasks away from their tallies.
     blocks = list(flatten(p.data.__dask_keys__()))
     graph, needs = cull(dict(p.data.__dask_graph__()), blocks)
-    ledgers = {key: value for key, value in graph.items() if isinstance(value, _Ledger)}
+    ledgers = {key: value for key, value in graph.items() if isinstance(value, _ComputedChunks)}
     if not ledgers:
         return job.compute([p.data])[0], {}
     name, totals = f"read_pvalues-{job.token}", []
     for key, ledger in ledgers.items():
-        graph[key] = _Ledger(ledger.check)  # a silent one, since this call warns
+        graph[key] = _ComputedChunks(ledger.check)  # a silent one, since this call warns
         totals.append((sum_tallies, [(getitem, k, 1) for k in graph if key in needs[k]]))
     graph[name] = (tuple, [(np.concatenate, blocks), totals])
     values, found = job.compute([Delayed(name, graph)])[0]
@@ -68,20 +68,20 @@ def read_pvalues(p: xr.DataArray) -> tuple[Any, dict[str, Any]]:
     return values, facts
 
 
-class _Ledger:
+class _ComputedChunks:
     """Warns when all chunks have been computed in this process by other means, as by .compute().
 
     A copy in another process sees only some of the chunks, so it keeps no tallies.
     """
 
-    def __init__(self, check: Check, size: int = 0) -> None:
+    def __init__(self, check: CalibrationCheck, size: int = 0) -> None:
         self.check, self.size = check, size
-        self.tallies: dict[int, Tally] = {}
+        self.tallies: dict[int, CalibrationSums] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _Ledger, (self.check,)
+        return _ComputedChunks, (self.check,)
 
-    def note(self, first: int, tally: Tally) -> None:
+    def note(self, first: int, tally: CalibrationSums) -> None:
         if not self.size:
             return
         with _lock:
@@ -93,8 +93,8 @@ class _Ledger:
 
 
 def _of_chunk(
-    chunk: np.ndarray, first: int, shared: Preparer, ledger: _Ledger
-) -> tuple[Floats, Tally]:
+    chunk: np.ndarray, first: int, shared: Preparer, ledger: _ComputedChunks
+) -> tuple[Floats, CalibrationSums]:
     prepared = shared(chunk, first)
     tally = ledger.check.tally(prepared)
     ledger.note(first, tally)

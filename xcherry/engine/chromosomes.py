@@ -8,19 +8,19 @@ import numpy as np
 from dask.delayed import Delayed
 
 from xcherry._kernels.interrupts import check_abandoned
-from xcherry._typing import Ints
+from xcherry.definitions.types import Ints
 from xcherry.engine.execute import Job
 from xcherry.engine.pieces import CHUNK_VALUES, Reducer, compact, pieces_of
 from xcherry.engine.tasks import constant, task
 from xcherry.genome.layout import Layout
-from xcherry.localtests.on_data import join_prepared
 from xcherry.model.prepare import Prepared
 from xcherry.model.variables import Model
+from xcherry.statistics.on_data import join_prepared
 
 _TASKS = 100  # enough to keep the workers busy; so many chromosomes each get their own
 
 
-class Work(Protocol):
+class ChromosomeWork(Protocol):
     """What is done with one chromosome."""
 
     def piece(self, prepared: Prepared, start: int) -> object:
@@ -30,7 +30,7 @@ class Work(Protocol):
         """The result, from all its pieces in order."""
 
 
-class Done(NamedTuple):
+class ChromosomeResults(NamedTuple):
     """A task's results by chromosome, and what the survey made of each piece of its rows."""
 
     results: dict[int, Any]
@@ -41,14 +41,15 @@ Survey = Callable[[Prepared], Any] | None
 
 
 def each_chromosome(
-    model: Model, layout: Layout, works: Sequence[Work], job: Job, survey: Survey = None
+    model: Model, layout: Layout, works: Sequence[ChromosomeWork], job: Job, survey: Survey = None
 ) -> list[Delayed]:
-    """Lazy `Done`s, which together cover the chromosomes."""
+    """Lazy `ChromosomeResults`s, which together cover the chromosomes."""
     groups = _groups(layout, CHUNK_VALUES // model.values.shape[1])
     rows = [_joined([input_rows(layout, c) for c in group]) for group in groups]
     alone = [partial(_piece, works[group[0]], survey, job) for group in groups]
     reducers: list[Reducer] = [
-        keep if len(group) > 1 else reducer for group, reducer in zip(groups, alone, strict=True)
+        keep_unchanged if len(group) > 1 else reducer
+        for group, reducer in zip(groups, alone, strict=True)
     ]
     sizes, done = np.diff(layout.offsets).tolist(), []
     for group, pieces in zip(groups, pieces_of(model, rows, reducers), strict=True):
@@ -66,7 +67,7 @@ def input_rows(layout: Layout, c: int) -> Ints | slice:
     return rows if layout.order is None else compact(layout.order[rows])
 
 
-def keep(prepared: Prepared, start: int) -> Prepared:
+def keep_unchanged(prepared: Prepared, start: int) -> Prepared:
     return prepared
 
 
@@ -93,23 +94,29 @@ def _joined(parts: list[Ints | slice]) -> Ints | slice:
     return compact(np.concatenate(spelled))
 
 
-def _piece(work: Work, survey: Survey, job: Job, prepared: Prepared, start: int) -> tuple[Any, Any]:
+def _piece(
+    work: ChromosomeWork, survey: Survey, job: Job, prepared: Prepared, start: int
+) -> tuple[Any, Any]:
     with job.working():
         return work.piece(prepared, start), survey and survey(prepared)
 
 
-def _alone(pieces: list[tuple[Any, Any]], c: int, work: Work, job: Job) -> Done:
+def _alone(
+    pieces: list[tuple[Any, Any]], c: int, work: ChromosomeWork, job: Job
+) -> ChromosomeResults:
     with job.working():
-        return Done({c: work.join([kept for kept, _ in pieces])}, [seen for _, seen in pieces])
+        return ChromosomeResults(
+            {c: work.join([kept for kept, _ in pieces])}, [seen for _, seen in pieces]
+        )
 
 
 def _together(
-    pieces: list[Prepared], shared: tuple[dict[int, tuple[int, Work]], Survey], job: Job
-) -> Done:
+    pieces: list[Prepared], shared: tuple[dict[int, tuple[int, ChromosomeWork]], Survey], job: Job
+) -> ChromosomeResults:
     (members, survey), whole, first, results = shared, join_prepared(pieces), 0, {}
     with job.working():
         for c, (size, work) in members.items():
             check_abandoned()
             results[c] = work.join([work.piece(whole.take(slice(first, first + size)), 0)])
             first += size
-        return Done(results, [survey and survey(whole)])
+        return ChromosomeResults(results, [survey and survey(whole)])

@@ -5,17 +5,21 @@ import traceback
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import dask
 from dask.base import get_scheduler
 from dask.callbacks import Callback
+from dask.typing import Key
 from tqdm import tqdm
 
 from xcherry._kernels.interrupts import abandoned, serial_blas
-from xcherry._progress import progress_bar
-from xcherry._urls import StorageError, storage_advice, without_logins
+from xcherry.display.progress import progress_bar
 from xcherry.engine.tasks import graph_of
+
+if TYPE_CHECKING:
+    from distributed import Client
+from xcherry.storage.urls import StorageError, storage_advice, without_logins
 
 # What fetches a chunk's bytes, and what decodes them.
 _STORAGE = ("zarr.storage", "fsspec")
@@ -38,7 +42,7 @@ class Job:
         client = getattr(run, "__self__", None)
         try:
             with progress_bar(f"Testing {self.variable or 'positions'}") as bar:
-                if hasattr(client, "gather"):
+                if client is not None and hasattr(client, "gather"):
                     return _on_cluster(client, graph, keys, bar)
                 with serial_blas(), nullcontext() if bar.disable else _Counter(bar):
                     return list(run(graph, keys))
@@ -67,7 +71,9 @@ class Job:
             abandoned.reset(previous)
 
 
-def _on_cluster(client: Any, graph: dict[Any, Any], keys: list[Any], bar: tqdm) -> list[Any]:
+def _on_cluster(
+    client: "Client", graph: dict[Key, object], keys: list[Key], bar: tqdm
+) -> list[Any]:
     from distributed import as_completed
 
     futures = client.get(graph, keys, sync=False)

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 from dask.delayed import Delayed
 
-from xcherry._typing import Floats
+from xcherry.definitions.types import Floats
 from xcherry.engine.execute import Job
 from xcherry.engine.pieces import Preparer, constant, numbered_chunks, preparer, task
 from xcherry.engine.routing import join_in_tree
-from xcherry.model.doubts import SampleSurvey
+from xcherry.model.caveats import SampleSummary
 from xcherry.model.variables import Model
 from xcherry.permutations.draw import Permutations
-from xcherry.permutations.options import Permuted
+from xcherry.permutations.options import PermutedModel
 
 _FAN_IN = 4
 
@@ -27,7 +27,7 @@ def chunk_tasks(model: Model, work: Callable[..., Any], *shared: object) -> list
 
 
 def over_chunks(
-    permuted: Permuted, work: Callable[..., Any], join: Callable[..., Any], job: Job
+    permuted: PermutedModel, work: Callable[..., Any], join: Callable[..., Any], job: Job
 ) -> tuple[Delayed, Delayed, Delayed]:
     """`work(prepared, first, design, permutations)` gives one number a row and a summary. The
     summaries are joined a few at a time. Last come the facts, with any samples that are empty."""
@@ -35,9 +35,9 @@ def over_chunks(
     if not done:
         raise ValueError(f"{job.variable!r} has no positions; select at least one")
     summary = join_in_tree(join, [task(getitem, output, 1) for output in done], _FAN_IN)
-    survey = task(SampleSurvey.join, [task(getitem, output, 2) for output in done])
+    survey = task(SampleSummary.join, [task(getitem, output, 2) for output in done])
     known = permuted.facts, permuted.model.sample_names, permuted.model.related
-    facts = task(SampleSurvey.review, survey, *map(constant, known))
+    facts = task(SampleSummary.review, survey, *map(constant, known))
     return task(np.concatenate, [task(getitem, output, 0) for output in done]), summary, facts
 
 
@@ -48,8 +48,8 @@ def _permuted(
     work: Callable[..., tuple[Floats, object]],
     drawn: Permutations,
     job: Job,
-) -> tuple[Floats, object, SampleSurvey]:
+) -> tuple[Floats, object, SampleSummary]:
     with job.working():
         prepared = shared(chunk, first)
-        survey = SampleSurvey.of(prepared, shared.design)
+        survey = SampleSummary.of(prepared, shared.design)
         return *work(prepared, first, shared.design, drawn), survey

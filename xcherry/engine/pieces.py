@@ -12,16 +12,16 @@ import pandas as pd
 import xarray as xr
 from dask.delayed import Delayed
 
-from xcherry._typing import Ints
-from xcherry.engine.storage import warn_if_by_sample
+from xcherry.definitions.types import Ints
 from xcherry.engine.tasks import constant, task
+from xcherry.engine.zarr_store import warn_if_by_sample
 from xcherry.genome.coordinates import Coordinates
 from xcherry.genome.layout import Layout, read_layout
-from xcherry.localtests.on_data import join_prepared
 from xcherry.model.design import Design
 from xcherry.model.prepare import Prepared, RowError, prepare
-from xcherry.model.related import RelatedSamples
+from xcherry.model.related_samples import RelatedSamples
 from xcherry.model.variables import Model
+from xcherry.statistics.on_data import join_prepared
 
 # Takes a piece's prepared rows and its first rank in the sequence; returns what to keep of it.
 Reducer = Callable[[Prepared, int], Any]
@@ -57,7 +57,9 @@ def row_chunks(values: xr.DataArray) -> da.Array:
     rows = max(CHUNK_VALUES // values.shape[1], 1)
     if values.chunks is None:
         # Through the Variable, a store that was opened without dask is still read lazily.
-        return da.from_array(_Rows(values.variable), (rows, -1), name=False, meta=np.empty((0, 0)))
+        return da.from_array(
+            _ChunkRows(values.variable), (rows, -1), name=False, meta=np.empty((0, 0))
+        )
     data = values.data
     if data.numblocks[1] == 1:
         return data
@@ -167,7 +169,7 @@ def _in_order(parts: list[Prepared], ranks: Ints, reducer: Reducer) -> object:
     return reducer(join_prepared(parts).take(np.argsort(ranks)), 0)
 
 
-class _Rows:
+class _ChunkRows:
     """A Variable as the plain array-like that dask slices."""
 
     def __init__(self, variable: xr.Variable) -> None:

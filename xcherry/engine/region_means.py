@@ -10,7 +10,7 @@ import xarray as xr
 from dask.delayed import Delayed
 
 from xcherry._kernels.jit import kernel
-from xcherry._typing import Floats, Ints
+from xcherry.definitions.types import Floats, Ints
 from xcherry.engine.pieces import compact, row_chunks
 from xcherry.engine.routing import by_chunk
 from xcherry.engine.tasks import constant, task

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from dask.delayed import Delayed
 
-from xcherry._typing import Ints
+from xcherry.definitions.types import Ints
 from xcherry.engine.tasks import task
 
 

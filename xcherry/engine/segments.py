@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 from dask.delayed import Delayed
 
-from xcherry._typing import Floats, Ints
+from xcherry.definitions.types import Floats, Ints
 from xcherry.engine.execute import Job
 from xcherry.engine.pieces import CHUNK_VALUES, compact, row_chunks
 from xcherry.engine.tasks import constant, task
@@ -23,7 +23,7 @@ _FEWEST_BINS, _FULL = 200, 1.5
 _EXTREME = 1e6  # stands in for infinity, which is the log ratio of no copies
 
 
-class Segmented(NamedTuple):
+class SampleSegments(NamedTuple):
     """`table` is as model/segments.py says. `noise` is the typical scatter of the input's bins
     around their segments, and 0 for input that was segmented. `has_bins` says that the positions
     of `layout` are probes or bins, and not stretches between breakpoints."""
@@ -35,13 +35,13 @@ class Segmented(NamedTuple):
     samples: xr.DataArray
 
 
-def read_segments(
+def segments_of(
     dataset: xr.Dataset,
     values: str,
     build: BuildLike | Build | None,
     chrom: str | None = None,
     pos: str | None = None,
-) -> Segmented:
+) -> SampleSegments:
     """The layout has the `build`, or else the Dataset's own."""
     listed = "sample_index" in dataset.coords and values in dataset and dataset[values].ndim == 1
     data = dataset[values] if listed else read_columns(dataset, values, [], chrom, pos)[0]
@@ -54,7 +54,7 @@ def read_segments(
         columns = sample, layout.chromosome_of(np.arange(layout.size)), *_extents(layout), value
         table = pd.DataFrame(dict(zip(_COLUMNS, columns, strict=True))).dropna()
         if _shares_bins(table, samples.size):
-            return read_segments(_as_matrix(table, layout, samples, values), values, build)
+            return segments_of(_as_matrix(table, layout, samples, values), values, build)
     else:
         tables, noises = zip(*Job(values).compute(_tasks(data, layout)), strict=True)
         table = pd.concat(tables)
@@ -68,7 +68,7 @@ def read_segments(
     table = table.sort_values(_COLUMNS[:3], ignore_index=True)
     if listed:
         _refuse_overlaps(table, layout, samples)
-    return Segmented(_without_overlaps(table), noise, has_bins, layout, samples)
+    return SampleSegments(_without_overlaps(table), noise, has_bins, layout, samples)
 
 
 def _shares_bins(table: pd.DataFrame, n_samples: int) -> bool:

@@ -12,16 +12,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from dask.delayed import Delayed
 
-from xcherry._typing import Floats, Ints
-from xcherry.calibration.check import Check, Tally, sum_tallies
+from xcherry.definitions.types import Floats, Ints
+from xcherry.diagnostics.check import CalibrationCheck, CalibrationSums, sum_tallies
 from xcherry.engine.execute import Job
 from xcherry.engine.pieces import Preparer, compact, constant, numbered_chunks, preparer, task
 from xcherry.engine.routing import by_chunk, join_in_tree
 from xcherry.genome.layout import Layout
-from xcherry.localtests.global_test.tail import tail
 from xcherry.model.design import Design
 from xcherry.model.prepare import Prepared, correlation_pvalues
 from xcherry.model.variables import Model
+from xcherry.statistics.global_test.tail import tail
 
 _BATCH_VALUES = 1 << 23
 _FAN_IN = 8
@@ -55,7 +55,7 @@ def set_pvalues(
 ) -> tuple[Floats, Floats, dict[str, Any]]:
     """The p-value of each set, and of each position in genome order; NaN if `work` lacks it. Also
     the model's facts, with any warnings."""
-    graph = _Graph(model, layout, work, overlap)
+    graph = _SetTasks(model, layout, work, overlap)
     for item in work:
         graph.add(item)
     found = graph.job.compute([*graph.singles, *graph.tested])
@@ -68,7 +68,7 @@ def set_pvalues(
     return of_sets, of_positions, facts
 
 
-class _Graph:
+class _SetTasks:
     def __init__(
         self, model: Model, layout: Layout, work: Sequence[Batch | Sum], overlap: bool
     ) -> None:
@@ -84,7 +84,7 @@ class _Graph:
             wanted = self.rows[self.cuts[k] : self.cuts[k + 1]] - rows.start
             if wanted.size:
                 self.prepared[k] = task(_prepare, chunk, rows.start, compact(wanted), shared)
-        self.check = Check.of_model(model, self.rows.size, "global")
+        self.check = CalibrationCheck.of_model(model, self.rows.size, "global")
         check = constant(self.check)
         self.singles = [task(_test_singles, piece, check) for piece in self.prepared.values()]
         self.tested: list[Delayed] = []
@@ -139,7 +139,7 @@ def _join(parts: list[Floats], order: Ints | slice) -> Floats:
     return (parts[0] if len(parts) == 1 else np.concatenate(parts))[order]
 
 
-def _test_singles(prepared: Prepared, check: Check) -> tuple[Floats, Tally]:
+def _test_singles(prepared: Prepared, check: CalibrationCheck) -> tuple[Floats, CalibrationSums]:
     """The global test of one position is the test of its correlation."""
     rows, design = prepared.rows, check.design
     cross = np.einsum("ij,j->i", rows, design.direction)

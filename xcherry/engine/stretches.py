@@ -17,7 +17,7 @@ import xarray as xr
 from dask.delayed import Delayed
 from dask.utils import funcname
 
-from xcherry._typing import Ints
+from xcherry.definitions.types import Ints
 from xcherry.engine.pieces import compact, row_chunks
 from xcherry.engine.tasks import constant, task
 from xcherry.genome.layout import Layout
@@ -26,10 +26,12 @@ T = TypeVar("T")
 
 # A chunk is cut if it holds twice this many stretches, or twice this share of all.
 _MOST_STRETCHES, _LARGEST_SHARE = 8, 1 / 32
-_MOST_TAKERS = 16  # with more, the rows are scattered, and a task for each would cost too much
+_MOST_SHARED_STRETCHES = (
+    16  # with more, the rows are scattered, and a task for each would cost too much
+)
 
 
-class Read(NamedTuple):
+class StretchValues(NamedTuple):
     """A stretch: its rows in the input, and its positions x samples of each variable."""
 
     number: int
@@ -59,7 +61,9 @@ class StretchReader:
         """
         rows = {number: self._input_rows(number) for group in groups for number in group}
         sources = {number: _sources(own, self._cuts) for number, own in rows.items()}
-        plan = _Plan(work, [{} for _ in self._cuts[1:]], [{} for _ in self._cuts[1:]], self._cuts)
+        plan = _ChunkWork(
+            work, [{} for _ in self._cuts[1:]], [{} for _ in self._cuts[1:]], self._cuts
+        )
         for number, chunks in sources.items():
             for k, own in chunks.items():
                 (plan.inside if len(chunks) == 1 else plan.shared)[k][number] = own
@@ -77,7 +81,9 @@ class StretchReader:
 
         def across(number: int) -> Delayed:
             parts = [
-                done[k] if len(plan.shared[k]) > _MOST_TAKERS else task(_pick, done[k], (number,))
+                done[k]
+                if len(plan.shared[k]) > _MOST_SHARED_STRETCHES
+                else task(_pick, done[k], (number,))
                 for k in sources[number]
             ]
             return task(_across, work, number, rows[number], parts, *shared)
@@ -104,7 +110,7 @@ def in_order(results: Sequence[dict[int, T]]) -> list[T]:
 
 
 @dataclass(frozen=True, eq=False)
-class _Plan:
+class _ChunkWork:
     """For each chunk, by a stretch's number, its rows there; `inside` if it has no others."""
 
     work: Callable[..., Any]
@@ -142,7 +148,9 @@ def _in_chunk(*given: Any, variables: int, block_id: tuple[int, int]) -> dict[in
     first = plan.firsts[k]
     for number, own in plan.inside[k].items():
         rows = slice(own.start + first, own.stop + first) if isinstance(own, slice) else own + first
-        done[number] = plan.work(Read(number, rows, [chunk[own] for chunk in chunks]), *shared)
+        done[number] = plan.work(
+            StretchValues(number, rows, [chunk[own] for chunk in chunks]), *shared
+        )
     is_used = bool(done)  # then slices of the chunk would keep all of it alive
     for number, own in plan.shared[k].items():
         done[number] = [chunk[np.r_[own] if is_used else own] for chunk in chunks]
@@ -158,10 +166,10 @@ def _across(
     number: int,
     rows: Ints | slice,
     parts: list[dict[int, list[np.ndarray]]],
-    *shared: Any,
+    *shared: object,
 ) -> dict[int, T]:
     arrays = list(map(np.concatenate, zip(*(part[number] for part in parts), strict=True)))
     if not isinstance(rows, slice):
         order = np.sort(rows).searchsorted(rows)
         arrays = [array[order] for array in arrays]
-    return {number: work(Read(number, rows, arrays), *shared)}
+    return {number: work(StretchValues(number, rows, arrays), *shared)}

@@ -28,7 +28,7 @@ def task(function: Callable[..., Any], *arguments: object) -> Delayed:
     known = [list(map(marked, one)) if type(one) is list else marked(one) for one in arguments]
     key = f"{funcname(function).strip('_')}-{uuid.uuid4().hex}"
     call = partial(_filled, function, known), *(lazy.key for lazy in inputs)
-    return Delayed(key, _Graph({key: call}, inputs))
+    return Delayed(key, _FlatGraph({key: call}, inputs))
 
 
 def constant(value: object) -> Delayed:
@@ -46,7 +46,7 @@ def graph_of(wanted: Sequence[Delayed]) -> dict[Any, Any]:
         if lazy.key in seen:
             continue
         seen.add(lazy.key)
-        if isinstance(source := lazy.dask, _Graph):
+        if isinstance(source := lazy.dask, _FlatGraph):
             graph |= source.tasks
             waiting += source.inputs
         else:
@@ -69,7 +69,7 @@ def _filled(function: Callable[..., Any], known: list[Any], *inputs: object) -> 
     return function(*[list(map(value, one)) if type(one) is list else value(one) for one in known])
 
 
-class _Graph(Mapping[Any, Any]):
+class _FlatGraph(Mapping[Any, Any]):
     def __init__(self, tasks: dict[Any, Any], inputs: list[Delayed]) -> None:
         self.tasks, self.inputs = tasks, inputs
 

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from xcherry._checks import listing
-from xcherry._typing import Ints
+from xcherry.arguments.checks import listing
+from xcherry.definitions.types import Ints
 from xcherry.genome.builds import Build, BuildLike, fitting_builds, read_build
 from xcherry.genome.chromosomes import canonical
 from xcherry.genome.layout import Layout
@@ -22,7 +22,7 @@ def standard_names(layout: Layout) -> list[str]:
     return names
 
 
-def reach(layout: Layout) -> dict[str, int]:
+def least_lengths(layout: Layout) -> dict[str, int]:
     """The least length of each chromosome that holds the positions."""
     last = layout.offsets[1:] - 1
     least = layout.start[last].astype(np.int64) + 1
@@ -35,7 +35,7 @@ def reach(layout: Layout) -> dict[str, int]:
 
 def fitted_build(given: BuildLike | Build, layout: Layout) -> Build:
     """The build, unless the positions cannot lie on it."""
-    build, needed = read_build(given), reach(layout)
+    build, needed = read_build(given), least_lengths(layout)
     if not needed.keys() & build.lengths.keys():
         raise ValueError(
             f"no chromosome of the build ({listing(build.lengths, 4)}) is in the data; "

@@ -10,7 +10,7 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from xcherry._checks import listing
+from xcherry.arguments.checks import listing
 from xcherry.genome.chromosomes import canonical, natural_key, spelling
 
 # A name such as "hg38", or a table of cytobands.

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from xcherry._typing import Ints
+from xcherry.definitions.types import Ints
 
 _LETTERED = ("X", "Y", "M")
 # What a missing label has become once a column was turned into text.

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import xarray as xr
 
-from xcherry._checks import listing
+from xcherry.arguments.checks import listing
 from xcherry.genome.builds import Build, recorded_build
 
 _CHROM = ("chrom", "chromosome", "chr", "variant_contig")

@@ -13,8 +13,8 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from xcherry._checks import listing
-from xcherry._typing import Ints
+from xcherry.arguments.checks import listing
+from xcherry.definitions.types import Ints
 from xcherry.genome.arms import named_bands
 from xcherry.genome.chromosomes import encode, recode
 from xcherry.genome.layout import Layout

@@ -10,10 +10,10 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from xcherry._checks import listing
-from xcherry._frozen import Frozen
 from xcherry._kernels.jit import kernel
-from xcherry._typing import Ints
+from xcherry.arguments.checks import listing
+from xcherry.definitions.frozen import Frozen
+from xcherry.definitions.types import Ints
 from xcherry.genome.builds import Build
 from xcherry.genome.chromosomes import canonical, encode, natural_names, recode, spelling
 from xcherry.genome.coordinates import Coordinates, find_coordinates

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xcherry._checks import listing
-from xcherry._selection import Selection, ascending
-from xcherry._selection import ordering as plain_ordering
-from xcherry._selection import select as plain_select
-from xcherry._typing import Ints
+from xcherry.arguments.checks import listing
+from xcherry.arguments.selection import Selection, ascending
+from xcherry.arguments.selection import ordering as plain_ordering
+from xcherry.arguments.selection import select as plain_select
+from xcherry.definitions.types import Ints
 from xcherry.genome.intervals import is_band, members
 from xcherry.genome.layout import Layout, find_layout
 

@@ -3,17 +3,17 @@
 import numpy as np
 import pandas as pd
 
-from xcherry._checks import listing
-from xcherry._urls import PathLike, StorageOptions
+from xcherry.arguments.checks import listing
 from xcherry.genome.probe_genes import gene_columns
 from xcherry.io.genes import is_gff, read_genes
 from xcherry.io.manifest import read_probe_genes
 from xcherry.io.messages import fault
 from xcherry.io.paths import one_file
-from xcherry.io.text.columns import inferred
+from xcherry.io.text.columns import typed_column
 from xcherry.io.text.lines import read_chunks
 from xcherry.io.text.places import CoordinateColumns, counts_from_one, find_places
 from xcherry.io.text.table import Table, TextRows
+from xcherry.storage.urls import PathLike, StorageOptions
 
 _BED = (
     *("chrom", "start", "end", "name", "score", "strand", "thickStart", "thickEnd", "itemRgb"),
@@ -48,7 +48,7 @@ def read_bed(path: PathLike, *, storage_options: StorageOptions = None) -> pd.Da
         name = standard[0] if standard else heading or f"column_{i + 1}"
         if name in frame:
             raise fault(table.path, None, f"two columns are called {name!r}; rename one")
-        frame[name] = rows.text(i) if name in _TEXT else inferred(rows, i, strict=False)
+        frame[name] = rows.text(i) if name in _TEXT else typed_column(rows, i, strict=False)
     return pd.DataFrame(frame)
 
 

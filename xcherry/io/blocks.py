@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from xcherry._checks import listing
+from xcherry.arguments.checks import listing
 from xcherry.io.messages import fault
 from xcherry.io.samples import repeated
 from xcherry.io.text.threads import on_one_thread
@@ -20,7 +20,7 @@ _MOST_ROWS = 1 << 16
 
 
 @dataclass(frozen=True)
-class Options:
+class ReaderOptions:
     """The user's choices that readers need.
 
     `scratch` is where large temporary files go, and `listed` are the samples in the sheet.
@@ -52,7 +52,7 @@ class Options:
 
 
 @dataclass(frozen=True)
-class Stream:
+class CohortStream:
     """A cohort that can be gone through once. `attrs` describe its values."""
 
     samples: list[str]
@@ -105,7 +105,7 @@ def check_unique(samples: Sequence[str], path: Path) -> None:
         raise fault(path, None, f"samples appear twice ({listing(repeats)}); rename or remove them")
 
 
-def combine(streams: Sequence[Stream], paths: Sequence[Path]) -> Stream:
+def combine(streams: Sequence[CohortStream], paths: Sequence[Path]) -> CohortStream:
     """Files with the same samples end to end; files with different samples side by side."""
     first = streams[0]
     if len(streams) == 1:
@@ -120,10 +120,10 @@ def combine(streams: Sequence[Stream], paths: Sequence[Path]) -> Stream:
         )
     about = [stream.about for stream in streams if stream.about is not None]
     blocks = side_by_side(streams, paths)
-    return Stream(samples, blocks, first.attrs, about=pd.concat(about) if about else None)
+    return CohortStream(samples, blocks, first.attrs, about=pd.concat(about) if about else None)
 
 
-def _end_to_end(streams: Sequence[Stream], paths: Sequence[Path]) -> Iterator[Block]:
+def _end_to_end(streams: Sequence[CohortStream], paths: Sequence[Path]) -> Iterator[Block]:
     coordinates: set[str] = set()
     openings: dict[tuple[object, ...], Path] = {}
     for stream, path in zip(streams, paths, strict=True):
@@ -145,7 +145,7 @@ def _end_to_end(streams: Sequence[Stream], paths: Sequence[Path]) -> Iterator[Bl
             yield select_samples(block, order)
 
 
-def side_by_side(streams: Sequence[Stream], paths: Sequence[Path]) -> Iterator[Block]:
+def side_by_side(streams: Sequence[CohortStream], paths: Sequence[Path]) -> Iterator[Block]:
     rows = block_rows(sum(len(stream.samples) for stream in streams))
     first, *others = (on_one_thread(regroup(stream.blocks, rows)) for stream in streams)
     while True:

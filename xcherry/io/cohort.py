@@ -17,15 +17,12 @@ import pandas as pd
 import xarray as xr
 import zarr
 
-from xcherry._checks import check_count
-from xcherry._files import atomic_path, lies_in, naming_failed_writes
-from xcherry._progress import progress_bar
-from xcherry._upload import INCOMPLETE, INCOMPLETE_NOTE
-from xcherry._urls import PathLike, StorageOptions, locate
+from xcherry.arguments.checks import check_count
+from xcherry.display.progress import progress_bar
 from xcherry.io.blocks import (
     Block,
-    Options,
-    Stream,
+    CohortStream,
+    ReaderOptions,
     block_rows,
     concatenate,
     regroup,
@@ -37,16 +34,19 @@ from xcherry.io.missing_codes import Missing, as_codes, without_codes
 from xcherry.io.paths import Paths, one_file
 from xcherry.io.progress import reading
 from xcherry.io.rechunk import in_rows
-from xcherry.io.samples import Sheet, join, load_sheet, variable_name
+from xcherry.io.samples import SampleSheet, join, load_sheet, variable_name
 from xcherry.io.sheet_columns import Column, as_variable, plain_column
 from xcherry.io.sources import find_sources
+from xcherry.storage.atomic import atomic_path, lies_in, naming_failed_writes
+from xcherry.storage.upload import INCOMPLETE, INCOMPLETE_NOTE
+from xcherry.storage.urls import PathLike, StorageOptions, locate
 
 _DIMS = ("positions", "samples")
 # What a lost chunk reads as. No place or count is negative, so xr.open_zarr cannot hide a loss.
 _FILL = {"f": np.nan, "i": -1}
 
 # Reads the data, given a folder for large temporary files.
-_Read = Callable[[Path | None], Stream | xr.Dataset]
+_Read = Callable[[Path | None], CohortStream | xr.Dataset]
 
 
 def open_cohort(
@@ -240,13 +240,13 @@ def _options(
     chrom_column: str | None = None,
     pos_column: str | None = None,
     missing: Missing = None,
-) -> Options:
+) -> ReaderOptions:
     if not isinstance(merge_strands, bool | np.bool_):
         raise ValueError(f"merge_strands is {merge_strands!r}; pass True or False")
     is_number = isinstance(neutral, Real) and not isinstance(neutral, bool)
     if neutral is not None and not (is_number and math.isfinite(neutral)):
         raise ValueError(f"neutral is {neutral!r}; pass a number, such as 0 for log ratios")
-    return Options(
+    return ReaderOptions(
         field,
         None if manifest is None else one_file(manifest, storage_options),
         None if min_coverage is None else check_count("min_coverage", min_coverage),
@@ -264,10 +264,10 @@ def _inputs(
     paths: Paths | pd.DataFrame,
     samples: PathLike | pd.DataFrame | None,
     sample_column: str | None,
-    options: Options,
+    options: ReaderOptions,
     storage_options: StorageOptions,
     output: Path | None = None,
-) -> Iterator[tuple[_Read, Sheet | None]]:
+) -> Iterator[tuple[_Read, SampleSheet | None]]:
     """The sheet is read first, so that a slip in it shows before the long read of the data."""
     given = None
     if not (samples is None or isinstance(samples, pd.DataFrame)):
@@ -289,8 +289,8 @@ def _inputs(
 
 
 def _sheet(
-    samples: PathLike | pd.DataFrame | None, sample_column: str | None, options: Options
-) -> Sheet | None:
+    samples: PathLike | pd.DataFrame | None, sample_column: str | None, options: ReaderOptions
+) -> SampleSheet | None:
     if samples is None and sample_column is not None:
         raise ValueError("sample_column names a column of the sheet; pass the sheet as samples=")
     return None if samples is None else load_sheet(samples, sample_column, options.missing)
@@ -308,7 +308,7 @@ def _as_files(paths: Paths | pd.DataFrame) -> Iterator[Paths]:
         yield Path(folder, "DataFrame")
 
 
-def _as_dataset(data: Stream | xr.Dataset, sheet: Sheet | None) -> xr.Dataset:
+def _as_dataset(data: CohortStream | xr.Dataset, sheet: SampleSheet | None) -> xr.Dataset:
     if isinstance(data, xr.Dataset):
         return _joined_store(data, sheet)
     cohort = _joined_stream(data, sheet)
@@ -346,7 +346,7 @@ def _has_ids(ids: np.ndarray) -> bool:
     return any(name not in ("", ".") for name in ids)
 
 
-def _joined_stream(stream: Stream, sheet: Sheet | None) -> _Cohort:
+def _joined_stream(stream: CohortStream, sheet: SampleSheet | None) -> _Cohort:
     first = next(stream.blocks, None)
     if first is None:
         raise ValueError("no site has enough reads in any sample; lower min_coverage")
@@ -365,7 +365,7 @@ def _joined_stream(stream: Stream, sheet: Sheet | None) -> _Cohort:
 
 
 def _joined_samples(
-    stream: Stream, sheet: Sheet | None, taken: set[str]
+    stream: CohortStream, sheet: SampleSheet | None, taken: set[str]
 ) -> tuple[list[int], xr.Dataset]:
     """Which of the samples are kept, and their variables."""
     kept, called = list(range(len(stream.samples))), stream.samples
@@ -402,7 +402,7 @@ def _name_for_reads(taken: Collection[object]) -> str:
     return name
 
 
-def _joined_store(cohort: xr.Dataset, sheet: Sheet | None) -> xr.Dataset:
+def _joined_store(cohort: xr.Dataset, sheet: SampleSheet | None) -> xr.Dataset:
     """The sheet's columns replace the store's own of the same name."""
     if "positions" in cohort.coords and not _has_ids(cohort["positions"].values):
         cohort = cohort.drop_vars("positions")

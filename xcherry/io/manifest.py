@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from xcherry._checks import listing
-from xcherry._typing import Ints
-from xcherry._warnings import warn
+from xcherry.arguments.checks import listing
+from xcherry.definitions.types import Ints
+from xcherry.display.warnings import warn
 from xcherry.genome.probe_genes import by_gene, gene_columns
 from xcherry.io.blocks import Block, concatenate
-from xcherry.io.messages import fault, located
+from xcherry.io.messages import fault, with_file_and_line
 from xcherry.io.text.columns import find_ids
 from xcherry.io.text.numbers import is_missing
 from xcherry.io.text.places import CoordinateColumns, find_places
@@ -71,7 +71,11 @@ class Manifest:
         if lost == total:
             raise fault(path, None, f"its probes have {which}; pass the manifest of this array")
         if lost:
-            warn(located(path, None, f"left out {lost:,} of {total:,} probes with {which}"))
+            warn(
+                with_file_and_line(
+                    path, None, f"left out {lost:,} of {total:,} probes with {which}"
+                )
+            )
 
 
 def read_probe_genes(table: Table) -> pd.DataFrame:

@@ -8,8 +8,8 @@ class NoRows(ValueError):
 
 
 def fault(path: Path, line: int | None, cause: str) -> ValueError:
-    return ValueError(located(path, line, cause))
+    return ValueError(with_file_and_line(path, line, cause))
 
 
-def located(path: Path, line: int | None, text: str) -> str:
+def with_file_and_line(path: Path, line: int | None, text: str) -> str:
     return f"{path}: {text}" if line is None else f"{path}, line {line}: {text}"

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from xcherry._typing import Floats
-from xcherry._warnings import warn
+from xcherry.definitions.types import Floats
+from xcherry.display.warnings import warn
 from xcherry.io.text import names
 
 # The numbers and words that the user has called missing, as given and as they are used.

@@ -7,9 +7,9 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from xcherry._files import is_zarr
-from xcherry._urls import PathLike, StorageOptions, Url, is_pattern, is_url, locate
 from xcherry.io.text import names
+from xcherry.storage.atomic import is_zarr
+from xcherry.storage.urls import PathLike, StorageOptions, Url, is_pattern, is_url, locate
 
 Paths = PathLike | Iterable[PathLike]
 

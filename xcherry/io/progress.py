@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
 
-from xcherry._progress import progress_bar
+from xcherry.display.progress import progress_bar
 
 # Told how far into a file, as it lies on disk, the reading has come.
 reached: ContextVar[Callable[[Path, int], None]] = ContextVar("reached", default=lambda *_: None)

@@ -5,10 +5,10 @@ import re
 import numpy as np
 import pandas as pd
 
-from xcherry._checks import listing
-from xcherry._typing import Floats
-from xcherry._warnings import warn
-from xcherry.io.messages import fault, located
+from xcherry.arguments.checks import listing
+from xcherry.definitions.types import Floats
+from xcherry.display.warnings import warn
+from xcherry.io.messages import fault, with_file_and_line
 from xcherry.io.text import names
 from xcherry.io.text.numbers import is_number
 from xcherry.io.text.table import Table
@@ -44,7 +44,7 @@ def find_column(table: Table, used: set[int], *, quiet: bool) -> int:
     if rivals:
         note = f"read the p-values from {table.columns[found[0]]!r}, and not from "
         note += f"{listing(map(repr, rivals))}; to choose, pass column={rivals[0]!r}"
-        warn(located(table.path, None, note))
+        warn(with_file_and_line(table.path, None, note))
     return found[0]
 
 
@@ -83,7 +83,11 @@ def as_pvalues(numbers: Floats, lines: np.ndarray, table: Table, column: int) ->
         advice = f"call the column {heading!r} log10P, or lnP if it holds natural logarithms"
         if np.count_nonzero(size > 0.5) > np.count_nonzero(size <= 0.5):
             raise fault(table.path, None, f"cannot tell the base of the logarithms; {advice}")
-        warn(located(table.path, None, f"read the logarithms with base 10; to be sure, {advice}"))
+        warn(
+            with_file_and_line(
+                table.path, None, f"read the logarithms with base 10; to be sure, {advice}"
+            )
+        )
     return np.power({"ln": np.e, "log2": 2.0}.get(written, 10.0), -size)
 
 

@@ -8,12 +8,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xcherry._checks import check_count, listing
-from xcherry._urls import PathLike, StorageOptions
-from xcherry._warnings import CalibrationWarning, warn
-from xcherry.io.blocks import Block, Options, concatenate
+from xcherry.arguments.checks import check_count, listing
+from xcherry.display.warnings import CalibrationWarning, warn
+from xcherry.io.blocks import Block, ReaderOptions, concatenate
 from xcherry.io.manifest import Manifest
-from xcherry.io.messages import fault, located
+from xcherry.io.messages import fault, with_file_and_line
 from xcherry.io.paths import Paths, expand, one_file
 from xcherry.io.progress import reading
 from xcherry.io.pvalue_columns import as_pvalues, find_adjusted, find_column, signs_of_filter
@@ -22,6 +21,7 @@ from xcherry.io.text.columns import find_ids
 from xcherry.io.text.numbers import is_number
 from xcherry.io.text.places import CoordinateColumns, find_places, find_places_in_names
 from xcherry.io.text.table import Table, TextRows
+from xcherry.storage.urls import PathLike, StorageOptions
 
 # What PLINK calls the variant's own row under --glm's other models.
 _MODELS = ("DOM", "REC", "HET")
@@ -69,7 +69,7 @@ def read_pvalues(
     coordinates are ``chrom`` with ``pos`` (1-based) or with ``start`` and ``end`` (0-based,
     half-open), and the ids are the index.
     """
-    headings = Options(chrom_column=chrom_column, pos_column=pos_column).place_columns
+    headings = ReaderOptions(chrom_column=chrom_column, pos_column=pos_column).place_columns
     paths, listed = expand(path, storage_options)
     paths = [one_file(file) for file in ([listed[0].parent] if listed else paths)]
     with reading(paths):
@@ -82,7 +82,7 @@ def read_pvalues(
     if "test" in arrays:
         arrays = _of_one_test(arrays, paths[0], field)
     else:
-        Options(field=field).allow("a table without the column TEST")
+        ReaderOptions(field=field).allow("a table without the column TEST")
     attrs = _family(arrays["p"], arrays.pop("adjusted", None), n_tests)
     if manifest is not None:
         (arrays,) = Manifest(one_file(manifest, storage_options), headings).place(
@@ -152,13 +152,13 @@ def _family(p: np.ndarray, adjusted: np.ndarray | None, n_tests: int | None) -> 
         return {"n_tests": int(n_tests)}
     if not (signs := signs_of_filter(p, adjusted)):
         return {}
-    doubt = (
+    caveat = (
         f"the table of {rows:,} p-values seems to hold only the significant rows ({signs}), and "
         "then no bound or adjusted p-value is valid; pass all rows, or give the number of all "
         "tests with n_tests= and use .cherry.hommel"
     )
-    warn(doubt, CalibrationWarning)
-    return {"warnings": [doubt]}
+    warn(caveat, CalibrationWarning)
+    return {"warnings": [caveat]}
 
 
 def _places_if_all(places: CoordinateColumns, rows: TextRows) -> Block:
@@ -180,7 +180,7 @@ def _of_one_test(arrays: Block, path: Path, field: str | None) -> Block:
         if len(models) == 1:
             field, others = models[0], [kind for kind in kinds if kind != models[0]]
             note = f"read only the rows with TEST {field}, and left out {listing(others)}"
-            warn(located(path, None, f"{note}; choose another with field="))
+            warn(with_file_and_line(path, None, f"{note}; choose another with field="))
     if field not in kinds:
         cause = f"the column TEST has {listing(kinds, 30)}; choose one of these with field="
         raise fault(path, None, cause)

@@ -9,9 +9,8 @@ from itertools import count
 import numpy as np
 import pandas as pd
 
-from xcherry._checks import listing
-from xcherry._urls import PathLike, StorageOptions
-from xcherry._warnings import warn
+from xcherry.arguments.checks import listing
+from xcherry.display.warnings import warn
 from xcherry.genome.chromosomes import spelling
 from xcherry.io.matching import Hits, match_inside, match_respelled
 from xcherry.io.messages import fault
@@ -20,9 +19,10 @@ from xcherry.io.paths import one_file, stem
 from xcherry.io.sheet_columns import Column, checked, sheet_column
 from xcherry.io.text import names
 from xcherry.io.text.binary import category_columns
-from xcherry.io.text.columns import inferred
+from xcherry.io.text.columns import typed_column
 from xcherry.io.text.numbers import is_number
 from xcherry.io.text.table import Table, TextRows
+from xcherry.storage.urls import PathLike, StorageOptions
 
 _RESERVED = frozenset({"value", "positions", "samples", "chrom", "pos", "start", "end"})
 # Two columns that make a name with "_" between them: an array in minfi and sesame, and in PLINK.
@@ -69,7 +69,7 @@ def read_samples(
 
 
 @dataclass(frozen=True)
-class Sheet:
+class SampleSheet:
     """A sheet's typed columns, and as text those that may hold the samples' names.
 
     `key` is the likeliest of these. `rows` says where each row stands, for messages.
@@ -98,7 +98,7 @@ class Sheet:
 
 def load_sheet(
     samples: PathLike | pd.DataFrame, sample_column: str | None, missing: Codes
-) -> Sheet:
+) -> SampleSheet:
     if isinstance(samples, pd.DataFrame):
         return _from_frame(samples, sample_column, missing)
     table = Table(one_file(samples), named=True)
@@ -118,7 +118,7 @@ def load_sheet(
         known = names.find(filled, names.SAMPLE)
         key = used[0] if known is None else known
     columns: dict[str, Column] = {
-        headings[i]: rows.text(i) if i == key else inferred(rows, i) for i in used
+        headings[i]: rows.text(i) if i == key else typed_column(rows, i) for i in used
     }
     labels = {headings[i]: list(rows.text(i)) for i in used}
     for name, column in categories.items():
@@ -126,10 +126,10 @@ def load_sheet(
             columns[name] = sheet_column(column)
     places = [f"line {line}" for line in rows.lines]
     labels = _candidates(labels, columns, headings[key], sample_column)
-    return _checked(Sheet(str(table.path), columns, labels, headings[key], places), missing)
+    return _checked(SampleSheet(str(table.path), columns, labels, headings[key], places), missing)
 
 
-def _checked(sheet: Sheet, missing: Codes) -> Sheet:
+def _checked(sheet: SampleSheet, missing: Codes) -> SampleSheet:
     others = {name: values for name, values in sheet.columns.items() if name != sheet.key}
     plink = names.find(list(sheet.columns), ("iid",)) is not None
     found = checked(others, sheet.source, sheet.rows, missing, plink=plink)
@@ -144,7 +144,7 @@ def _lacks_header(rows: TextRows, used: list[int]) -> bool:
     return all(is_number(headings[i]) or headings[i] in rows.text(i) for i in used[1:])
 
 
-def _from_frame(frame: pd.DataFrame, sample_column: str | None, missing: Codes) -> Sheet:
+def _from_frame(frame: pd.DataFrame, sample_column: str | None, missing: Codes) -> SampleSheet:
     headings = [str(name) for name in frame.columns]
     if repeats := repeated(headings):
         raise ValueError(f"the sheet has two columns called {repeats[0]!r}; rename one")
@@ -161,7 +161,7 @@ def _from_frame(frame: pd.DataFrame, sample_column: str | None, missing: Codes) 
     key = sample_column or order[names.find(order, names.SAMPLE) or 0]
     rows = [f"row {row}" for row in range(len(frame))]
     labels = _candidates(labels, columns, key, sample_column)
-    return _checked(Sheet("the sheet", columns, labels, key, rows), missing)
+    return _checked(SampleSheet("the sheet", columns, labels, key, rows), missing)
 
 
 def _label(cell: object) -> str:
@@ -190,7 +190,7 @@ def _candidates(
 
 def join(
     samples: Sequence[str],
-    sheet: Sheet,
+    sheet: SampleSheet,
     taken: Collection[str] = (),
     *,
     titles: Sequence[str] = (),
@@ -238,7 +238,7 @@ def join(
 
 
 def _match(
-    samples: Sequence[str], sheet: Sheet, titles: Sequence[str], numbered: bool
+    samples: Sequence[str], sheet: SampleSheet, titles: Sequence[str], numbered: bool
 ) -> tuple[str, Hits, Sequence[str]]:
     """The sheet's column of names, the sample of each row, and what to call the samples."""
     hits = _exact(samples, sheet) or ({} if repeated(titles) else _exact(titles, sheet))
@@ -277,7 +277,7 @@ def _match(
     )
 
 
-def _exact(samples: Sequence[str], sheet: Sheet) -> dict[str, Hits]:
+def _exact(samples: Sequence[str], sheet: SampleSheet) -> dict[str, Hits]:
     """The columns that name any sample. A sheet may list the files that these are named after."""
     known = {unicodedata.normalize("NFC", name): i for i, name in enumerate(samples)}
     hits = {
@@ -287,7 +287,7 @@ def _exact(samples: Sequence[str], sheet: Sheet) -> dict[str, Hits]:
     return {name: found for name, found in hits.items() if any(hit is not None for hit in found)}
 
 
-def _matching_column(sheet: Sheet, hits: dict[str, Hits]) -> str:
+def _matching_column(sheet: SampleSheet, hits: dict[str, Hits]) -> str:
     if sheet.key in hits:
         return sheet.key
     first, *others = hits

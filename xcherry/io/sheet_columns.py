@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xcherry._warnings import warn
+from xcherry.display.warnings import warn
 from xcherry.genome.chromosomes import spelling
 from xcherry.io.missing_codes import Codes, decoded
 from xcherry.io.text.numbers import MISSING_TEXT, is_missing, is_number

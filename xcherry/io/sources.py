@@ -6,10 +6,8 @@ from pathlib import Path
 
 import xarray as xr
 
-from xcherry._checks import listing
-from xcherry._files import check_complete, is_result
-from xcherry._urls import StorageOptions
-from xcherry.io.blocks import Options, Stream
+from xcherry.arguments.checks import listing
+from xcherry.io.blocks import CohortStream, ReaderOptions
 from xcherry.io.formats import (
     anndata,
     bedgraph,
@@ -26,12 +24,16 @@ from xcherry.io.paths import Paths, expand, has_sheet_name
 from xcherry.io.text import names
 from xcherry.io.text.places import find_places
 from xcherry.io.text.table import Table
+from xcherry.storage.atomic import check_complete, is_result
+from xcherry.storage.urls import StorageOptions
 
 _VCF, _STORE, _WIDE, _UNITED = "VCF", "a store", "a wide table", "a table of counts"
 _SEGMENTS = "segments"
 
 # The first that fits is the format, so the more particular ones come first.
-_TABLES: dict[str, tuple[Callable[[Table], bool], Callable[[Sequence[Table], Options], Stream]]] = {
+_TABLES: dict[
+    str, tuple[Callable[[Table], bool], Callable[[Sequence[Table], ReaderOptions], CohortStream]]
+] = {
     "methylation counts": (methylation.is_counts, methylation.read_counts),
     _UNITED: (count_matrices.is_united, count_matrices.read_united),
     _SEGMENTS: (segment_columns.is_segments, copy_number.read_segments),
@@ -52,7 +54,7 @@ class Sources:
     # Files of calls that have none.
     empty: list[Path]
 
-    def read(self, options: Options) -> Stream | xr.Dataset:
+    def read(self, options: ReaderOptions) -> CohortStream | xr.Dataset:
         if self.kind == _STORE:
             return stores.read(self.paths, options)
         if self.kind == _VCF:
@@ -67,7 +69,7 @@ class Sources:
 def find_sources(
     paths: Paths,
     sheet: Path | None,
-    options: Options,
+    options: ReaderOptions,
     storage_options: StorageOptions,
     *,
     needs_sheet: bool,
@@ -113,7 +115,7 @@ def find_sources(
     return Sources(next(iter(examples)), list(kinds), tables, sheet, list(empty))
 
 
-def _recognise(path: Path, options: Options, listed: bool) -> tuple[str | None, Table | None]:
+def _recognise(path: Path, options: ReaderOptions, listed: bool) -> tuple[str | None, Table | None]:
     """The format and the opened table. Neither, for what its name shows to be a folder's sheet."""
     if path.is_dir():
         check_complete(path)

@@ -9,7 +9,7 @@ from collections.abc import Hashable, Iterator, Mapping
 import numpy as np
 import pandas as pd
 
-from xcherry._typing import Floats
+from xcherry.definitions.types import Floats
 from xcherry.genome.layout import Layout
 
 _CHROMOSOMES, _AGREEING = 5, 0.75  # so many at least, of which this share leans one way
@@ -19,7 +19,7 @@ _NEAR_ZERO = 0.2  # of a typical log ratio
 _MOST = 200_000  # positions to look at
 
 
-def centring_doubts(
+def centring_caveats(
     layout: Layout, tracks: Mapping[str, Floats], has_sign: bool, attrs: Mapping[Hashable, object]
 ) -> Iterator[str]:
     """`tracks` are those of `discover`, and `attrs` those of the values."""

@@ -9,9 +9,9 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from xcherry._checks import listing
-from xcherry._typing import Floats
-from xcherry._warnings import warn
+from xcherry.arguments.checks import listing
+from xcherry.definitions.types import Floats
+from xcherry.display.warnings import warn
 from xcherry.genome.chromosomes import spelling
 from xcherry.genome.coordinates import find_coordinates
 from xcherry.model.genotypes import numeric_values

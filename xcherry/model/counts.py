@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from xcherry._thresholds import (
+from xcherry.definitions.thresholds import (
     DEPTH_LEVEL,
     DEPTH_RATIO,
     DISPERSION_RANGE,
     PRIOR_READS,
     USUAL_DISPERSION,
 )
-from xcherry._typing import Floats
+from xcherry.definitions.types import Floats
 from xcherry.model.study import Study
 
 _BATCH = 1 << 20  # numbers

@@ -7,8 +7,8 @@ with age or with a recessive genotype, would then seem associated with them.
 import numpy as np
 from scipy import special
 
-from xcherry._thresholds import CURVE_LEVEL, CURVE_PRODUCTS, CURVE_ROOM
-from xcherry._typing import Floats
+from xcherry.definitions.thresholds import CURVE_DF_SHARE, CURVE_LEVEL, CURVE_PRODUCTS
+from xcherry.definitions.types import Floats
 
 
 def curved_fit(
@@ -27,14 +27,14 @@ def curved_fit(
     candidates = [(_curved_terms(column), CURVE_LEVEL) for column in trends]
     for terms, level in candidates + [(product[None], hint) for product in products]:
         span = added_span(terms, basis)
-        if 0 < len(span) <= CURVE_ROOM * df:
+        if 0 < len(span) <= CURVE_DF_SHARE * df:
             unexplained = max(1 - np.sum((span @ residual) ** 2), 0)
             p = special.betainc((df - len(span)) / 2, len(span) / 2, unexplained)
             if p < level:
                 found.append((p, span))
     chosen = np.empty((0, residual.size))
     for _, span in sorted(found, key=lambda pair: pair[0]):
-        if len(chosen) + len(span) <= CURVE_ROOM * df:
+        if len(chosen) + len(span) <= CURVE_DF_SHARE * df:
             chosen = np.vstack([chosen, span])
     if not len(chosen):
         return None

@@ -5,11 +5,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from xcherry._checks import as_vector, check_choice
-from xcherry._thresholds import EXCESS_KURTOSIS, SKEWNESS
-from xcherry._typing import Floats, Ints, Mask
-from xcherry.model.blocks import NO_BLOCKS, block_basis, find_blocks, within
+from xcherry.arguments.checks import as_vector, check_choice
+from xcherry.definitions.thresholds import EXCESS_KURTOSIS, SKEWNESS
+from xcherry.definitions.types import Floats, Ints, Mask
 from xcherry.model.curvature import added_span, curved_fit
+from xcherry.model.fixed_effects import NO_BLOCKS, block_basis, find_blocks, within
 
 TRANSFORMS = ("auto", "rank", "standardize", "none")
 

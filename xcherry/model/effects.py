@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from xcherry._typing import Floats, Ints
+from xcherry.definitions.types import Floats, Ints
 from xcherry.model.curvature import added_span
 from xcherry.model.design import residual_spans
 from xcherry.model.prepare import Prepared, prepare

@@ -5,8 +5,8 @@ from collections.abc import Callable, Hashable
 import numpy as np
 import xarray as xr
 
-from xcherry._checks import listing
-from xcherry._typing import Floats
+from xcherry.arguments.checks import listing
+from xcherry.definitions.types import Floats
 
 # VCF Zarr's sentinels. Those for floats are both NaN and differ in their payload.
 _MISSING, _PADDING = -1, -2

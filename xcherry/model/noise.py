@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from xcherry._checks import listing
-from xcherry._thresholds import Limits
-from xcherry._typing import Floats, Mask
-from xcherry.model.blocks import within
-from xcherry.model.confounders import span_within
-from xcherry.model.plan import Plan
+from xcherry.arguments.checks import listing
+from xcherry.definitions.thresholds import WarningLimits
+from xcherry.definitions.types import Floats, Mask
+from xcherry.model.curved_terms import span_within
+from xcherry.model.fixed_effects import within
+from xcherry.model.plan import PermutationPlan
 from xcherry.model.rows import Rows
 from xcherry.model.study import Study
 
@@ -40,13 +40,13 @@ def measure_noise(rows: Rows, study: Study) -> Floats:
     return np.array([squares.sum(axis=0), expected[varies].sum(axis=0)])
 
 
-def unequal_noise(noise: Floats, plan: Plan, facts: Mapping[str, Any]) -> list[str]:
-    """A doubt if the cells differ in noise. `noise` is the sum of the pieces' `measure_noise`."""
+def unequal_noise(noise: Floats, plan: PermutationPlan, facts: Mapping[str, Any]) -> list[str]:
+    """A caveat if the cells differ in noise. `noise` is the sum of the pieces' `measure_noise`."""
     study, changes = plan.study, plan.changes
     cells = (study if changes is None else changes.plan.study).cells
     if changes is not None:
         noise = np.array([np.bincount(changes.subjects, row) for row in noise])
-    known = (noise[0] > 0) & (noise[1] > Limits.NOISE_ROWS)
+    known = (noise[0] > 0) & (noise[1] > WarningLimits.NOISE_ROWS)
     if cells is None or not known.any():
         return []
     cells, strata, logs = (
@@ -64,14 +64,14 @@ def unequal_noise(noise: Floats, plan: Plan, facts: Mapping[str, Any]) -> list[s
     )
     means = np.linalg.lstsq(within(members, strata).T, logs, rcond=1e-9)[0]
     ratio, sizes = np.exp(np.ptp(means)), members.sum(axis=1)
-    if p > Limits.NOISE_LEVEL or ratio < Limits.NOISE_RATIO[study.counts]:
+    if p > WarningLimits.NOISE_LEVEL or ratio < WarningLimits.NOISE_RATIO[study.counts]:
         return []
     if sizes.min() == 1 and sizes.size == 2:
-        doubt = (
+        caveat = (
             f"the single sample has at least {ratio:.1f} times the panel's variance, so its "
             "loci may be noise; compare it with controls that were measured as it was"
         )
-        return [doubt] if means.argmax() == sizes.argmin() else []
+        return [caveat] if means.argmax() == sizes.argmin() else []
     names = [repr(facts[role]) for role in ("phenotype", "interaction") if facts.get(role)]
     named = facts["groups"] and not study.crossed
     where = f" (most in {facts['groups'][np.unique(cells)[means.argmax()]]})" if named else ""
@@ -88,7 +88,10 @@ def unequal_noise(noise: Floats, plan: Plan, facts: Mapping[str, Any]) -> list[s
 def unpaired_noise(noise: Floats, paired: Mask) -> list[str]:
     """Where the pairs are too few to be tested alone, whether the unpaired samples drown them."""
     (single, due), (pairs, expected) = noise[:, ~paired].sum(axis=1), noise[:, paired].sum(axis=1)
-    if paired.sum() < 2 * _PAIRS or not single * expected > Limits.UNPAIRED * pairs * due > 0:
+    if (
+        paired.sum() < 2 * _PAIRS
+        or not single * expected > WarningLimits.UNPAIRED * pairs * due > 0
+    ):
         return []
     return [
         f"the unpaired samples have {single * expected / (pairs * due):.0f} times the variance "

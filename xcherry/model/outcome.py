@@ -5,9 +5,9 @@ from typing import Self
 
 import numpy as np
 
-from xcherry._typing import Floats, Ints
-from xcherry.model.blocks import find_blocks
+from xcherry.definitions.types import Floats, Ints
 from xcherry.model.design import make_design, make_group_design, orthonormal, residual_spans
+from xcherry.model.fixed_effects import find_blocks
 from xcherry.model.strata import cross
 from xcherry.model.study import Study
 from xcherry.model.survival import Survival

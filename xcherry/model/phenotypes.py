@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from xcherry._checks import listing
-from xcherry._typing import Floats
+from xcherry.arguments.checks import listing
+from xcherry.definitions.types import Floats
 from xcherry.genome.chromosomes import spelling
 from xcherry.model.columns import as_numbers, choice_of_groups, coded_phenotype, levels_of
 from xcherry.model.outcome import Outcome

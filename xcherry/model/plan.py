@@ -12,20 +12,26 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from xcherry._checks import listing
-from xcherry._thresholds import LEAST_LEFT, RANK_MARGINS, VISITS_LEVEL
-from xcherry._typing import Floats, Ints
-from xcherry.model.bands import cut_bands, fitted_within
-from xcherry.model.blocks import within
+from xcherry.arguments.checks import listing
+from xcherry.definitions.thresholds import LEAST_UNEXPLAINED, RANK_MARGINS, VISITS_LEVEL
+from xcherry.definitions.types import Floats, Ints
 from xcherry.model.columns import covariate_columns
-from xcherry.model.confounders import Curves, find_curves, is_number, number_terms, span_within
+from xcherry.model.covariate_bands import cut_bands, fitted_within
+from xcherry.model.curved_terms import (
+    CurvedTerms,
+    find_curves,
+    is_continuous,
+    number_terms,
+    span_within,
+)
 from xcherry.model.design import Design, orthonormal
+from xcherry.model.fixed_effects import within
 from xcherry.model.outcome import Outcome
 from xcherry.model.strata import cross, find_strata
 from xcherry.model.study import Study
 
 
-class Changes(NamedTuple):
+class ChangesInSubjects(NamedTuple):
     """An interaction of a variable of the subjects with one that varies within them. The first is
     permuted among the subjects, which compares their changes.
 
@@ -37,7 +43,7 @@ class Changes(NamedTuple):
         The rows of the second variable, less their means in each subject.
     """
 
-    plan: "Plan"
+    plan: "PermutationPlan"
     subjects: Ints
     visits: Floats
 
@@ -48,7 +54,7 @@ class Changes(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class PermutationPlan:
     """A study, and how it is permuted.
 
     Attributes
@@ -59,7 +65,7 @@ class Plan:
         Their number, if the strata were cut into bands.
     curves
         The terms that were added to the covariates, as rows, if any.
-    doubts
+    caveats
         Why the error rate is in doubt.
     limits
         Why little may be found.
@@ -70,9 +76,9 @@ class Plan:
     names: Sequence[Hashable] = ()
     n_bands: int | None = None
     curves: Floats | None = None
-    doubts: Sequence[str] = ()
+    caveats: Sequence[str] = ()
     limits: Sequence[str] = ()
-    changes: Changes | None = None
+    changes: ChangesInSubjects | None = None
 
 
 def make_plan(
@@ -82,7 +88,7 @@ def make_plan(
     m: int,
     n_strata: int = 0,
     subjects: pd.Series | None = None,
-) -> Plan:
+) -> PermutationPlan:
     """For `m` positions. The last `n_strata` covariates are the strata, and `subjects` are those
     within whom units are compared."""
     table = covariates if subjects is None else pd.concat([covariates, subjects], axis=1)
@@ -90,7 +96,7 @@ def make_plan(
     study = outcome.fit(columns, transform)
     if outcome.y is None:
         names, strata = find_strata(covariates if n_strata else covariates[[]], n_strata)
-        return Plan(study, strata, names)
+        return PermutationPlan(study, strata, names)
     if subjects is not None and (changes := _changes(outcome, covariates, m, n_strata, subjects)):
         return _plan_changes(outcome, covariates, columns, transform, changes)
 
@@ -99,14 +105,14 @@ def make_plan(
         names = list(dict.fromkeys([*names, outcome.names["interaction"]]))
         strata = cross([strata, *outcome.other.rows])
     variables = [_columns(column.to_frame()).T for _, column in covariates.items()]
-    curves, bands, limits = Curves(columns.T[:0], True), strata, list[str]()
+    curves, bands, limits = CurvedTerms(columns.T[:0], True), strata, list[str]()
     if variables or outcome.other is not None:
         unadjusted = outcome.fit(columns[:, :0], "none").contrasts
         curves = _curves(outcome, columns, variables, unadjusted, strata)
         columns = np.hstack([columns, curves.terms.T])
         study = outcome.fit(columns, transform, has_curves=True) if curves.terms.size else study
         bands = _bands(outcome, study.design, variables, unadjusted, strata)
-        limits += _little_left(study, unadjusted, strata, covariates, outcome)
+        limits += _explained_by_covariates(study, unadjusted, strata, covariates, outcome)
     if study.design.transform == "rank":
         best = _best_of_ranks(outcome, study.design) * m
         equal = study.groups is not None and np.ptp(np.bincount(study.groups)) <= 1
@@ -119,15 +125,17 @@ def make_plan(
                 "chance, so little can be found; pass transform='standardize'"
             )
     count = np.unique(bands).size
-    doubts = list(_doubts(outcome, covariates, variables, curves))
+    caveats = list(_caveats(outcome, covariates, variables, curves))
     n_bands = count if count > np.unique(strata).size else None
     terms = curves.terms if curves.terms.size else None
-    return Plan(study, bands if n_bands else strata, names, n_bands, terms, doubts, limits)
+    return PermutationPlan(
+        study, bands if n_bands else strata, names, n_bands, terms, caveats, limits
+    )
 
 
 def plan_of(
     design: Design, covariates: pd.DataFrame, transform: str, m: int, n_strata: int = 0
-) -> Plan:
+) -> PermutationPlan:
     """For the phenotype of a call that compares two groups, or tests a number."""
     outcome = Outcome(design.n, design.phenotype if design.intercept else None)
     return make_plan(outcome, covariates, transform, m, n_strata)
@@ -140,7 +148,7 @@ def _columns(table: pd.DataFrame) -> Floats:
 
 def _changes(
     outcome: Outcome, covariates: pd.DataFrame, m: int, n_strata: int, subjects: pd.Series
-) -> Changes | None:
+) -> ChangesInSubjects | None:
     codes = pd.factorize(subjects)[0]
     firsts = np.unique(codes, return_index=True)[1]
 
@@ -157,39 +165,43 @@ def _changes(
             means = means.loc[:, means.round(9).nunique() > 2]
             table = pd.concat([means, table.reset_index(drop=True)], axis=1)
             plan = make_plan(between.take(firsts), table, "none", m, given)
-            return Changes(plan, codes, within(visit.rows, codes))
+            return ChangesInSubjects(plan, codes, within(visit.rows, codes))
     return None
 
 
 def _plan_changes(
-    outcome: Outcome, covariates: pd.DataFrame, columns: Floats, transform: str, changes: Changes
-) -> Plan:
+    outcome: Outcome,
+    covariates: pd.DataFrame,
+    columns: Floats,
+    transform: str,
+    changes: ChangesInSubjects,
+) -> PermutationPlan:
     between, subjects = changes.plan, changes.subjects
     unadjusted = outcome.fit(np.eye(subjects.max() + 1)[subjects, 1:], "none").contrasts
     columns = np.hstack([columns, changes.spread_out(between.study.design.basis[1:]).T])
     variables = [_columns(column.to_frame()).T for _, column in covariates.items()]
     curves = _curves(outcome, columns, variables, unadjusted, subjects)
     study = outcome.fit(np.hstack([columns, curves.terms.T]), transform)
-    doubts = [*between.doubts, *_doubts(outcome, covariates, variables, curves)]
+    caveats = [*between.caveats, *_caveats(outcome, covariates, variables, curves)]
     assert outcome.other is not None
     for role, times in ("phenotype", outcome.rows), ("interaction", outcome.other.rows):
-        if is_number(times) and np.ptp(within(times, subjects)) > 1e-9:
+        if is_continuous(times) and np.ptp(within(times, subjects)) > 1e-9:
             ends = pd.Series(times[0]).groupby(subjects).agg(["min", "max"]).to_numpy().T
             if min(between.study.follows(end)[0] for end in ends) < VISITS_LEVEL:
-                doubts.append(
+                caveats.append(
                     f"the subjects that are compared were seen at different values of "
                     f"{outcome.names[role]!r}, so a course that is curved in all of them can pass "
                     "for an interaction; keep the visits that they have in common"
                 )
-    return replace(between, study=study, changes=changes, doubts=list(dict.fromkeys(doubts)))
+    return replace(between, study=study, changes=changes, caveats=list(dict.fromkeys(caveats)))
 
 
 def _curves(
     outcome: Outcome, columns: Floats, variables: list[Floats], unadjusted: Floats, strata: Ints
-) -> Curves:
+) -> CurvedTerms:
     pair = [] if outcome.other is None else [outcome.rows, outcome.other.rows]
-    if outcome.is_one_sample or not (pair or any(map(is_number, variables))):
-        return Curves(columns.T[:0], True)
+    if outcome.is_one_sample or not (pair or any(map(is_continuous, variables))):
+        return CurvedTerms(columns.T[:0], True)
     if pair:  # either may have been given as a covariate too
         own = orthonormal(np.vstack(pair).T, True)
         variables = [x for x in variables if not np.allclose(x, (x @ own.T) @ own)]
@@ -210,7 +222,7 @@ def _bands(
     fits = fitted_within(targets, design.basis, strata)
     if not outcome.is_groups:  # the spread of groups follows from their means
         free = np.maximum(1 - design.leverage, 1e-6)
-        squares = [number_terms(x[0])[1:2] for x in variables if is_number(x)]
+        squares = [number_terms(x[0])[1:2] for x in variables if is_continuous(x)]
         sizes = np.abs(design.direction[None]) / np.sqrt(free)
         fits = np.vstack([fits, fitted_within(sizes, np.vstack([design.basis, *squares]), strata)])
     return cut_bands(fits, strata) if len(fits) else strata
@@ -226,18 +238,18 @@ def _best_of_ranks(outcome: Outcome, design: Design) -> float:
     return float(special.betainc((design.df - d) / 2, d / 2, max(unexplained, 0)))
 
 
-def _little_left(
+def _explained_by_covariates(
     study: Study, unadjusted: Floats, strata: Ints, covariates: pd.DataFrame, outcome: Outcome
 ) -> Iterator[str]:
     told = span_within(unadjusted, strata)
     left = told - (told @ study.design.basis.T) @ study.design.basis
     share = np.linalg.eigvalsh(left @ left.T).min(initial=1)
-    if 0 < share < LEAST_LEFT and outcome.other is not None:
+    if 0 < share < LEAST_UNEXPLAINED and outcome.other is not None:
         yield (
             f"the two variables' own effects and any covariates explain {1 - share:.0%} of their "
             "interaction, so little can be found; add samples in which the two vary apart"
         )
-    elif 0 < share < LEAST_LEFT:
+    elif 0 < share < LEAST_UNEXPLAINED:
         what = "the phenotype" if len(told) == 1 else "a difference between the groups"
         yield (
             f"the covariates ({listing(covariates.columns)}) explain {1 - share:.0%} of {what}, so "
@@ -246,8 +258,8 @@ def _little_left(
         )
 
 
-def _doubts(
-    outcome: Outcome, covariates: pd.DataFrame, variables: list[Floats], curves: Curves
+def _caveats(
+    outcome: Outcome, covariates: pd.DataFrame, variables: list[Floats], curves: CurvedTerms
 ) -> Iterator[str]:
     if not curves.complete:
         yield (
@@ -258,7 +270,7 @@ def _doubts(
     if outcome.is_one_sample and outcome.cells is not None:
         alone = outcome.cells == np.bincount(outcome.cells).argmin()
         for name, x in zip(covariates.columns, variables, strict=True):
-            if is_number(x) and not x[0, ~alone].min() <= x[0, alone][0] <= x[0, ~alone].max():
+            if is_continuous(x) and not x[0, ~alone].min() <= x[0, alone][0] <= x[0, ~alone].max():
                 yield (
                     f"the single sample's {name!r} lies outside the panel's, so what goes with "
                     f"{name!r} can pass for its own; add controls that are like it"

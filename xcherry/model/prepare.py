@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from xcherry._typing import Floats, Ints, Mask
+from xcherry.definitions.types import Floats, Ints, Mask
 from xcherry.model.design import Design
 from xcherry.model.ranks import normal_scores, restore_raw, score_table
 from xcherry.model.residuals import CORRELATION, FACTS, SLOPE, find_discrete, residualise

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from xcherry._typing import Floats, Mask
+from xcherry.definitions.types import Floats, Mask
 from xcherry.model.columns import as_numbers
 from xcherry.model.similarity import SampleSums, level_sums, nearest_samples, principal_components
 
-LEADING = 5  # the components that are compared with the sheet
-FOLLOWS = 0.05  # the chance that any of them is said to follow a column by accident
+LEADING_COMPONENTS = 5  # the components that are compared with the sheet
+COMPONENT_ALPHA = 0.05  # the chance that any of them is said to follow a column by accident
 _LEAST_POSITIONS, _LEAST_SAMPLES = 100, 5  # with fewer, chance makes outliers and duplicates
 # An outlier's log distance exceeds the median by so many robust SDs, and by this factor at least.
 _OUTLIER_SDS, _OUTLIER_FACTOR = 3.5, 1.5
@@ -71,9 +71,9 @@ class Quality(NamedTuple):
 
     def followed(self, sheet: Iterable[pd.Series]) -> list[dict[str, float]]:
         """For each leading component, the columns that it follows with their R², largest first."""
-        scores = self.scores[:, :LEADING]
+        scores = self.scores[:, :LEADING_COMPONENTS]
         fits = {str(c.name): fit for c in sheet if (fit := _fit(scores, c)) is not None}
-        level = FOLLOWS / max(len(fits) * scores.shape[1], 1)
+        level = COMPONENT_ALPHA / max(len(fits) * scores.shape[1], 1)
         found = [
             {name: float(r2[k]) for name, (r2, p) in fits.items() if p[k] < level}
             for k in range(scores.shape[1])
@@ -81,7 +81,7 @@ class Quality(NamedTuple):
         return [dict(sorted(one.items(), key=lambda item: -item[1])) for one in found]
 
 
-def f_test(r2: Floats, tested: int, df: int) -> Floats:
+def column_f_test(r2: Floats, tested: int, df: int) -> Floats:
     """The p-value of `tested` terms that explain the share `r2` of `df` degrees of freedom."""
     return special.betaincc(tested / 2, (df - tested) / 2, np.clip(r2, 0, 1, dtype=np.float64))
 
@@ -142,7 +142,7 @@ def _fit(scores: Floats, column: pd.Series) -> tuple[Floats, Floats] | None:
 
     # Ranks alone would miss a clean split of few samples, but they refute a fit to one odd sample.
     r2, of_ranks = explained(np.asarray), explained(_ranks)
-    p = np.where(f_test(of_ranks, tested, df) < 0.05, f_test(r2, tested, df), 1)
+    p = np.where(column_f_test(of_ranks, tested, df) < 0.05, column_f_test(r2, tested, df), 1)
     return 1 - (1 - r2) * df / (df - tested), p
 
 

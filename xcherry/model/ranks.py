@@ -4,7 +4,7 @@ import numpy as np
 
 from xcherry._kernels.jit import kernel
 from xcherry._kernels.native import normal_quantile
-from xcherry._typing import Floats, Ints, Mask
+from xcherry.definitions.types import Floats, Ints, Mask
 
 
 def restore_raw(batch: Floats, raw: Floats, discrete: Mask) -> None:

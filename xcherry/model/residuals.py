@@ -3,13 +3,13 @@
 import numpy as np
 
 from xcherry._kernels.jit import row_kernel, vector_helper
-from xcherry._typing import Floats, Ints, Mask
+from xcherry.definitions.types import Floats, Ints, Mask
 from xcherry.model.design import Design
-from xcherry.model.observed import observed_basis, project_observed
+from xcherry.model.missing_values import observed_basis, project_observed
 
 FACTS = 5
 CORRELATION, _DF, SLOPE, _BASELINE, _ERROR = range(FACTS)  # the columns of `facts`
-_GLANCE = 16  # values; a row without a tie among its first ones is hardly discrete
+_VALUES_INSPECTED = 16  # values; a row without a tie among its first ones is hardly discrete
 _OBSERVED_ZERO = 1e-37  # not 0 even in float32, so that it differs from a gap
 
 # Whether there is an intercept; whether rows get length 1; the share of a row's sum of squares that
@@ -42,7 +42,7 @@ def residualise(
 def find_discrete(batch: Floats, discrete: Mask) -> None:
     """Count the values that equal one of the two before them, among the first few observed."""
     n = batch.shape[1]
-    triples = (n if n < _GLANCE else _GLANCE) - 2
+    triples = (n if n < _VALUES_INSPECTED else _VALUES_INSPECTED) - 2
     for row in range(len(batch)):
         x = batch[row]
         # Without a branch, since most rows have neither a tie nor a gap.
@@ -68,7 +68,7 @@ def find_discrete(batch: Floats, discrete: Mask) -> None:
                     break
                 tried, misses = value, misses + 1
             last, before, seen = value, last, seen + 1
-            if seen == _GLANCE or misses == 8:
+            if seen == _VALUES_INSPECTED or misses == 8:
                 break
 
 

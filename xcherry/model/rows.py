@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xcherry._typing import Floats, Mask
+from xcherry.definitions.types import Floats, Mask
 from xcherry.model.counts import depth_scales, weighted_residuals
 from xcherry.model.effects import effect_tracks, unit_means
 from xcherry.model.prepare import RowError, prepare

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from xcherry._kernels.jit import kernel
-from xcherry._typing import Floats, Ints
-from xcherry._warnings import warn
+from xcherry.definitions.types import Floats, Ints
+from xcherry.display.warnings import warn
 
 Scale = Literal["log ratio", "copies"]
 

@@ -7,7 +7,7 @@ from scipy import linalg, special
 from scipy.sparse.linalg import eigsh
 
 from xcherry._kernels.jit import vector_kernel
-from xcherry._typing import Floats, Ints
+from xcherry.definitions.types import Floats, Ints
 from xcherry.model.prepare import RowError
 
 _BATCH_VALUES, _BATCH_ROWS = 1 << 18, 1024  # a batch stays in the cache, but fills a product

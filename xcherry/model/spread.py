@@ -8,8 +8,8 @@ allows for as much of this as a Gaussian phenotype has by chance.
 import numpy as np
 from scipy import special
 
-from xcherry._thresholds import SPREAD_LEVEL
-from xcherry._typing import Floats
+from xcherry.definitions.thresholds import SPREAD_LEVEL
+from xcherry.definitions.types import Floats
 from xcherry.model.design import Design, is_heavy
 
 

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from xcherry._thresholds import LOG_PLENTY
-from xcherry._typing import Ints
+from xcherry.definitions.thresholds import LOG_ENOUGH_PERMUTATIONS
+from xcherry.definitions.types import Ints
 
 
 def find_strata(
@@ -47,7 +47,7 @@ def choose_strata(factors: Sequence[Ints]) -> list[int]:
     for k in sorted(range(len(factors)), key=lambda k: -factors[k].max()):
         sizes = np.bincount(cross([factors[j] for j in [*chosen, k]]))
         left = math.fsum(math.lgamma(size + 1) for size in sizes)
-        if left >= min(room, LOG_PLENTY):
+        if left >= min(room, LOG_ENOUGH_PERMUTATIONS):
             chosen, room = [*chosen, k], left
     return sorted(chosen)
 

@@ -6,15 +6,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from xcherry._thresholds import (
+from xcherry.definitions.thresholds import (
     COUNT_PRIOR_DF,
     COUNT_SHARES,
     DENSE_SHARES,
     VALUE_PRIOR_DF,
     VALUE_SHARES,
-    Limits,
+    WarningLimits,
 )
-from xcherry._typing import Floats, Ints, Mask
+from xcherry.definitions.types import Floats, Ints, Mask
 from xcherry.model.design import Design
 from xcherry.model.survival import Survival
 
@@ -84,7 +84,9 @@ class Study:
     def could_use_welch(self) -> bool:
         """Whether it takes the variances for equal, and has the samples to tell them apart."""
         cells = self.cells
-        return self.equal_var and cells is not None and np.bincount(cells).min() >= Limits.CELL
+        return (
+            self.equal_var and cells is not None and np.bincount(cells).min() >= WarningLimits.CELL
+        )
 
     @property
     def members(self) -> Floats:

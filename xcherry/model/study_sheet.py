@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xcherry._checks import check_choice, listing
-from xcherry._thresholds import Limits
-from xcherry._warnings import warn
+from xcherry.arguments.checks import check_choice, listing
+from xcherry.definitions.thresholds import WarningLimits
+from xcherry.display.warnings import warn
 from xcherry.model.columns import Variable
 from xcherry.model.design import TRANSFORMS
 from xcherry.model.outcome import Outcome
 from xcherry.model.phenotypes import read_outcome
-from xcherry.model.plan import Plan, make_plan
-from xcherry.model.related import RelatedSamples
-from xcherry.model.subjects import Units, find_units, subject_covariates, subject_doubts
-from xcherry.model.traps import refuse_nested
+from xcherry.model.plan import PermutationPlan, make_plan
+from xcherry.model.related_samples import RelatedSamples
+from xcherry.model.sheet_checks import refuse_nested
+from xcherry.model.subjects import Units, find_units, subject_caveats, subject_covariates
 from xcherry.model.variables import read_design
 
 
@@ -33,7 +33,7 @@ class StudySheet:
         The study in JSON types, for a result to record.
     """
 
-    plan: Plan
+    plan: PermutationPlan
     values: xr.DataArray
     coverage: xr.DataArray | None
     facts: dict[str, Any]
@@ -104,8 +104,10 @@ def read_study(
         "n_unpaired": 0 if units.paired is None else int(np.sum(~units.paired)),
         "permuted": "subjects" if whole_subjects else "samples",
     }
-    doubts = subject_doubts(study, units, adjusted, n_strata, names) if plan.changes is None else []
-    facts, related = read.review(facts, study.contrasts, study.design.basis, units.numbers, doubts)
+    caveats = (
+        subject_caveats(study, units, adjusted, n_strata, names) if plan.changes is None else []
+    )
+    facts, related = read.review(facts, study.contrasts, study.design.basis, units.numbers, caveats)
     return StudySheet(replace(plan, study=study), matrix, reads, facts, related)
 
 
@@ -129,12 +131,12 @@ def _check_cells(outcome: Outcome) -> None:
             "equal_var=False gives each group its own variance, and a test of survival or of a "
             "zero mean has no groups; leave it out"
         )
-    if (least := np.bincount(outcome.cells).min()) < Limits.CELL:
+    if (least := np.bincount(outcome.cells).min()) < WarningLimits.CELL:
         raise ValueError(
-            f"equal_var=False needs {Limits.CELL} samples in each group to tell its "
+            f"equal_var=False needs {WarningLimits.CELL} samples in each group to tell its "
             f"variance, and one has {least}; add samples, or leave it out"
         )
-    if least <= Limits.SMALL_CELL:
+    if least <= WarningLimits.SMALL_CELL:
         warn(
             f"a group of {least} tells little of its own variance, so equal_var=False finds only "
             "very large differences; add samples to that group"

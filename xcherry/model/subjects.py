@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from xcherry._checks import listing
-from xcherry._thresholds import VISITS_LEVEL
-from xcherry._typing import Ints, Mask
-from xcherry._warnings import warn
+from xcherry.arguments.checks import listing
+from xcherry.definitions.thresholds import VISITS_LEVEL
+from xcherry.definitions.types import Ints, Mask
+from xcherry.display.warnings import warn
 from xcherry.genome.chromosomes import spelling
 from xcherry.model.columns import covariate_columns
 from xcherry.model.study import Study
@@ -108,7 +108,7 @@ def replicates(subject: pd.Series, conditions: pd.DataFrame) -> Ints | None:
     return None if units.max() + 1 == units.size else units
 
 
-def subject_doubts(
+def subject_caveats(
     study: Study,
     units: Units,
     table: pd.DataFrame,
@@ -129,22 +129,22 @@ def subject_doubts(
     y = pd.Series(study.cells if study.crossed else study.design.phenotype, within.index)
     y, table, within = (column[within != _UNPAIRED] for column in (y, table, within))
     keys = [within, *(column for _, column in table.iloc[:, table.shape[1] - n_strata :].items())]
-    blocks, doubts = y.groupby(keys, observed=True), []
+    blocks, caveats = y.groupby(keys, observed=True), []
     levels, sizes = blocks.transform("nunique"), blocks.transform("size")
     otherwise = (
         f"or, if a subject's samples are all equally alike, make {subject!r} a stratum instead"
     )
     if (levels < sizes).any():
-        doubts.append(
+        caveats.append(
             f"{subject!r} {listing(within[levels < sizes].unique(), 5)} has more samples of one "
             f"value of {phenotype!r} than of another, so these replicates count as independent; "
             f"keep equally many of each, {otherwise}"
         )
     if (levels > 2).any():
         slopes = "test each subject's slope with phenotype=None, " if study.groups is None else ""
-        doubts.append(
+        caveats.append(
             f"{phenotype!r} has three or more values within a subject. If some of these samples "
             "are more alike than others, as visits close in time are, that can pass for an "
             f"association; compare two values with groups=, {slopes}{otherwise}"
         )
-    return doubts
+    return caveats

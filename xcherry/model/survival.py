@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xcherry._typing import Floats, Ints
+from xcherry.definitions.types import Floats, Ints
 
 _BATCH = 1 << 18  # numbers
 _ROUNDS = 40

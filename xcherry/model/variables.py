@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xcherry._typing import Floats, Ints
+from xcherry.definitions.types import Floats, Ints
+from xcherry.model.caveats import with_caveats
 from xcherry.model.columns import (
     Variable,
     Variables,
@@ -20,10 +21,9 @@ from xcherry.model.columns import (
     sheet_columns,
 )
 from xcherry.model.design import Design, make_design
-from xcherry.model.doubts import with_doubts
 from xcherry.model.phenotypes import chosen_groups
-from xcherry.model.related import RelatedSamples, related_samples
-from xcherry.model.traps import Sheet, find_traps, refuse_nested
+from xcherry.model.related_samples import RelatedSamples, related_samples
+from xcherry.model.sheet_checks import SheetColumns, find_design_mistakes, refuse_nested
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,18 +69,18 @@ class DesignTable:
         contrasts: Floats,
         basis: Floats,
         units: Ints | None = None,
-        doubts: Sequence[str] = (),
+        caveats: Sequence[str] = (),
     ) -> tuple[dict[str, Any], RelatedSamples | None]:
-        """Warn of what the sheet shows to be wrong with a fitted model, and of further `doubts`.
+        """Warn of what the sheet shows to be wrong with a fitted model, and of further `caveats`.
 
         Returns the facts with those warnings, and the check for related samples, which needs the
         values. The other arguments are those of `related_samples`.
         """
         dim, model = self.values.dims[1], (contrasts, basis)
-        sheet = Sheet(self.dataset, dim, self.phenotype, self.covariates)
+        sheet = SheetColumns(self.dataset, dim, self.phenotype, self.covariates)
         has_event, has_subject = "event" in self.names, "subject" in self.names
-        traps = find_traps(sheet, *model, has_event=has_event, has_subject=has_subject)
-        facts = with_doubts(with_doubts(facts, traps), doubts)
+        mistakes = find_design_mistakes(sheet, *model, has_event=has_event, has_subject=has_subject)
+        facts = with_caveats(with_caveats(facts, mistakes), caveats)
         others = sheet_columns(self.dataset, dim)
         return facts, related_samples(others, len(self.values), self.table, *model, facts, units)
 

@@ -1,1 +1,1 @@
-"""Drawing permutations, and scoring positions and windows under them."""
+"""Drawing the permutations that a study's design allows."""

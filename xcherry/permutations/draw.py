@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xcherry._checks import check_count
-from xcherry._typing import Floats, Ints, Seed
+from xcherry.arguments.checks import check_count
+from xcherry.definitions.types import Floats, Ints, Seed
 from xcherry.model.design import Design, residual_spans
-from xcherry.model.plan import Plan
+from xcherry.model.plan import PermutationPlan
 from xcherry.model.study import Study
 
 _TILE = 256  # permutations whose running sums stay in the processor's first cache
@@ -54,13 +54,13 @@ class Permutations:
             first += tile.shape[1]
 
 
-def allowed(tied: int, total: int, alpha: float) -> int:
+def exceedances_allowed(tied: int, total: int, alpha: float) -> int:
     """How many untied permutations may be as extreme as a rejected hypothesis; negative if nothing
     can be rejected."""
     return int(np.count_nonzero(np.arange(tied, total + 1) / total <= alpha)) - 1
 
 
-class Drawn(NamedTuple):
+class DrawnPermutations(NamedTuple):
     """The permutations that are not tied.
 
     Attributes
@@ -88,7 +88,7 @@ class Drawn(NamedTuple):
         tiles = tuple(np.ascontiguousarray(part.T) for part in parts)
         return Permutations(tiles, self.tied, self.total, self.enumerated, self.seed)
 
-    def distinct(self) -> "Drawn":
+    def distinct(self) -> "DrawnPermutations":
         """Where all permutations are used, those that only rename the groups are one."""
         if not self.enumerated or self.tied == 1:
             return self
@@ -102,7 +102,7 @@ class Drawn(NamedTuple):
         return self._replace(contrasts=self.contrasts[kept], orders=self.orders[kept], tied=1)
 
 
-def draw_plan(plan: Plan, count: int, rng: Seed) -> Drawn:
+def draw_plan(plan: PermutationPlan, count: int, rng: Seed) -> DrawnPermutations:
     """`count` random permutations and the observed one, or all if there are at most `count`.
 
     The residuals of the phenotype are permuted within the strata and fitted again (Freedman & Lane
@@ -120,14 +120,14 @@ def draw_plan(plan: Plan, count: int, rng: Seed) -> Drawn:
     # One that the covariates explain entirely has no statistic, and counts against rejecting.
     alike = np.sum((contrasts @ plan.study.contrasts.T) ** 2, axis=(1, 2))
     free &= alike < len(plan.study.contrasts) - 1e-10
-    return Drawn(contrasts[free], orders[free], int(np.sum(~free)), enumerated, seed)
+    return DrawnPermutations(contrasts[free], orders[free], int(np.sum(~free)), enumerated, seed)
 
 
 def draw_permutations(design: Design, count: int, strata: Ints | None, rng: Seed) -> Permutations:
     """As `draw_plan`, for a design and strata that are given."""
     study = Study(design, design.direction[None], design.phenotype[None])
     strata = np.zeros(design.n, int) if strata is None else strata
-    return draw_plan(Plan(study, strata), count, rng).tiled()
+    return draw_plan(PermutationPlan(study, strata), count, rng).tiled()
 
 
 def _permuted(

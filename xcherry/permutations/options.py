@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xcherry._checks import check_count, listing
-from xcherry._typing import Seed
-from xcherry._warnings import warn
+from xcherry.arguments.checks import check_count, listing
+from xcherry.definitions.types import Seed
+from xcherry.display.warnings import warn
+from xcherry.model.caveats import with_caveats
 from xcherry.model.columns import Variable, Variables, listed
-from xcherry.model.doubts import with_doubts
-from xcherry.model.plan import Plan, plan_of
+from xcherry.model.plan import PermutationPlan, plan_of
 from xcherry.model.variables import Model
-from xcherry.permutations.draw import Drawn, Permutations, draw_plan
+from xcherry.permutations.draw import DrawnPermutations, Permutations, draw_plan
 
 # Multiplications that take a few seconds, and what the rest of a position's scan costs in them.
 _CHEAP, _SCREEN = 1e11, 50
@@ -26,7 +26,7 @@ _MOST = 100_000  # each keeps some hundred windows
 
 
 @dataclass(frozen=True, eq=False)
-class Permuted:
+class PermutedModel:
     """A model with its permutations. `facts` adds to the model's how they were drawn."""
 
     model: Model
@@ -49,7 +49,9 @@ def with_strata(
     return [*rest, *factors], len(factors)
 
 
-def permute(model: Model, n_strata: int, count: int, rng: Seed, alpha: float | None) -> Permuted:
+def permute(
+    model: Model, n_strata: int, count: int, rng: Seed, alpha: float | None
+) -> PermutedModel:
     """Draw the permutations. The model's last `n_strata` covariates are the strata; without any,
     its categorical covariates are. `alpha` is the run's, if it has one."""
     count = check_count("permutations", count)
@@ -65,14 +67,16 @@ def permute(model: Model, n_strata: int, count: int, rng: Seed, alpha: float | N
         advice = ("merge strata or " if plan.names else "") + discover_advice(plan, level)
         warn_if_too_few(drawn.tied, drawn.total, drawn.enumerated, level, advice)
     facts = with_plan(model.facts, plan, drawn, count)
-    return Permuted(replace(model, design=plan.study.design), drawn.tiled(), facts)
+    return PermutedModel(replace(model, design=plan.study.design), drawn.tiled(), facts)
 
 
-def with_plan(facts: Mapping[str, Any], plan: Plan, drawn: Drawn, count: int) -> dict[str, Any]:
+def with_plan(
+    facts: Mapping[str, Any], plan: PermutationPlan, drawn: DrawnPermutations, count: int
+) -> dict[str, Any]:
     """Warn of what the plan shows, and record it. `count` permutations were asked for."""
     for limit in plan.limits:
         warn(limit)
-    return with_doubts(facts, plan.doubts) | {
+    return with_caveats(facts, plan.caveats) | {
         "transform": plan.study.design.transform,
         "permutations": drawn.total if drawn.enumerated else count,
         "enumerated": drawn.enumerated,
@@ -95,7 +99,9 @@ def choose_count(permutations: int | Literal["auto"], m: int, size: int) -> int:
     return int(permutations)
 
 
-def require_reach(plan: Plan, drawn: Drawn, alpha: float, units: str) -> None:
+def require_reachable_alpha(
+    plan: PermutationPlan, drawn: DrawnPermutations, alpha: float, units: str
+) -> None:
     """Refuse a run in which nothing could be significant."""
     least = drawn.tied / drawn.total
     if least <= alpha:
@@ -136,7 +142,7 @@ def require_reach(plan: Plan, drawn: Drawn, alpha: float, units: str) -> None:
     )
 
 
-def discover_advice(plan: Plan, alpha: float) -> str:
+def discover_advice(plan: PermutationPlan, alpha: float) -> str:
     """How `discover` can test this study, or why it cannot."""
     # With many samples, ties are too rare to be worth counting well.
     drawn = draw_plan(plan, 10_000 if plan.study.design.n < 100 else 1000, 0)

@@ -5,8 +5,8 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
-from xcherry._report import conclusion, confidence
-from xcherry._typing import Floats, Ints
+from xcherry.definitions.types import Floats, Ints
+from xcherry.display.reprs import conclusion, confidence
 from xcherry.plots import canvas as c
 from xcherry.plots.pixels import COLUMNS
 

@@ -1,4 +1,4 @@
-"""Sets and their subsets, from left to right, with their fates."""
+"""Sets and their subsets, from left to right, with their statuses."""
 
 from collections.abc import Callable
 from typing import Any
@@ -10,11 +10,11 @@ from matplotlib.collections import LineCollection
 
 import xcherry.plots.canvas as c
 from xcherry._kernels.jit import kernel
-from xcherry._typing import Floats, Ints, Mask
+from xcherry.definitions.types import Floats, Ints, Mask
 from xcherry.plots.pixels import cells
 
-# A node's fate indexes these. They differ in lightness too, so that they survive a grey print.
-FATES = ("Not rejected", "Rejected", "Implication")
+# A node's status indexes these. They differ in lightness too, so that they survive a grey print.
+STATUSES = ("Not rejected", "Rejected", "Implication")
 FILLS = ("white", c.ORANGE, c.INK)
 OUTLINES = (c.GREY, c.ORANGE, c.INK)
 LETTERS = (c.INK, c.INK, "white")
@@ -25,43 +25,45 @@ _ROW = 2 * _FONT  # points
 _MOST_EDGES = 5000
 
 
-def fate_key(fates: Ints) -> dict[str, Artist]:
-    return {FATES[k]: c.symbol(FILLS[k], "s", mec=OUTLINES[k], ms=7) for k in np.unique(fates)}
+def status_legend(statuses: Ints) -> dict[str, Artist]:
+    return {
+        STATUSES[k]: c.symbol(FILLS[k], "s", mec=OUTLINES[k], ms=7) for k in np.unique(statuses)
+    }
 
 
-def draw_dots(ax: Axes, x: Floats, y: Floats, fates: Ints, size: float) -> None:
-    for k in np.unique(fates):
+def draw_dots(ax: Axes, x: Floats, y: Floats, statuses: Ints, size: float) -> None:
+    for k in np.unique(statuses):
         style: dict[str, Any] = {
             "mfc": FILLS[k],
             "mec": OUTLINES[k],
             "mew": min(0.8, size / 5),
             "ms": size,
         }
-        fated = fates == k
-        ax.plot(x[fated], y[fated], "s", gid=FATES[k], rasterized=x.size > 5000, **style)
+        chosen = statuses == k
+        ax.plot(x[chosen], y[chosen], "s", gid=STATUSES[k], rasterized=x.size > 5000, **style)
 
 
-def draw_box(ax: Axes, x: float, y: float, name: str, fate: int, font: float) -> None:
-    box = {"boxstyle": "round,pad=0.25", "fc": FILLS[fate], "ec": OUTLINES[fate], "lw": 0.8}
-    style: dict[str, Any] = {"ha": "center", "va": "center", "gid": FATES[fate], **c.LITERAL}
-    ax.text(x, y, name, color=LETTERS[fate], fontsize=font, bbox=box, **style)
+def draw_box(ax: Axes, x: float, y: float, name: str, status: int, font: float) -> None:
+    box = {"boxstyle": "round,pad=0.25", "fc": FILLS[status], "ec": OUTLINES[status], "lw": 0.8}
+    style: dict[str, Any] = {"ha": "center", "va": "center", "gid": STATUSES[status], **c.LITERAL}
+    ax.text(x, y, name, color=LETTERS[status], fontsize=font, bbox=box, **style)
 
 
 def plot_sets(
     parent: Ints,
     child: Ints,
     order: Ints,
-    fates: Ints,
+    statuses: Ints,
     name: Callable[[int], str],
     *,
     title: str,
     ax: Axes | None = None,
 ) -> Axes:
     """`order` has the nodes, children first. The parents of a rejected node are rejected."""
-    shown, note = _worth_showing(parent, child, fates > 0)
+    shown, note = _worth_showing(parent, child, statuses > 0)
     nodes, number = np.flatnonzero(shown), np.cumsum(shown) - 1
     edges = shown[parent] & shown[child]
-    parent, child, fates = number[parent[edges]], number[child[edges]], fates[nodes]
+    parent, child, statuses = number[parent[edges]], number[child[edges]], statuses[nodes]
     x, y = _layout(parent, child, number[order[shown[order]]])
     columns, rows = int(x.max()) + 1, int(y.max()) + 1
     height = np.clip(1.3 + rows * 1.35 * _ROW / 72, 2.5, 14) if rows <= _ALL else 6
@@ -77,18 +79,18 @@ def plot_sets(
         # Edges start just inside the boxes, so that they pass behind no neighbour.
         reach = np.array([len(label) for label in names]) * 0.2 * _FONT * columns / (1.25 * width)
         for v in range(x.size):
-            draw_box(ax, x[v], y[v], names[v], fates[v], _FONT)
+            draw_box(ax, x[v], y[v], names[v], statuses[v], _FONT)
     else:
-        dots = _distinct(np.column_stack([x, y, fates]), 600)
+        dots = _distinct(np.column_stack([x, y, statuses]), 600)
         size = float(np.clip(0.6 * min(height / rows, width / columns), 2, 7))
-        draw_dots(ax, x[dots], y[dots], fates[dots], size)
+        draw_dots(ax, x[dots], y[dots], statuses[dots], size)
         if names:
             _name_ends(ax, x, y, np.setdiff1d(np.arange(x.size), parent), names)
     lines = np.column_stack([(x + reach)[parent], y[parent], (x - reach)[child], y[child]])
-    _draw_edges(ax, lines[fates[child] == 0], "#D0D0D0")
-    _draw_edges(ax, lines[fates[child] > 0], c.GREY)
+    _draw_edges(ax, lines[statuses[child] == 0], "#D0D0D0")
+    _draw_edges(ax, lines[statuses[child] > 0], c.GREY)
     ax.set_axis_off()
-    c.heading(ax, title + note, fate_key(fates))
+    c.heading(ax, title + note, status_legend(statuses))
     return ax
 
 

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from xcherry._typing import Floats
+from xcherry.definitions.types import Floats
 from xcherry.plots import canvas as c
 from xcherry.plots.genome import LOG_P
 from xcherry.plots.highlights import Highlights

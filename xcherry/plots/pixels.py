@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from xcherry._typing import Floats, Ints, Mask
+from xcherry.definitions.types import Floats, Ints, Mask
 
 COLUMNS, ROWS = 2000, 300
 _FEW, _BLOCK = 20_000, 1 << 19

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.dates import date2num
 
-from xcherry._typing import Floats, Ints
+from xcherry.definitions.types import Floats, Ints
 from xcherry.genome.intervals import Where, interval_table, members
 from xcherry.genome.layout import Layout
 from xcherry.plots.ruler import Ruler

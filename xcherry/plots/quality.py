@@ -10,7 +10,7 @@ from matplotlib.collections import PathCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from xcherry._typing import Floats, Mask
+from xcherry.definitions.types import Floats, Mask
 from xcherry.plots import canvas as c
 from xcherry.plots.samples import color
 

@@ -13,9 +13,9 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 
-from xcherry._typing import Ints
+from xcherry.definitions.types import Ints
 from xcherry.plots import canvas as c
-from xcherry.plots.graphs import draw_box, draw_dots, fate_key
+from xcherry.plots.graphs import draw_box, draw_dots, status_legend
 from xcherry.plots.pixels import COLUMNS, cells
 from xcherry.plots.ruler import Ruler
 
@@ -116,8 +116,8 @@ def plot_graph(m: int, left: Ints, right: Ints, *, title: str, ax: Axes | None =
         )
     ax = c.canvas(ax, float(np.clip(0.62 * m, 5.5, 10)), float(np.clip(1 + 0.42 * m, 2.5, 7)))
     first, last = np.triu_indices(m)
-    fates = ((first[:, None] <= left) & (right <= last[:, None])).any(axis=1).astype(np.int64)
-    fates += ((first[:, None] == left) & (right == last[:, None])).any(axis=1)
+    statuses = ((first[:, None] <= left) & (right <= last[:, None])).any(axis=1).astype(np.int64)
+    statuses += ((first[:, None] == left) & (right == last[:, None])).any(axis=1)
     x, y = (first + last) / 2, last - first + 1.0
     edges = [
         [(a, b), (a + step, b - 1)]
@@ -129,12 +129,12 @@ def plot_graph(m: int, left: Ints, right: Ints, *, title: str, ax: Axes | None =
     font = min(c.SMALL, height / 1.9, width / (c.EM * (2 * len(str(m - 1)) + 2.2)))
     if font >= 6.5:
         for v, (a, b) in enumerate(zip(first, last, strict=True)):
-            draw_box(ax, x[v], y[v], f"{a}\N{EN DASH}{b}" if a < b else f"{a}", fates[v], font)
+            draw_box(ax, x[v], y[v], f"{a}\N{EN DASH}{b}" if a < b else f"{a}", statuses[v], font)
     else:
-        draw_dots(ax, x, y, fates, min(8, 0.55 * min(width, height)))
+        draw_dots(ax, x, y, statuses, min(8, 0.55 * min(width, height)))
     ax.set(xlim=(-0.6, m - 0.4), ylim=(0.4, m + 0.6))
     c.whole_ticks(ax.xaxis, 10)
     c.whole_ticks(ax.yaxis, 10)
     c.label_axes(ax, "Hypothesis (index)", "Length of the region")
-    c.heading(ax, title, fate_key(fates))
+    c.heading(ax, title, status_legend(statuses))
     return ax

@@ -7,7 +7,7 @@ from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter
 
-from xcherry._typing import Floats
+from xcherry.definitions.types import Floats
 from xcherry.plots import canvas as c
 
 

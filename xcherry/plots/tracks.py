@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from xcherry._typing import Floats, Mask
+from xcherry.definitions.types import Floats, Mask
 from xcherry.plots import canvas as c
 from xcherry.plots.highlights import Highlights
 from xcherry.plots.pixels import distinct_bars, visible

@@ -4,8 +4,8 @@ from typing import get_args
 
 import numpy as np
 
-from xcherry._checks import check_choice
-from xcherry._typing import Adjustment, Floats, PerHypothesis
+from xcherry.arguments.checks import check_choice
+from xcherry.definitions.types import Adjustment, Floats, PerHypothesis
 from xcherry.procedures.hommel import plain_pvalues
 from xcherry.procedures.hommel_jumps import adjusted_pvalues, find_jumps
 

@@ -10,10 +10,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from xcherry._kernels.jit import kernel
-from xcherry._typing import Floats, Ints, Mask
+from xcherry.definitions.types import Floats, Ints, Mask
 from xcherry.model.prepare import correlation_pvalues
-from xcherry.permutations.draw import allowed
-from xcherry.permutations.positions import Extremes, unpack
+from xcherry.permutations.draw import exceedances_allowed
+from xcherry.statistics.permuted.positions import Extremes, unpack
 
 THRESHOLDS = 500
 # Of each permutation. The last stands in for those that the step-down removes, which is
@@ -22,7 +22,7 @@ KEPT = THRESHOLDS
 
 
 @dataclass(frozen=True, eq=False)
-class Calibration:
+class SimesCalibration:
     """`p` is observed. Each row of `smallest` has an untied permutation's smallest p-values,
     ascending, and `owners` says whose they are."""
 
@@ -34,7 +34,9 @@ class Calibration:
     _steps: dict[int, float] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, sizes: Floats, extremes: Extremes, df: int, tied: int, total: int) -> "Calibration":
+    def of(
+        cls, sizes: Floats, extremes: Extremes, df: int, tied: int, total: int
+    ) -> "SimesCalibration":
         """From the sizes of correlations, whose t-tests have `df` degrees of freedom."""
         largest, owners = unpack(np.sort(extremes, axis=1)[:, ::-1])
         p, smallest = correlation_pvalues(sizes, df), correlation_pvalues(largest, df)
@@ -42,7 +44,10 @@ class Calibration:
 
     def thresholds(self, alpha: float) -> tuple[float, float] | None:
         """The level and the scale for `simes_bounds`, or None if nothing can be shown."""
-        rank, count = allowed(self.tied, self.total, alpha), min(THRESHOLDS, self.p.size)
+        rank, count = (
+            exceedances_allowed(self.tied, self.total, alpha),
+            min(THRESHOLDS, self.p.size),
+        )
         if rank < 0:
             return None
         if rank not in self._steps:

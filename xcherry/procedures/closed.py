@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from xcherry._checks import check_alpha, check_count, listing, returned_pvalue
-from xcherry._report import Report, conclusion
-from xcherry._selection import Selection, labels_of
-from xcherry._typing import Floats, Ints, Mask
+from xcherry.arguments.checks import check_alpha, check_count, listing, returned_pvalue
+from xcherry.arguments.selection import Selection, labels_of
+from xcherry.definitions.types import Floats, Ints, Mask
+from xcherry.display.reprs import Report, conclusion
 from xcherry.procedures.inputs import read_only
 from xcherry.procedures.result import CurveFigure, HypothesesResult, share_of
 
@@ -25,7 +25,7 @@ MAX_HYPOTHESES = 24  # 17 million intersections, whose adjusted p-values take 13
 
 @dataclass(frozen=True, repr=False, eq=False)
 class ClosedResult(CurveFigure, HypothesesResult):
-    """Every intersection's fate, and the bounds that follow for all selections at once.
+    """Every intersection's status, and the bounds that follow for all selections at once.
 
     A selection is None (all), a mask, 0-based indices or labels. A method's `alpha` defaults to
     the one given to `closed`, which it may not exceed, or to 0.05 if none was given.

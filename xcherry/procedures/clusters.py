@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from xcherry._kernels.jit import kernel
-from xcherry._typing import Floats, Ints
+from xcherry.definitions.types import Floats, Ints
 from xcherry.procedures.simes_bounds import categories, concentration, curve_of_categories
 
 

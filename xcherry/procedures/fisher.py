@@ -13,11 +13,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import gammainccinv
 
-from xcherry._checks import check_alpha
 from xcherry._kernels.jit import kernel
-from xcherry._report import Report, conclusion
-from xcherry._selection import Selection
-from xcherry._typing import Floats, Ints, PerHypothesis
+from xcherry.arguments.checks import check_alpha
+from xcherry.arguments.selection import Selection
+from xcherry.definitions.types import Floats, Ints, PerHypothesis
+from xcherry.display.reprs import Report, conclusion
 from xcherry.procedures.inputs import labelled_pvalues, read_only
 from xcherry.procedures.result import CurveFigure, HypothesesResult, share_of
 

@@ -7,9 +7,9 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from xcherry._checks import check_choice, listing
-from xcherry._selection import Selection, ordering, select
-from xcherry._typing import Floats, Ints, Mask, PerHypothesis
+from xcherry.arguments.checks import check_choice, listing
+from xcherry.arguments.selection import Selection, ordering, select
+from xcherry.definitions.types import Floats, Ints, Mask, PerHypothesis
 from xcherry.procedures.inputs import labelled_pvalues
 from xcherry.procedures.sequential import SequentialResult, apply_rule
 

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from xcherry._checks import as_pvalues, check_alpha, check_flag, refuse_mask
-from xcherry._frozen import Frozen
-from xcherry._report import Report, conclusion
-from xcherry._selection import Selection, labels_of
-from xcherry._typing import Floats, Ints, PerHypothesis
+from xcherry.arguments.checks import as_pvalues, check_alpha, check_flag, refuse_mask
+from xcherry.arguments.selection import Selection, labels_of
+from xcherry.definitions.frozen import Frozen
+from xcherry.definitions.types import Floats, Ints, PerHypothesis
+from xcherry.display.reprs import Report, conclusion
 from xcherry.procedures import simes_bounds
 from xcherry.procedures.hommel_jumps import (
     adjusted_pvalues,

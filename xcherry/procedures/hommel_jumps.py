@@ -10,7 +10,7 @@ from bisect import bisect_left
 import numpy as np
 
 from xcherry._kernels.jit import kernel
-from xcherry._typing import Floats, Ints
+from xcherry.definitions.types import Floats, Ints
 from xcherry.procedures.simes_bounds import least_level
 
 _BUCKETS = 1 << 16

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from xcherry._checks import as_pvalues, listing
-from xcherry._selection import labels_of
-from xcherry._typing import Floats, PerHypothesis
+from xcherry.arguments.checks import as_pvalues, listing
+from xcherry.arguments.selection import labels_of
+from xcherry.definitions.types import Floats, PerHypothesis
 
 A = TypeVar("A", bound=np.ndarray)
 

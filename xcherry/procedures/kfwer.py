@@ -9,11 +9,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import betainc
 
-from xcherry._checks import as_vector, check_alpha, check_choice, check_count
-from xcherry._report import NO_PROOF, Report, confidence
-from xcherry._selection import Selection, labels_of
-from xcherry._typing import Floats, Ints, KfwerMethod, Mask, PerHypothesis
-from xcherry._warnings import warn
+from xcherry.arguments.checks import as_vector, check_alpha, check_choice, check_count
+from xcherry.arguments.selection import Selection, labels_of
+from xcherry.definitions.types import Floats, Ints, KfwerMethod, Mask, PerHypothesis
+from xcherry.display.reprs import NO_PROOF, Report, confidence
+from xcherry.display.warnings import warn
 from xcherry.procedures.inputs import check_same_labels, labelled_pvalues, read_only, unlabelled
 from xcherry.procedures.result import HypothesesResult, share_of
 

@@ -7,13 +7,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import log_ndtr, ndtr, ndtri_exp
 
-from xcherry._checks import as_vector, check_alpha, check_choice, check_count
 from xcherry._kernels.jit import kernel
-from xcherry._selection import labels_of
-from xcherry._typing import Floats, Ints, PerHypothesis, Seed
-from xcherry.localtests.combination import as_permuted_statistics, tail_shares, tie_floor
+from xcherry.arguments.checks import as_vector, check_alpha, check_choice, check_count
+from xcherry.arguments.selection import labels_of
+from xcherry.definitions.types import Floats, Ints, PerHypothesis, Seed
 from xcherry.procedures.inputs import check_same_labels, read_only, unlabelled
 from xcherry.procedures.sequential import RejectionResult
+from xcherry.statistics.combination import as_permuted_statistics, tail_shares, tie_floor
 
 _Alternative = Literal["two-sided", "greater", "less"]
 _BLOCK = 2048  # draws held in memory at once

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple, ParamSpec, cast
 import numpy as np
 import pandas as pd
 
-from xcherry._report import Reported
-from xcherry._selection import Selection, ordering, select
-from xcherry._typing import Floats, Ints
+from xcherry.arguments.selection import Selection, ordering, select
+from xcherry.definitions.types import Floats, Ints
+from xcherry.display.reprs import Reported
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from xcherry._checks import as_vector, check_alpha
-from xcherry._report import Report, conclusion
-from xcherry._selection import Selection, labels_of
-from xcherry._typing import Floats, Mask, PerHypothesis
+from xcherry.arguments.checks import as_vector, check_alpha
+from xcherry.arguments.selection import Selection, labels_of
+from xcherry.definitions.types import Floats, Mask, PerHypothesis
+from xcherry.display.reprs import Report, conclusion
 from xcherry.procedures.inputs import check_same_labels, labelled_pvalues, read_only, unlabelled
 from xcherry.procedures.result import HypothesesResult, share_of
 

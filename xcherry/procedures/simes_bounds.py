@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from xcherry._kernels.jit import kernel
-from xcherry._typing import Floats, Ints
+from xcherry.definitions.types import Floats, Ints
 
 
 @kernel

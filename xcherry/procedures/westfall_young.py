@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from xcherry._typing import Floats
-from xcherry.permutations.exceedances import Exceedances, count_exceedances, join_exceedances
-from xcherry.permutations.windows import Scanned
+from xcherry.definitions.types import Floats
 from xcherry.procedures.region.rejections import Rejections
+from xcherry.statistics.permuted.exceedances import Exceedances, count_exceedances, join_exceedances
+from xcherry.statistics.permuted.windows import ScannedWindows
 
 
 def step_down(scores: Floats, exceedances: Exceedances, tied: int, total: int) -> Floats:
@@ -23,7 +23,7 @@ def step_down(scores: Floats, exceedances: Exceedances, tied: int, total: int) -
 
 
 def reject_windows(
-    family: Sequence[Scanned], tied: int, total: int, alpha: float
+    family: Sequence[ScannedWindows], tied: int, total: int, alpha: float
 ) -> list[Rejections]:
     """The rejections of each sequence, with the error rate held over all of them together."""
     exceedances = join_exceedances([scan.exceedances for scan in family])

@@ -10,8 +10,8 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from xcherry._checks import listing
-from xcherry._typing import Ints
+from xcherry.arguments.checks import listing
+from xcherry.definitions.types import Ints
 from xcherry.genome.chromosomes import spelling
 from xcherry.genome.intervals import (
     Annotation,

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xcherry._typing import Floats, Mask
+from xcherry.definitions.types import Floats, Mask
 from xcherry.engine.region_means import lazy_means
 from xcherry.genome.arms import fitted_build
 from xcherry.genome.chromosomes import spelling
 from xcherry.genome.layout import Layout
 from xcherry.model.columns import as_numbers, read_columns
-from xcherry.results.report.page import Table
+from xcherry.results.report.page import HtmlTable
 from xcherry.results.tables import best_first
 
 _ALTERED = 0.1  # in log2; it only describes
@@ -32,12 +32,12 @@ def arm_tables(
     summarize: Callable[[pd.DataFrame], pd.DataFrame],
     loci: pd.DataFrame | None,
     cohort: xr.Dataset | None,
-) -> list[Table]:
+) -> list[HtmlTable]:
     """The shares of gain and loss need a cohort whose values record their scale."""
     assert layout.build is not None
     arms = summarize(fitted_build(layout.build, layout).arms).query("n_positions > 0")
     arms = arms.sort_values("tdp", ascending=False, kind="stable").reset_index(drop=True)
-    table = Table("Arms", "These bounds hold together.", arms, columns=_ARM_COLUMNS)
+    table = HtmlTable("Arms", "These bounds hold together.", arms, columns=_ARM_COLUMNS)
     attrs = {} if cohort is None or "values" not in options else cohort[options["values"]].attrs
     if cohort is None or "scale" not in attrs or not options.get("phenotype"):
         return [table]
@@ -54,10 +54,10 @@ def arm_tables(
     )
     rows = pd.concat([both, shares], axis=1)[len(arms) :].reset_index(drop=True)
     columns_at_loci = {"place": ("Place", "1-based and inclusive"), **columns}
-    at_loci = Table("Gains and losses at the loci", note, rows, columns=columns_at_loci)
+    at_loci = HtmlTable("Gains and losses at the loci", note, rows, columns=columns_at_loci)
     if "focal" not in attrs:
         rows, note = arms.join(shares), f"{table.note} {note}"
-        table = Table("Arms", note, rows, columns=_ARM_COLUMNS | columns)
+        table = HtmlTable("Arms", note, rows, columns=_ARM_COLUMNS | columns)
     return [at_loci, table]
 
 

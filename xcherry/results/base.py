@@ -16,10 +16,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xcherry._checks import check_alpha
-from xcherry._report import caveat, conclusion, doubts
-from xcherry._typing import Floats, Ints
-from xcherry._urls import PathLike, StorageOptions, locate
+from xcherry.arguments.checks import check_alpha
+from xcherry.definitions.types import Floats, Ints
+from xcherry.display.reprs import caveat_sentence, caveats, conclusion
 from xcherry.genome.arms import fitted_build
 from xcherry.genome.builds import BuildLike
 from xcherry.genome.intervals import Annotation, Intervals, interval_table, members
@@ -33,9 +32,10 @@ from xcherry.results.effect_filter import EffectFilter
 from xcherry.results.export import write_bed, write_bedgraph, write_tsv
 from xcherry.results.positions import by_input_row
 from xcherry.results.report.methods import write_methods
-from xcherry.results.report.page import COLUMNS, Page, Picture, Table
+from xcherry.results.report.page import COLUMNS, HtmlTable, Page, Picture
 from xcherry.results.store import Contents, write_store
 from xcherry.results.store_columns import jsonable, pack_layout
+from xcherry.storage.urls import PathLike, StorageOptions, locate
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -70,7 +70,9 @@ class GenomeResult(Result):
         """Those of `to_dataset`, in genome order."""
 
     @abstractmethod
-    def _tables(self, alpha: float, annotation: Annotation | None, name: str | None) -> list[Table]:
+    def _tables(
+        self, alpha: float, annotation: Annotation | None, name: str | None
+    ) -> list[HtmlTable]:
         """The findings for `report`, best first."""
 
     @property
@@ -188,7 +190,7 @@ class GenomeResult(Result):
             summary.title + subject if title is None else str(title),
             self._verdict(level),
             {"positions": f"{self.layout.size:,}", "alpha": f"{level:g}", **summary.facts},
-            list(dict.fromkeys([*doubts(options), *given])),
+            list(dict.fromkeys([*caveats(options), *given])),
             [*self._tables(level, annotation, name), *self._arm_tables(level, cohort)],
             self._pictures(level, cohort, annotation, name),
             self.methods(alpha=level),
@@ -208,7 +210,7 @@ class GenomeResult(Result):
 
     def _verdict(self, alpha: float) -> str:
         """The conclusion, without the warnings."""
-        return self._report().conclusion.removesuffix(caveat(self.options))
+        return self._report().conclusion.removesuffix(caveat_sentence(self.options))
 
     def _pictures(
         self,
@@ -234,7 +236,7 @@ class GenomeResult(Result):
     ) -> pd.DataFrame:
         return table if annotation is None else annotate(table, annotation, name, self.layout)
 
-    def _arm_tables(self, alpha: float, cohort: xr.Dataset | None) -> list[Table]:
+    def _arm_tables(self, alpha: float, cohort: xr.Dataset | None) -> list[HtmlTable]:
         summarize = getattr(self, "summarize", None)
         if self.layout.build is None or summarize is None:
             return []
@@ -242,7 +244,7 @@ class GenomeResult(Result):
             summarize = partial(summarize, alpha=alpha)
         return arm_tables(self.layout, self.options, summarize, getattr(self, "loci", None), cohort)
 
-    def _chromosomes(self, found: Ints) -> Table:
+    def _chromosomes(self, found: Ints) -> HtmlTable:
         """Given the bound for each."""
         offsets = self.layout.offsets
         table = self.layout.spans(offsets[:-1], offsets[1:])
@@ -250,7 +252,7 @@ class GenomeResult(Result):
         table = table[found > 0].sort_values("discoveries", ascending=False, kind="stable")
         note = "These bounds hold together. The bound for all chromosomes can far exceed their sum."
         columns = {"chrom": ("Chromosome", "")} | {k: v for k, v in COLUMNS.items() if k != "place"}
-        return Table("Chromosomes", note, table, columns=columns)
+        return HtmlTable("Chromosomes", note, table, columns=columns)
 
     def _summarize(self, intervals: Intervals, **options: object) -> pd.DataFrame:
         table = interval_table(intervals, self.layout)
@@ -281,7 +283,7 @@ class GenomeResult(Result):
     ) -> str:
         return conclusion(int(found), total, alpha, things, claim(self.options), unit)
 
-    def _doubt(self) -> str:
+    def _caveat(self) -> str:
         """For a title, since a figure travels without the warning that its result raised."""
         doubted = self.options.get("warnings")
         return "\nThat confidence is in doubt: see the result's warning." if doubted else ""
@@ -369,7 +371,9 @@ class AnyAlphaResult(CurveFigure, GenomeResult):
     def _verdict(self, alpha: float) -> str:
         return self._conclusion(self.discoveries(alpha=alpha), self.layout.size, alpha)
 
-    def _tables(self, alpha: float, annotation: Annotation | None, name: str | None) -> list[Table]:
+    def _tables(
+        self, alpha: float, annotation: Annotation | None, name: str | None
+    ) -> list[HtmlTable]:
         offsets = self.layout.offsets
         return [self._chromosomes(self._bounds(offsets, np.arange(self.layout.size), alpha))]
 
@@ -406,7 +410,7 @@ def reworded(result: GenomeResult, reword: Callable[[str], str]) -> GenomeResult
     """The same result, with its warnings in other words."""
     options = result.options
     return replace(
-        result, _options=to_json(options | {"warnings": [*map(reword, doubts(options))]})
+        result, _options=to_json(options | {"warnings": [*map(reword, caveats(options))]})
     )
 
 

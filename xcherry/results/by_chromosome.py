@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from xcherry._checks import listing
-from xcherry._typing import Ints
+from xcherry.arguments.checks import listing
+from xcherry.definitions.types import Ints
 from xcherry.genome.layout import Layout
 from xcherry.procedures.discover.envelope import Envelope
 

@@ -11,13 +11,13 @@ import pandas as pd
 import xarray as xr
 from scipy.special import erfc, log_ndtr
 
-from xcherry._report import SMALLEST_P, Report
-from xcherry._thresholds import LARGEST_P
-from xcherry._typing import Direction, Floats, Ints, Mask
+from xcherry.definitions.thresholds import LARGEST_P
+from xcherry.definitions.types import Direction, Floats, Ints, Mask
+from xcherry.display.reprs import SMALLEST_P, Report
 from xcherry.genome.intervals import Annotation
 from xcherry.genome.layout import Layout
 from xcherry.genome.selection import Selection
-from xcherry.procedures.discover.disjoint import Observed
+from xcherry.procedures.discover.disjoint import ObservedWindows
 from xcherry.procedures.discover.envelope import Envelope
 from xcherry.procedures.discover.loci import Loci
 from xcherry.procedures.hommel import check_tdp
@@ -27,7 +27,7 @@ from xcherry.results.by_chromosome import chromosome_bounds, where_sentence
 from xcherry.results.effect_filter import EffectFilter
 from xcherry.results.loci import LociResult, group_means, region_means
 from xcherry.results.positions import position_table
-from xcherry.results.report.page import Picture, Table
+from xcherry.results.report.page import HtmlTable, Picture
 from xcherry.results.store import Contents
 from xcherry.results.tables import LociTable, unpadded
 
@@ -273,7 +273,9 @@ class DiscoverResult(OneAlphaResult, LociResult):
         name, height = "Significant as a window, at its own threshold", -windows.log_p[best] / _TEN
         return name, windows.start[best], windows.stop[best] - 1, height
 
-    def _tables(self, alpha: float, annotation: Annotation | None, name: str | None) -> list[Table]:
+    def _tables(
+        self, alpha: float, annotation: Annotation | None, name: str | None
+    ) -> list[HtmlTable]:
         tables, ranked = super()._tables(alpha, annotation, name), unpadded(self.loci_at(0.9))
         if len(ranked) > len(self._loci):
             count, false = len(self._loci), ranked["false_at_most"].iloc[-1]
@@ -353,7 +355,9 @@ class DiscoverResult(OneAlphaResult, LociResult):
     @classmethod
     def _unpack(cls, layout: Layout, options: str, contents: Contents) -> Self:
         record, arrays = contents
-        windows = Observed._make(arrays[f"window_{name}"] for name in Observed._fields)
+        windows = ObservedWindows._make(
+            arrays[f"window_{name}"] for name in ObservedWindows._fields
+        )
         typical = arrays["typical"].reshape(-1, 2)
         envelope = Envelope(windows, arrays["pivots"], arrays["steps"], typical, record["alpha"])
         ranked = Loci._make(arrays[f"ranked_{name}"] for name in Loci._fields)

@@ -6,8 +6,8 @@ from typing import get_args
 
 import numpy as np
 
-from xcherry._checks import check_choice
-from xcherry._typing import Direction, Floats, Mask
+from xcherry.arguments.checks import check_choice
+from xcherry.definitions.types import Direction, Floats, Mask
 
 
 @dataclass(frozen=True)

@@ -9,11 +9,11 @@ from typing import TextIO
 import numpy as np
 import pandas as pd
 
-from xcherry._files import atomic_path
-from xcherry._progress import progress_bar
-from xcherry._typing import Floats, Ints
-from xcherry._urls import PathLike, locate
+from xcherry.definitions.types import Floats, Ints
+from xcherry.display.progress import progress_bar
 from xcherry.genome.layout import Layout
+from xcherry.storage.atomic import atomic_path
+from xcherry.storage.urls import PathLike, locate
 
 _MONTH = (
     "(jan(uary)?|feb(ruary)?|mar(ch?)?|apr(il)?|may|june?|july?|aug(ust)?|sep(t(ember)?)?"

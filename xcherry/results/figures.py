@@ -12,7 +12,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from xcherry._typing import Floats, Ints
+from xcherry.definitions.types import Floats, Ints
 from xcherry.genome.intervals import Annotation, Where, members
 from xcherry.genome.layout import Layout
 from xcherry.plots import genome, locus
@@ -22,11 +22,11 @@ from xcherry.plots.places import GenomeAxis, View
 from xcherry.plots.samples import Samples
 from xcherry.plots.tracks import Marks
 from xcherry.results.annotate import annotate, overlapping
+from xcherry.results.descriptions import effect_label, locus_names
+from xcherry.results.locus_values import read_locus_values
 from xcherry.results.lookup import named_place
 from xcherry.results.report.page import Picture
-from xcherry.results.samples import read_samples
 from xcherry.results.tables import best_first, explained_notes, few_names, with_notes
-from xcherry.results.words import effect_label, locus_names
 
 _LABELS, _DRAWN = 10, 6  # the best loci that are named, and that a report draws
 
@@ -123,7 +123,7 @@ class LociFigures:
         title += "".join(f" Note: {note}." for note in self._notes()[found] if note)
         values: Samples | dict[str, Floats] | None = None
         if cohort is not None:
-            values, ylabel = read_samples(cohort, options, view), options["values"]
+            values, ylabel = read_locus_values(cohort, options, view), options["values"]
             title += " The values shown are not adjusted." if options.get("covariates") else ""
         elif means := self._series(view.shown):
             values, ylabel = means, self._mean_label()

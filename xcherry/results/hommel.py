@@ -7,10 +7,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xcherry._checks import check_alpha
-from xcherry._report import Report, caveat
-from xcherry._typing import Floats, Ints
-from xcherry._urls import PathLike, StorageOptions, locate
+from xcherry.arguments.checks import check_alpha
+from xcherry.definitions.types import Floats, Ints
+from xcherry.display.reprs import Report, caveat_sentence
 from xcherry.genome.intervals import Annotation, Where
 from xcherry.genome.layout import Layout
 from xcherry.genome.selection import Selection, ordering
@@ -20,9 +19,10 @@ from xcherry.procedures.result import one_row
 from xcherry.results.annotate import annotate
 from xcherry.results.base import AnyAlphaResult, claim, coordinates, evidence, labels_at
 from xcherry.results.export import write_bed, write_tsv
-from xcherry.results.report.page import Table
+from xcherry.results.report.page import HtmlTable
 from xcherry.results.store import Contents
 from xcherry.results.store_columns import pack_coords, unpack_coords
+from xcherry.storage.urls import PathLike, StorageOptions, locate
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -146,7 +146,7 @@ class GenomeHommelResult(AnyAlphaResult):
         whole = where is None and len(layout.names) > 1
         total = layout.size - self.n_missing if whole else view.inside.size
         title = self._conclusion(self._bounds(*one_row(view.inside), alpha)[0], total, alpha)
-        rest: dict[str, Any] = {"ylabel": genome.LOG_P, "title": title + self._doubt(), "ax": ax}
+        rest: dict[str, Any] = {"ylabel": genome.LOG_P, "title": title + self._caveat(), "ax": ax}
         if whole:
             return genome.plot_genome(layout, y, marks=Marks(name, rejected), **rest)
         marks = Marks(name, rejected[view.shown])
@@ -159,10 +159,12 @@ class GenomeHommelResult(AnyAlphaResult):
     def _variables(self) -> dict[str, np.ndarray]:
         return {"evidence": evidence(self._hommel.p), "p_adjusted": self._hommel._adjusted}
 
-    def _tables(self, alpha: float, annotation: Annotation | None, name: str | None) -> list[Table]:
+    def _tables(
+        self, alpha: float, annotation: Annotation | None, name: str | None
+    ) -> list[HtmlTable]:
         table = self._positions(alpha).sort_values("p", kind="stable")
         table = self._annotated(table, annotation, name)
-        positions = Table("Positions", "Each is significant alone.", table)
+        positions = HtmlTable("Positions", "Each is significant alone.", table)
         return [positions, *super()._tables(alpha, annotation, name)]
 
     def _pack(self) -> Contents:
@@ -202,7 +204,9 @@ class GenomeHommelResult(AnyAlphaResult):
         return bare.assign_coords(coords)
 
     def _report(self) -> Report:
-        found = self._hommel._conclusion("positions", claim(self.options)) + caveat(self.options)
+        found = self._hommel._conclusion("positions", claim(self.options)) + caveat_sentence(
+            self.options
+        )
         facts = self._hommel._facts("positions")
         return Report("Hommel's procedure", found, facts, self._by_chromosome())
 

@@ -11,9 +11,9 @@ import pandas as pd
 import xarray as xr
 from scipy.special import gammaincc
 
-from xcherry._checks import check_alpha
-from xcherry._report import Report, stated
-from xcherry._typing import Floats, Ints, Mask
+from xcherry.arguments.checks import check_alpha
+from xcherry.definitions.types import Floats, Ints, Mask
+from xcherry.display.reprs import Report, stated
 from xcherry.genome.intervals import Annotation
 from xcherry.genome.layout import Layout
 from xcherry.genome.selection import Selection, ordering
@@ -22,7 +22,7 @@ from xcherry.procedures.hommel import REPORT_ALPHA
 from xcherry.procedures.kfwer import KfwerResult
 from xcherry.procedures.result import row_sums
 from xcherry.results.base import AnyAlphaResult, GenomeResult, OneAlphaResult, evidence
-from xcherry.results.report.page import Table
+from xcherry.results.report.page import HtmlTable
 from xcherry.results.sets import position_names
 from xcherry.results.store import Contents
 from xcherry.results.store_columns import pack_coords, unpack_coords
@@ -122,10 +122,12 @@ class GenomeKfwerResult(_ObservedResult, OneAlphaResult):
     def _settings(self) -> dict[str, Any]:
         return {name: getattr(self._tested, name) for name in _KFWER_SETTINGS}
 
-    def _tables(self, alpha: float, annotation: Annotation | None, name: str | None) -> list[Table]:
+    def _tables(
+        self, alpha: float, annotation: Annotation | None, name: str | None
+    ) -> list[HtmlTable]:
         table = self.rejections.sort_values("p", kind="stable")
         table = self._annotated(table, annotation, name)
-        return [Table("Rejected positions", f"Fewer than {self.k:,} of them are wrong.", table)]
+        return [HtmlTable("Rejected positions", f"Fewer than {self.k:,} of them are wrong.", table)]
 
     def _pack(self) -> Contents:
         return self._pack_family(self._settings(), rejected=self._tested.rejected)

@@ -3,7 +3,6 @@
 from dataclasses import replace
 from typing import get_args
 
-from xcherry._urls import PathLike, StorageOptions, locate
 from xcherry.results.base import to_json
 from xcherry.results.discover import DiscoverResult
 from xcherry.results.hommel import GenomeHommelResult
@@ -14,6 +13,7 @@ from xcherry.results.region import GenomeRegionResult
 from xcherry.results.sets import GenomeSetResult
 from xcherry.results.store import read_store
 from xcherry.results.store_columns import unpack_layout
+from xcherry.storage.urls import PathLike, StorageOptions, locate
 
 Saved = (
     DiscoverResult

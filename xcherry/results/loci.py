@@ -9,16 +9,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xcherry._checks import check_choice
 from xcherry._kernels.jit import kernel
-from xcherry._report import SMALLEST_P, Report, caveat, confidence, stated
-from xcherry._typing import Floats, Ints
+from xcherry.arguments.checks import check_choice
+from xcherry.definitions.types import Floats, Ints
+from xcherry.display.reprs import SMALLEST_P, Report, caveat_sentence, confidence, stated
 from xcherry.genome.intervals import Annotation, Where
 from xcherry.procedures.result import one_row
 from xcherry.results.base import TableResult, claim, labels_at
-from xcherry.results.report.page import COLUMNS, Picture, Table
+from xcherry.results.descriptions import effect_fact, effect_label
+from xcherry.results.report.page import COLUMNS, HtmlTable, Picture
 from xcherry.results.tables import best_first, readable, with_notes
-from xcherry.results.words import effect_fact, effect_label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -169,12 +169,12 @@ class LociResult(TableResult):
 
     def _title(self, inside: Ints | None) -> str:
         if inside is None or inside.size == self.layout.size:
-            return self._headline("\n") + self._doubt()
+            return self._headline("\n") + self._caveat()
         found = self._bounds(*one_row(inside))[0]
         if found == inside.size == 1:
             sure = f"With {confidence(self.alpha)}, this position is {claim(self.options)}."
-            return sure + self._doubt()
-        return self._conclusion(found, inside.size, self.alpha) + self._doubt()
+            return sure + self._caveat()
+        return self._conclusion(found, inside.size, self.alpha) + self._caveat()
 
     def _group_means(self, indices: Ints | slice) -> dict[str, Floats]:
         tracks = {name: track[indices] for name, track in self._tracks.items()}
@@ -190,7 +190,9 @@ class LociResult(TableResult):
         means = {f"mean_{group}": mean for group, mean in self._group_means(slice(None)).items()}
         return {**variables, "locus": locus, **means}
 
-    def _tables(self, alpha: float, annotation: Annotation | None, name: str | None) -> list[Table]:
+    def _tables(
+        self, alpha: float, annotation: Annotation | None, name: str | None
+    ) -> list[HtmlTable]:
         loci, note = self.loci, "Each holds at least one associated position."
         if not self.options.get("filter") and loci["discoveries"].sum() < self._total():
             note += (
@@ -206,7 +208,7 @@ class LociResult(TableResult):
         loci: pd.DataFrame,
         annotation: Annotation | None,
         name: str | None,
-    ) -> Table:
+    ) -> HtmlTable:
         loci = self._annotated(loci, annotation, name)
         if "effect" in loci:
             note += " Effects are estimated after selection, so they tend to be too large."
@@ -214,7 +216,7 @@ class LociResult(TableResult):
         adjusted = self.options.get("covariates") and "baseline" in self._tracks
         for group in self.options.get("groups") or ():
             columns[f"mean_{group}"] = (f"{'Adjusted mean' if adjusted else 'Mean'}, {group}", "")
-        return Table(heading, note, best_first(with_notes(loci)), self._exact, columns=columns)
+        return HtmlTable(heading, note, best_first(with_notes(loci)), self._exact, columns=columns)
 
     def _meanings(self) -> dict[str, str]:
         """What the columns of a report's table mean in this study, where that is not general."""
@@ -296,7 +298,7 @@ class LociResult(TableResult):
             "loci": f"{len(self._loci):,}",
         }
         shown = readable(best_first(self.loci), self._exact).reset_index(names="row")
-        found = self._headline() + remark + caveat(options)
+        found = self._headline() + remark + caveat_sentence(options)
         return Report(title, found, stated({**facts, **more}), shown)
 
 

@@ -5,7 +5,7 @@ from difflib import get_close_matches
 import numpy as np
 import pandas as pd
 
-from xcherry._checks import listing
+from xcherry.arguments.checks import listing
 from xcherry.genome.intervals import Annotation, members
 from xcherry.genome.layout import Layout
 from xcherry.results.annotate import named_rows

@@ -5,14 +5,14 @@ from typing import Self
 
 import numpy as np
 
-from xcherry._checks import check_alpha
-from xcherry._report import Report, stated
-from xcherry._typing import Ints
+from xcherry.arguments.checks import check_alpha
+from xcherry.definitions.types import Ints
+from xcherry.display.reprs import Report, stated
 from xcherry.genome.layout import Layout
 from xcherry.genome.selection import Selection, ordering
 from xcherry.permutations.options import warn_if_too_few
 from xcherry.procedures import simes_bounds
-from xcherry.procedures.calibrated_simes import Calibration
+from xcherry.procedures.calibrated_simes import SimesCalibration
 from xcherry.procedures.hommel import REPORT_ALPHA
 from xcherry.procedures.result import one_row
 from xcherry.results.base import AnyAlphaResult, evidence
@@ -25,7 +25,7 @@ class PermutationBoundsResult(AnyAlphaResult):
 
     _KIND = "permutation_bounds"
 
-    _calibration: Calibration  # in input order
+    _calibration: SimesCalibration  # in input order
 
     def curve(self, order: Selection = None, *, alpha: float = 0.05) -> Ints:
         """The bound for the first 1, 2, ... positions of `order`; by default, of rising p."""
@@ -67,7 +67,7 @@ class PermutationBoundsResult(AnyAlphaResult):
         smallest, owners = (arrays[x].reshape(-1, record["kept"]) for x in ("smallest", "owners"))
         p = layout.to_input_order(arrays["p"])
         return cls(
-            layout, options, Calibration(p, smallest, owners, record["tied"], record["total"])
+            layout, options, SimesCalibration(p, smallest, owners, record["tied"], record["total"])
         )
 
     def _report(self) -> Report:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from xcherry._checks import listing
+from xcherry.arguments.checks import listing
 from xcherry.genome.chromosomes import spelling
 from xcherry.model.columns import as_numbers, levels_of
 from xcherry.model.quality import Quality

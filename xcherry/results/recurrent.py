@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xcherry._report import NO_PROOF, Report, stated
-from xcherry._typing import Floats, Ints
-from xcherry.engine.segments import read_segments
+from xcherry.definitions.types import Floats, Ints
+from xcherry.display.reprs import NO_PROOF, Report, stated
+from xcherry.engine.segments import segments_of
 from xcherry.genome.intervals import Annotation, Where, members
 from xcherry.genome.layout import Layout
 from xcherry.genome.selection import Selection
@@ -19,11 +19,11 @@ from xcherry.procedures.recurrent.arms import KINDS
 from xcherry.procedures.recurrent.profiles import make_profiles, on_bins
 from xcherry.procedures.result import one_row, row_sums
 from xcherry.results.base import TableResult
-from xcherry.results.report.page import Picture, Table
+from xcherry.results.descriptions import locus_names
+from xcherry.results.report.page import HtmlTable, Picture
 from xcherry.results.report.recurrent import ARM_COLUMNS, NOTES, PEAK_COLUMNS, write_methods
 from xcherry.results.store import Contents
 from xcherry.results.store_columns import pack_table, unpack_table
-from xcherry.results.words import locus_names
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -128,7 +128,7 @@ class RecurrentResult(TableResult):
         from xcherry.plots.copy_number import plot_heat_map
 
         axis, values = self._axis(where), self.options["values"]
-        segments, noise, _, layout, samples = read_segments(cohort, values, self.layout.build)
+        segments, noise, _, layout, samples = segments_of(cohort, values, self.layout.build)
         segments = as_log_ratios(segments, noise, self.options["scale"], values)[0]
         p = make_profiles(on_bins(segments, layout, self.layout), self.layout, samples.size)
         present = np.unique(p.sample)
@@ -202,7 +202,9 @@ class RecurrentResult(TableResult):
         shown = peaks.drop(columns=["peak_pos", *["note"] * (peaks["note"] == "").all().item()])
         return Report("Recurrent gains and losses", conclusion, stated(facts), shown)
 
-    def _tables(self, alpha: float, annotation: Annotation | None, name: str | None) -> list[Table]:
+    def _tables(
+        self, alpha: float, annotation: Annotation | None, name: str | None
+    ) -> list[HtmlTable]:
         peaks = self._annotated(self._peaks, annotation, name)
         note = "Focal events pile up here more than chance explains. That alone shows no selection."
         note += "".join(f' Note "{x}": {NOTES[x]}.' for x in NOTES if x in set(peaks["note"]))
@@ -212,8 +214,8 @@ class RecurrentResult(TableResult):
             "Each arm is tested against the share of all arms that each sample gains or loses."
         )
         return [
-            Table("Peaks", note, peaks, columns=PEAK_COLUMNS),
-            Table("Arms", against, arms, columns=ARM_COLUMNS),
+            HtmlTable("Peaks", note, peaks, columns=PEAK_COLUMNS),
+            HtmlTable("Arms", against, arms, columns=ARM_COLUMNS),
         ]
 
     def _pictures(

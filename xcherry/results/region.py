@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 import pandas as pd
 
-from xcherry._report import Report
-from xcherry._thresholds import RUN_WIDTHS
-from xcherry._typing import Floats, Ints, Mask
-from xcherry.genome.clusters import cluster_opens
+from xcherry.definitions.thresholds import RUN_WIDTHS
+from xcherry.definitions.types import Floats, Ints, Mask
+from xcherry.display.reprs import Report
 from xcherry.genome.intervals import Intervals
 from xcherry.genome.layout import Layout
+from xcherry.genome.neighbourhoods import neighbourhood_opens
 from xcherry.genome.selection import Selection
 from xcherry.procedures.region.procedure import RegionQueries
 from xcherry.procedures.region.rejections import Rejections
@@ -99,7 +99,7 @@ class GenomeRegionResult(RegionQueries, LociResult):
             stop - first,
             left[here] - first,
             right[here] - first,
-            title=self._conclusion(found, stop - first, alpha or self.alpha) + self._doubt(),
+            title=self._conclusion(found, stop - first, alpha or self.alpha) + self._caveat(),
             ruler=GenomeAxis.of(layout).by_rank(first, stop).ruler(c),
             things="positions",
             ax=ax,
@@ -132,11 +132,13 @@ class GenomeRegionResult(RegionQueries, LociResult):
         return {"weighted": self._weights is not None}
 
     def _are_broad(self, left: Ints, right: Ints) -> Mask:
-        cluster = np.cumsum(cluster_opens(self.layout, self.options["max_gap"]), dtype=np.int32)
+        neighbourhood = np.cumsum(
+            neighbourhood_opens(self.layout, self.options["max_gap"]), dtype=np.int32
+        )
         first, last = self._implications()
         short = last - first < RUN_WIDTHS[-1]
         inside = last[short].searchsorted(right, "right") - first[short].searchsorted(left)
-        return (cluster[left] != cluster[right]) | (inside <= 0)
+        return (neighbourhood[left] != neighbourhood[right]) | (inside <= 0)
 
     def _pack(self) -> Contents:
         kept = self._rejections

@@ -9,19 +9,19 @@ import pandas as pd
 import xarray as xr
 from scipy import sparse
 
-from xcherry._report import Report, stated
-from xcherry._typing import Floats, Ints
+from xcherry.definitions.types import Floats, Ints
+from xcherry.display.reprs import Report, stated
 from xcherry.genome.intervals import Annotation, Intervals
 from xcherry.genome.layout import Layout
 from xcherry.genome.selection import Selection
-from xcherry.procedures.dag.program import LeastFalse
+from xcherry.procedures.dag.linear_program import LeastFalse
 from xcherry.procedures.dag.result import DagResult, check_time_limit, proven_bound
 from xcherry.procedures.result import one_row, share_of
 from xcherry.procedures.sets.result import SetResult
-from xcherry.procedures.sets.subset_relations import Graph
+from xcherry.procedures.sets.subset_relations import SubsetGraph
 from xcherry.procedures.tree.result import TreeResult
 from xcherry.results.base import GenomeResult, evidence, labels_at
-from xcherry.results.report.page import Picture, Table
+from xcherry.results.report.page import HtmlTable, Picture
 from xcherry.results.store import Contents
 from xcherry.results.store_columns import pack_table, unpack_table
 
@@ -183,9 +183,11 @@ class GenomeSetResult(GenomeResult):
         named = np.count_nonzero(self._nodes.set_of[: len(self._nodes.named)] >= 0)
         return {"tree": isinstance(self._sets, TreeResult), "n_sets": int(named)}
 
-    def _tables(self, alpha: float, annotation: Annotation | None, name: str | None) -> list[Table]:
+    def _tables(
+        self, alpha: float, annotation: Annotation | None, name: str | None
+    ) -> list[HtmlTable]:
         table = self.implications.sort_values("p_adjusted", kind="stable")
-        return [Table("Smallest significant sets", "Each holds an associated position.", table)]
+        return [HtmlTable("Smallest significant sets", "Each holds an associated position.", table)]
 
     def _pictures(
         self,
@@ -203,7 +205,7 @@ class GenomeSetResult(GenomeResult):
         sets = self._sets
         arrays = {"set_p": self._p, "set_adjusted": sets._adjusted, "set_node": sets._node}
         arrays |= {f"nodes_{x.name}": getattr(self._nodes, x.name) for x in fields(Nodes)[1:]}
-        arrays |= {f"graph_{x.name}": getattr(sets._graph, x.name) for x in fields(Graph)}
+        arrays |= {f"graph_{x.name}": getattr(sets._graph, x.name) for x in fields(SubsetGraph)}
         record = {"alpha": sets.alpha, "title": sets._title, "tree": isinstance(sets, TreeResult)}
         return Contents({**record, "named": pack_table(self._nodes.named, "named", arrays)}, arrays)
 
@@ -212,7 +214,7 @@ class GenomeSetResult(GenomeResult):
         record, arrays = contents
         named = unpack_table(record["named"], arrays)
         nodes = Nodes(named, *(arrays[f"nodes_{x.name}"] for x in fields(Nodes)[1:]))
-        graph = Graph(*(arrays[f"graph_{x.name}"] for x in fields(Graph)))
+        graph = SubsetGraph(*(arrays[f"graph_{x.name}"] for x in fields(SubsetGraph)))
         p, adjusted, node = (arrays[f"set_{name}"] for name in ("p", "adjusted", "node"))
         kind = TreeResult if record["tree"] else DagResult
         sets = kind(adjusted, record["alpha"], None, p, graph, node, record["title"])
@@ -255,7 +257,7 @@ def _fewest_hits(sets: sparse.csr_array, time_limit: float) -> int:
         return n
     positions, child = np.unique(sets.indices, return_inverse=True)
     nodes = np.arange(n + positions.size)
-    graph = Graph(
+    graph = SubsetGraph(
         np.repeat(nodes[:n], sizes),
         child + n,
         nodes[::-1].copy(),

@@ -13,7 +13,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from xcherry._files import (
+from xcherry.engine.zarr_store import zarr_store
+from xcherry.storage.atomic import (
     RESULT_KEY,
     atomic_path,
     check_complete,
@@ -21,8 +22,7 @@ from xcherry._files import (
     is_zarr,
     result_record,
 )
-from xcherry._urls import PathLike, StorageError
-from xcherry.engine.storage import zarr_store
+from xcherry.storage.urls import PathLike, StorageError
 
 FORMAT = 1
 

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xcherry._warnings import warn
+from xcherry.display.warnings import warn
 from xcherry.genome.builds import Build
 from xcherry.genome.layout import Layout
 

@@ -6,8 +6,8 @@ from itertools import compress
 import numpy as np
 import pandas as pd
 
-from xcherry._report import as_html, as_text, p_text
-from xcherry._typing import Mask
+from xcherry.definitions.types import Mask
+from xcherry.display.reprs import as_html, as_text, p_text
 
 _PLACE = ["chrom", "start", "end"]
 _NEEDED = {*_PLACE, "left", "right", "discoveries", "p_adjusted"}

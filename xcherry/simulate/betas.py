@@ -5,9 +5,16 @@ import xarray as xr
 from scipy.special import logit
 
 from xcherry._kernels.jit import kernel
-from xcherry._typing import Floats, Ints, Mask, Seed
+from xcherry.definitions.types import Floats, Ints, Mask, Seed
 from xcherry.simulate.places import ARRAY_PROBES, spread_places
-from xcherry.simulate.plan import TILE, Plan, Stream, as_dataset, check_effect, make_plan
+from xcherry.simulate.plan import (
+    TILE,
+    CohortSpec,
+    RandomStream,
+    as_dataset,
+    check_effect,
+    make_spec,
+)
 
 _LOGIT_SD, _CORRELATION, _ISLAND_SIZE, _CPG_GAP = 0.5, 0.5, 12, 60
 
@@ -34,7 +41,7 @@ def methylation(
     The other parameters and the Dataset are those of `copy_number`.
     """
     effect = check_effect(effect, 1)
-    plan = make_plan(n_positions, n_samples, chromosomes, n_effects, width, effect, rng)
+    plan = make_spec(n_positions, n_samples, chromosomes, n_effects, width, effect, rng)
     return as_dataset(plan, _island_betas, _cpg_places, chunks)
 
 
@@ -58,20 +65,20 @@ def methylation_array(
     The values and parameters are those of `methylation`, with neighbourhoods for its islands.
     """
     effect = check_effect(effect, 1)
-    plan = make_plan(
+    plan = make_spec(
         n_positions, n_samples, chromosomes, n_effects, width, effect, rng, within_tiles=True
     )
     return as_dataset(plan, _array_betas, ARRAY_PROBES.places, chunks)
 
 
-def _cpg_places(plan: Plan, rows: Ints) -> Ints:
+def _cpg_places(plan: CohortSpec, rows: Ints) -> Ints:
     heads = np.maximum.accumulate(np.where(_islands(plan, rows)[0], rows, 0))
     return spread_places(plan, rows, heads, _CPG_GAP)
 
 
-def _islands(plan: Plan, rows: Ints) -> tuple[Mask, Floats]:
+def _islands(plan: CohortSpec, rows: Ints) -> tuple[Mask, Floats]:
     """Whether each row opens an island, and its mean on the logit scale."""
-    stream = plan.stream(Stream.ISLANDS, rows[0] // TILE)
+    stream = plan.stream(RandomStream.ISLANDS, rows[0] // TILE)
     opens = stream.random(rows.size) < 1 / _ISLAND_SIZE
     opens |= np.diff(plan.chromosome(rows), prepend=-1) != 0
     return opens, island_logits(stream, opens)
@@ -84,17 +91,17 @@ def island_logits(stream: np.random.Generator, opens: Mask) -> Floats:
     return means[opens.cumsum() - 1]
 
 
-def _island_betas(plan: Plan, rows: Ints) -> Floats:
+def _island_betas(plan: CohortSpec, rows: Ints) -> Floats:
     return _betas(plan, rows, *_islands(plan, rows))
 
 
-def _array_betas(plan: Plan, rows: Ints) -> Floats:
+def _array_betas(plan: CohortSpec, rows: Ints) -> Floats:
     opens = ARRAY_PROBES.opens(plan, rows)
-    means = island_logits(plan.stream(Stream.LEVELS, rows[0] // TILE), opens)
+    means = island_logits(plan.stream(RandomStream.LEVELS, rows[0] // TILE), opens)
     return _betas(plan, rows, opens, means)
 
 
-def _betas(plan: Plan, rows: Ints, opens: Mask, means: Floats) -> Floats:
+def _betas(plan: CohortSpec, rows: Ints, opens: Mask, means: Floats) -> Floats:
     effect = plan.effect(rows)
     hit = effect != 0
     logits = plan.noise(rows)

@@ -7,10 +7,17 @@ import numpy as np
 import xarray as xr
 from scipy.special import expit
 
-from xcherry._typing import Floats, Ints, Seed
+from xcherry.definitions.types import Floats, Ints, Seed
 from xcherry.simulate.betas import island_logits
 from xcherry.simulate.places import SEQUENCED_CPGS
-from xcherry.simulate.plan import TILE, Plan, Stream, as_dataset, check_effect, make_plan
+from xcherry.simulate.plan import (
+    TILE,
+    CohortSpec,
+    RandomStream,
+    as_dataset,
+    check_effect,
+    make_spec,
+)
 
 # The sd of the log depth between CpGs, between samples, and of what is left.
 _SITE_SD, _LIBRARY_SD, _DEPTH_SD = 0.6, 0.2, 0.3
@@ -63,7 +70,7 @@ def bisulfite(
         _check_range("dispersion", dispersion, 0, 0.99),
         _check_range("uncovered", uncovered, 0, 0.99),
     )
-    plan = make_plan(
+    plan = make_spec(
         n_positions, n_samples, chromosomes, n_effects, width, effect, rng, within_tiles=True
     )
     return as_dataset(plan, reads.fractions, SEQUENCED_CPGS.places, chunks, reads.coverage)
@@ -81,12 +88,12 @@ class _Reads:
     dispersion: float
     uncovered: float
 
-    def coverage(self, plan: Plan, rows: Ints) -> np.ndarray:
+    def coverage(self, plan: CohortSpec, rows: Ints) -> np.ndarray:
         """One read and a log-normal number more, rounded at random so that the mean is kept."""
         shape = rows.size, plan.status.size
-        libraries = _LIBRARY_SD * plan.stream(Stream.LIBRARIES, 0).standard_normal(shape[1])
+        libraries = _LIBRARY_SD * plan.stream(RandomStream.LIBRARIES, 0).standard_normal(shape[1])
         libraries = np.exp(libraries) / np.exp(libraries).mean()
-        stream = plan.stream(Stream.READS, rows[0] // TILE)
+        stream = plan.stream(RandomStream.READS, rows[0] // TILE)
         reads = _DEPTH_SD * stream.standard_normal(shape, np.float32)
         reads += _SITE_SD * stream.standard_normal((rows.size, 1), np.float32)
         np.exp(reads, out=reads)
@@ -96,15 +103,15 @@ class _Reads:
         counts = np.minimum(reads, np.iinfo(np.uint16).max - 1).astype(np.uint16) + 1
         return counts * (stream.random(shape, np.float32) >= self.uncovered)
 
-    def fractions(self, plan: Plan, rows: Ints) -> Floats:
+    def fractions(self, plan: CohortSpec, rows: Ints) -> Floats:
         reads = self.coverage(plan, rows)
-        stream = plan.stream(Stream.NOISE, rows[0] // TILE)
+        stream = plan.stream(RandomStream.NOISE, rows[0] // TILE)
         methylated = stream.binomial(reads, self._true_fractions(plan, rows))
         with np.errstate(invalid="ignore"):
             return np.divide(methylated, reads, dtype=np.float32)
 
-    def _true_fractions(self, plan: Plan, rows: Ints) -> Floats:
-        stream = plan.stream(Stream.LEVELS, rows[0] // TILE)
+    def _true_fractions(self, plan: CohortSpec, rows: Ints) -> Floats:
+        stream = plan.stream(RandomStream.LEVELS, rows[0] // TILE)
         opens, region = SEQUENCED_CPGS.opens(plan, rows), plan.region(rows)
         levels = np.where(region % 2, 0.5, expit(island_logits(stream, opens)))
         runs = opens | (stream.random(rows.size) < 1 / _RUN) | (np.diff(region, prepend=-1) != 0)

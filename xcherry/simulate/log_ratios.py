@@ -3,11 +3,11 @@
 import numpy as np
 import xarray as xr
 
-from xcherry._checks import check_count
 from xcherry._kernels.jit import kernel
-from xcherry._typing import Floats, Ints, Seed
+from xcherry.arguments.checks import check_count
+from xcherry.definitions.types import Floats, Ints, Seed
 from xcherry.simulate.places import spread_places
-from xcherry.simulate.plan import Plan, Stream, as_dataset, check_effect, make_plan
+from xcherry.simulate.plan import CohortSpec, RandomStream, as_dataset, check_effect, make_spec
 
 _PROBE_SD, _SEGMENT_SD, _BREAKS = 0.2, 0.1, 8
 
@@ -56,21 +56,21 @@ def copy_number(
     if width is None:
         width = max(1, check_count("n_positions", n_positions) // 50)
     effect = check_effect(effect, np.inf)
-    plan = make_plan(n_positions, n_samples, chromosomes, n_effects, width, effect, rng)
+    plan = make_spec(n_positions, n_samples, chromosomes, n_effects, width, effect, rng)
     return as_dataset(plan, _log_ratios, _probe_places, chunks)
 
 
-def _probe_places(plan: Plan, rows: Ints) -> Ints:
+def _probe_places(plan: CohortSpec, rows: Ints) -> Ints:
     return spread_places(plan, rows, rows, np.iinfo(np.int32).max)
 
 
-def _log_ratios(plan: Plan, rows: Ints) -> Floats:
+def _log_ratios(plan: CohortSpec, rows: Ints) -> Floats:
     values = plan.noise(rows)
     values *= _PROBE_SD
     first, last = plan.chromosome(rows[[0, -1]])
     for c in range(first, last + 1):
         lo, hi = plan.offsets[c : c + 2] - rows[0]
-        stream = plan.stream(Stream.SEGMENTS, c)
+        stream = plan.stream(RandomStream.SEGMENTS, c)
         breaks = np.sort(stream.integers(hi - lo, size=(plan.status.size, _BREAKS)), axis=1)
         levels = _SEGMENT_SD * stream.standard_normal((plan.status.size, _BREAKS + 1), np.float32)
         _add_segments(values[max(lo, 0) : hi], breaks + min(lo, 0), levels)

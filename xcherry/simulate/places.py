@@ -5,35 +5,35 @@ from itertools import pairwise
 
 import numpy as np
 
-from xcherry._typing import Ints, Mask
-from xcherry.simulate.plan import TILE, Plan, Stream
+from xcherry.definitions.types import Ints, Mask
+from xcherry.simulate.plan import TILE, CohortSpec, RandomStream
 
-_NEIGHBOUR = 500  # the longest gap inside a cluster
-_DESERTS = 0.1  # the share of the gaps between clusters that take up the rest of the genome
+_NEIGHBOUR = 500  # the longest gap inside a neighbourhood
+_DESERTS = 0.1  # the share of the gaps between neighbourhoods that take up the rest of the genome
 
 
-def spread_places(plan: Plan, rows: Ints, heads: Ints, gap: int) -> Ints:
+def spread_places(plan: CohortSpec, rows: Ints, heads: Ints, gap: int) -> Ints:
     """Rising positions: evenly spread, but each row drawn close to the head of its run."""
     step = min(gap, plan.spacing)
-    jitter = plan.stream(Stream.PLACES, rows[0] // TILE).integers(step, size=rows.size)
+    jitter = plan.stream(RandomStream.PLACES, rows[0] // TILE).integers(step, size=rows.size)
     anchors = (heads - plan.offsets[plan.chromosome(rows)]) * plan.spacing
     return (1 + anchors + (rows - heads) * step + jitter).astype(np.int32)
 
 
 @dataclass(frozen=True)
-class CpgClusters:
-    """Clusters of CpGs with log-normal sizes and gaps. Each pair is a median and an sd of the log.
+class CpgNeighbourhoods:
+    """Runs of CpGs with log-normal sizes and gaps. Each pair is a median and an sd of the log.
 
-    A cluster ends with its tile, and holds the whole of a planted region.
+    A neighbourhood ends with its tile, and holds the whole of a planted region.
     """
 
     size: tuple[float, float]
     gap: tuple[float, float]
     gap_between: tuple[float, float]  # beyond _NEIGHBOUR
 
-    def opens(self, plan: Plan, rows: Ints) -> Mask:
-        """Whether each row of a tile is the first of its cluster."""
-        stream = plan.stream(Stream.ISLANDS, rows[0] // TILE)
+    def opens(self, plan: CohortSpec, rows: Ints) -> Mask:
+        """Whether each row of a tile is the first of its neighbourhood."""
+        stream = plan.stream(RandomStream.ISLANDS, rows[0] // TILE)
         firsts = np.ceil(_log_normal(stream, self.size, rows.size)).astype(int).cumsum()
         opens = np.diff(plan.chromosome(rows), prepend=-1) != 0
         opens[firsts[firsts < rows.size]] = True
@@ -41,10 +41,10 @@ class CpgClusters:
         opens[1:] &= (region[1:] != region[:-1]) | (region[1:] % 2 == 0)
         return opens
 
-    def places(self, plan: Plan, rows: Ints) -> Ints:
+    def places(self, plan: CohortSpec, rows: Ints) -> Ints:
         """A tile's rows fill their share of the chromosome, so that no tile needs another."""
         opens = self.opens(plan, rows)
-        stream = plan.stream(Stream.PLACES, rows[0] // TILE)
+        stream = plan.stream(RandomStream.PLACES, rows[0] // TILE)
         gaps = _log_normal(stream, self.gap, rows.size) % (_NEIGHBOUR - 2)
         count = int(np.count_nonzero(opens))
         gaps[opens] = _NEIGHBOUR + _log_normal(stream, self.gap_between, count)
@@ -67,8 +67,8 @@ class CpgClusters:
 
 
 # Near the spacing of probes on the Illumina 450K array, and of CpGs in RRBS.
-ARRAY_PROBES = CpgClusters(size=(0.85, 1.35), gap=(105, 1.3), gap_between=(1500, 1.6))
-SEQUENCED_CPGS = CpgClusters(size=(9, 1.1), gap=(16, 1.4), gap_between=(400, 1.1))
+ARRAY_PROBES = CpgNeighbourhoods(size=(0.85, 1.35), gap=(105, 1.3), gap_between=(1500, 1.6))
+SEQUENCED_CPGS = CpgNeighbourhoods(size=(9, 1.1), gap=(16, 1.4), gap_between=(400, 1.1))
 
 
 def _log_normal(stream: np.random.Generator, shape: tuple[float, float], size: int) -> np.ndarray:

@@ -10,8 +10,8 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
-from xcherry._checks import check_count
-from xcherry._typing import Floats, Ints, Seed
+from xcherry.arguments.checks import check_count
+from xcherry.definitions.types import Floats, Ints, Seed
 
 # Human chromosomes 1 to 22, X and Y, in megabases.
 _LENGTHS = [249, 242, 198, 190, 182, 171, 159, 145, 138, 134, 135, 133]
@@ -22,14 +22,14 @@ TILE = 1024
 _CHUNK_VALUES = 1 << 22
 
 
-class Stream(IntEnum):
+class RandomStream(IntEnum):
     """What random numbers are drawn for. A seed's cohort depends on these values."""
 
     ISLANDS, PLACES, NOISE, SEGMENTS, LEVELS, READS, LIBRARIES = range(7)
 
 
 @dataclass(frozen=True)
-class Plan:
+class CohortSpec:
     """All that a task needs to make any rows of the cohort."""
 
     seed: int
@@ -39,7 +39,7 @@ class Plan:
     status: Ints
     age: Floats
 
-    def stream(self, purpose: Stream, number: int) -> np.random.Generator:
+    def stream(self, purpose: RandomStream, number: int) -> np.random.Generator:
         return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(purpose, number)))
 
     def chromosome(self, rows: Ints) -> Ints:
@@ -59,11 +59,11 @@ class Plan:
         return max(1, genome // int(self.offsets[-1]))
 
     def noise(self, rows: Ints) -> Floats:
-        stream = self.stream(Stream.NOISE, rows[0] // TILE)
+        stream = self.stream(RandomStream.NOISE, rows[0] // TILE)
         return stream.standard_normal((rows.size, self.status.size), np.float32)
 
 
-Maker = Callable[[Plan, Ints], np.ndarray]
+Maker = Callable[[CohortSpec, Ints], np.ndarray]
 
 
 def check_effect(effect: float, limit: float) -> float:
@@ -74,7 +74,7 @@ def check_effect(effect: float, limit: float) -> float:
     return float(effect)
 
 
-def make_plan(
+def make_spec(
     m: int,
     n: int,
     chromosomes: int,
@@ -84,7 +84,7 @@ def make_plan(
     rng: Seed,
     *,
     within_tiles: bool = False,
-) -> Plan:
+) -> CohortSpec:
     n = check_count("n_samples", n, 2)
     n_effects, width = check_count("n_effects", n_effects, 0), check_count("width", width)
     offsets = _offsets(check_count("n_positions", m), check_count("chromosomes", chromosomes))
@@ -97,7 +97,9 @@ def make_plan(
     starts = _starts(bounds, n_effects, width, random)
     effects = np.zeros(2 * n_effects + 1)
     effects[1::2] = random.choice([-effect, effect], n_effects)
-    return Plan(seed, offsets, np.stack([starts, starts + width], 1).ravel(), effects, status, age)
+    return CohortSpec(
+        seed, offsets, np.stack([starts, starts + width], 1).ravel(), effects, status, age
+    )
 
 
 def _offsets(m: int, chromosomes: int) -> Ints:
@@ -129,7 +131,11 @@ def _starts(offsets: Ints, count: int, width: int, random: np.random.Generator) 
 
 
 def as_dataset(
-    plan: Plan, values: Maker, places: Maker, chunks: int | None, coverage: Maker | None = None
+    plan: CohortSpec,
+    values: Maker,
+    places: Maker,
+    chunks: int | None,
+    coverage: Maker | None = None,
 ) -> xr.Dataset:
     n = plan.status.size
     if chunks is None:
@@ -169,7 +175,7 @@ def as_dataset(
     )
 
 
-def _by_tile(make: Maker, plan: Plan, rows: Ints) -> np.ndarray:
+def _by_tile(make: Maker, plan: CohortSpec, rows: Ints) -> np.ndarray:
     """Consecutive rows, cut from the whole tiles that hold them."""
     lo, hi = rows[0], rows[-1] + 1
     parts = []

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xcherry._checks import listing
+from xcherry.arguments.checks import listing
 
 
 def planted(ds: xr.Dataset) -> pd.DataFrame:

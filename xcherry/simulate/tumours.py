@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from xcherry._checks import check_count
-from xcherry._typing import Seed
+from xcherry.arguments.checks import check_count
+from xcherry.definitions.types import Seed
 from xcherry.genome.builds import BuildLike, arms
 
 _ACROCENTRIC = ("13p", "14p", "15p", "21p", "22p")  # no array or caller covers them

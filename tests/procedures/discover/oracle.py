@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, special, stats
 
-from xcherry import _thresholds as T
+from xcherry.definitions import thresholds as T
 from xcherry.model.counts import dispersion
 from xcherry.procedures.discover.scores import _TIE
 from xcherry.procedures.discover.statistic import _PERFECT, fit_prior
@@ -324,12 +324,22 @@ def discover(
         plain = np.sum((row @ every) ** 2, axis=1) / (row @ row + prior_squares)
         skew, missing = abs(np.sum(row**3)) / (row @ row) ** 1.5, n - total.sum()
         r2, left, factor, raised = plain.copy(), df - d + prior_df, None, 1
-        if expected is not None and skew * n**0.5 > T.Refits.SKEWNESS:
-            deviance, left = hazard_deviance(row, y, expected, arranged), T.Refits.NORMAL_DF
-            r2, factor = deviance / (deviance + left), max(1 - 4 * skew, T.Refits.HAZARD_SCREEN)
-        elif single and not counts and T.Refits.GAPS * df <= missing <= df - d - T.Refits.LEAST_DF:
+        if expected is not None and skew * n**0.5 > T.RefitLimits.SKEWNESS:
+            deviance, left = hazard_deviance(row, y, expected, arranged), T.RefitLimits.NORMAL_DF
+            r2, factor = (
+                deviance / (deviance + left),
+                max(1 - 4 * skew, T.RefitLimits.HAZARD_SCREEN),
+            )
+        elif (
+            single
+            and not counts
+            and T.RefitLimits.GAPS * df <= missing <= df - d - T.RefitLimits.LEAST_DF
+        ):
             r2, left = observed_only(row, total > 0, columns, every, prior_df, prior_squares)
-            factor, raised = T.Refits.GAP_SCREEN * (1 - missing / df), inflation(np.ones(n), row)
+            factor, raised = (
+                T.RefitLimits.GAP_SCREEN * (1 - missing / df),
+                inflation(np.ones(n), row),
+            )
         else:
             raised = inflation(total, row)
         r2[0] *= (1 - _TIE) / raised
@@ -340,7 +350,9 @@ def discover(
     weights = np.ones(m) if weights is None else weights / weights.mean()
     most = T.COUNT_PRIOR_DF if counts else T.VALUE_PRIOR_DF
     windows, log_ps, log_shares = [], [], []
-    dense = sum(b - a for a, b in clusters(chrom, pos, gap) if b - a >= T.DENSE_CLUSTER) > m / 2
+    dense = (
+        sum(b - a for a, b in clusters(chrom, pos, gap) if b - a >= T.DENSE_NEIGHBOURHOOD) > m / 2
+    )
     shares = T.COUNT_SHARES if counts else T.DENSE_SHARES if dense else T.VALUE_SHARES
     for kind, (members, share) in enumerate(family(chrom, pos, gap, shares)):
         summed = {window: window_row(*window) for window in members}

@@ -140,7 +140,7 @@ def test_dense_positions_get_other_shares():
     kind, rng = KINDS["4 v 4"], np.random.default_rng(0)
     values, genes = rng.normal(size=(60, 8)), (np.full(60, "1"), np.arange(1, 61))
     dense, sparse = (
-        compare(kind, values, *genes, caps={"DENSE_CLUSTER": least}, transform="standardize")
+        compare(kind, values, *genes, caps={"DENSE_NEIGHBOURHOOD": least}, transform="standardize")
         for least in (60, 61)
     )
     assert dense._envelope.threshold != sparse._envelope.threshold

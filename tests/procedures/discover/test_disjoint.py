@@ -4,7 +4,12 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from xcherry.procedures.discover.disjoint import Observed, Scored, essential, keep_essential
+from xcherry.procedures.discover.disjoint import (
+    ObservedWindows,
+    PermutedWindows,
+    essential,
+    keep_essential,
+)
 
 
 def windows(seed, widest):
@@ -29,7 +34,7 @@ def literal(*columns):
 @given(st.integers(0, 10**6), st.sampled_from([6, 40, 2000]))
 def test_an_observed_window_stays_if_it_holds_none_as_good(seed, widest):
     start, stop, score = windows(seed, widest)
-    kept = keep_essential(Observed(start, stop, score, score))
+    kept = keep_essential(ObservedWindows(start, stop, score, score))
     expected = sorted(literal(start, stop, score), key=lambda row: (row[1], -row[0]))
     assert list(zip(*kept[:3], strict=True)) == expected
 
@@ -37,7 +42,7 @@ def test_an_observed_window_stays_if_it_holds_none_as_good(seed, widest):
 @settings(max_examples=30)
 @given(st.integers(0, 10**6))
 def test_each_permutation_keeps_its_own(seed):
-    scored = Scored(np.arange(80, dtype=np.int32) % 3, *windows(seed, 40))
+    scored = PermutedWindows(np.arange(80, dtype=np.int32) % 3, *windows(seed, 40))
     scored = scored.take(np.unique(np.column_stack(scored[:3]), axis=0, return_index=True)[1])
     kept = scored.take(essential(scored))
     for number in range(3):

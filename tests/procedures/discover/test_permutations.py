@@ -6,7 +6,7 @@ from scipy import stats
 
 from tests.procedures.discover import oracle
 from xcherry.model.outcome import Outcome
-from xcherry.model.plan import Plan
+from xcherry.model.plan import PermutationPlan
 from xcherry.permutations.draw import draw_plan
 
 
@@ -20,7 +20,7 @@ def test_a_draw_is_uniform_over_the_permutations_within_strata(labels):
     fits, ways = np.unique([np.sum((probe @ s) ** 2).round(8) for s in spans], return_counts=True)
     drawn = []
     for seed in range(20):
-        draw = draw_plan(Plan(study, strata), 99, seed)
+        draw = draw_plan(PermutationPlan(study, strata), 99, seed)
         assert (draw.total, draw.enumerated) == (100, False)
         each = np.concatenate([draw.contrasts, *[study.contrasts[None]] * (draw.tied - 1)])
         drawn += np.sum((each @ probe) ** 2, axis=1).round(8).tolist()

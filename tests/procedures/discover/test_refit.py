@@ -10,7 +10,7 @@ from scipy import stats
 from statsmodels.regression.linear_model import GLS
 from statsmodels.stats.oneway import anova_oneway
 
-from xcherry.model.hidden import fit_whitener, whiten
+from xcherry.model.hidden_factors import fit_whitener, whiten
 from xcherry.model.outcome import Outcome
 from xcherry.model.rows import make_rows
 from xcherry.procedures.discover.refit import Refit, choose_tests

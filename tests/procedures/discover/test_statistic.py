@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from xcherry._thresholds import LEAST_FOR_PRIOR
+from xcherry.definitions.thresholds import LEAST_FOR_PRIOR
 from xcherry.procedures.discover.statistic import Prior, fit_prior, least_r2, log_pvalue, tail_terms
 
 

@@ -7,12 +7,12 @@ from scipy import stats
 import xcherry
 from tests.procedures.region import oracle
 from xcherry import localtests
-from xcherry.localtests.global_test.quadratic import DECOMPOSITIONS
 from xcherry.procedures.region import run
 from xcherry.procedures.region.loci import merge_implications
 from xcherry.procedures.region.run import reject
 from xcherry.procedures.region.search import block_search
 from xcherry.procedures.region.staircase import implications, nothing_rejected
+from xcherry.statistics.global_test.quadratic import DECOMPOSITIONS
 
 seeds = st.integers(0, 2**32 - 1)
 

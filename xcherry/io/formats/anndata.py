@@ -15,13 +15,13 @@ import pandas as pd
 import xarray as xr
 from scipy import sparse
 
-from xcherry._checks import listing
-from xcherry._urls import StorageError
-from xcherry.io.blocks import Options, block_rows
+from xcherry.arguments.checks import listing
+from xcherry.io.blocks import ReaderOptions, block_rows
 from xcherry.io.messages import fault
 from xcherry.io.samples import variable_name
 from xcherry.io.sheet_columns import as_variable, checked, plain_column, sheet_column
 from xcherry.io.text import names
+from xcherry.storage.urls import StorageError
 
 if TYPE_CHECKING:
     import zarr
@@ -53,14 +53,14 @@ def is_object(data: object) -> TypeGuard[InMemory]:
     return all(hasattr(type(data), name) for name in ("obs", "var", "X", "layers"))
 
 
-def from_object(data: InMemory, path: Path, options: Options) -> xr.Dataset:
+def from_object(data: InMemory, path: Path, options: ReaderOptions) -> xr.Dataset:
     matrix = _chosen(data.X, data.layers, path, options.field)
     if hasattr(matrix, "to_memory"):  # a sparse matrix that anndata has left on disk
         matrix = matrix.to_memory()
     return _dataset(matrix, data.obs, data.var, path, options)
 
 
-def from_hdf5(path: Path, options: Options) -> xr.Dataset:
+def from_hdf5(path: Path, options: ReaderOptions) -> xr.Dataset:
     try:
         import h5py
     except ImportError:
@@ -78,7 +78,7 @@ def from_hdf5(path: Path, options: Options) -> xr.Dataset:
         raise fault(path, None, cause) from None
 
 
-def from_group(group: Any, path: Path, options: Options) -> xr.Dataset:
+def from_group(group: Any, path: Path, options: ReaderOptions) -> xr.Dataset:
     matrix = _chosen(group.get("X"), group.get("layers") or {}, path, options.field)
     if kind := _SPARSE.get(matrix.attrs.get("encoding-type")):
         parts = tuple(matrix[name][:] for name in ("data", "indices", "indptr"))
@@ -135,7 +135,7 @@ def _column(element: Any) -> np.ndarray | pd.Categorical:
 
 
 def _dataset(
-    matrix: Matrix, obs: pd.DataFrame, var: pd.DataFrame, path: Path, options: Options
+    matrix: Matrix, obs: pd.DataFrame, var: pd.DataFrame, path: Path, options: ReaderOptions
 ) -> xr.Dataset:
     """The variable `value`, with the columns of obs along samples and of var along positions."""
     chunks = (len(obs), block_rows(max(len(obs), 1)))
@@ -168,7 +168,7 @@ def _dataset(
     return dataset
 
 
-def _place_columns(headings: list[str], path: Path, options: Options) -> dict[int, str]:
+def _place_columns(headings: list[str], path: Path, options: ReaderOptions) -> dict[int, str]:
     known = {"chrom": names.CHROM, "pos": names.POS, "start": names.START, "end": names.END}
     known |= {role: (names.key(name),) for role, name in options.place_columns.items()}
     found = {role: i for role in known if (i := names.find(headings, known[role])) is not None}

@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from xcherry._checks import listing
-from xcherry._warnings import warn
-from xcherry.io.blocks import Options, Stream
+from xcherry.arguments.checks import listing
+from xcherry.display.warnings import warn
+from xcherry.io.blocks import CohortStream, ReaderOptions
 from xcherry.io.formats.callers import SCALES
 from xcherry.io.formats.tracks import VALUE, Track, Tracks, as_records
 from xcherry.io.formats.wide_columns import sample_columns
@@ -33,7 +33,7 @@ def is_bedgraph(table: Table) -> bool:
     return find_ids(table) is None and len(columns) == 1 and not is_result
 
 
-def read_bedgraphs(tables: Sequence[Table], options: Options) -> Stream:
+def read_bedgraphs(tables: Sequence[Table], options: ReaderOptions) -> CohortStream:
     """bedGraph has no unit, so its values stay as they are written."""
     options.allow("bedGraph, which holds one number for each place", "bin_size", "neutral")
     tracks, samples = Tracks(options), _bedgraph_names(tables)

@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from xcherry._checks import listing
-from xcherry._warnings import warn
-from xcherry.io.blocks import Options, Stream
+from xcherry.arguments.checks import listing
+from xcherry.display.warnings import warn
+from xcherry.io.blocks import CohortStream, ReaderOptions
 from xcherry.io.formats.callers import COPIES, LOG_RATIO
 from xcherry.io.formats.segment_columns import SegmentColumns, find_columns, is_cnvkit
 from xcherry.io.formats.tracks import VALUE, Track, Tracks, as_records
@@ -27,7 +27,9 @@ _LEAST_LOG2 = -15
 _NEUTRAL = {LOG_RATIO: (0, 0.1), COPIES: (2, 0.25)}
 
 
-def read_segments(tables: Sequence[Table], options: Options, empty: Sequence[Path] = ()) -> Stream:
+def read_segments(
+    tables: Sequence[Table], options: ReaderOptions, empty: Sequence[Path] = ()
+) -> CohortStream:
     """`empty` are further files, which have no rows."""
     options.allow("segments", "field", "bin_size", "neutral")
     codes = ValueCodes(options.missing)
@@ -73,7 +75,7 @@ def read_segments(tables: Sequence[Table], options: Options, empty: Sequence[Pat
     return replace(stream, if_absent=f", which have no segments{remedy}")
 
 
-def read_bins(tables: Sequence[Table], options: Options) -> Stream:
+def read_bins(tables: Sequence[Table], options: ReaderOptions) -> CohortStream:
     options.allow("CNVkit's bins", "field", "bin_size")
     paths = [table.path for table in tables]
 

@@ -270,5 +270,5 @@ LAYOUTS = (
 )
 
 
-def find_layout(table: Table) -> CountLayout | None:
+def find_count_layout(table: Table) -> CountLayout | None:
     return next((layout for layout in LAYOUTS if layout.fits(table)), None)

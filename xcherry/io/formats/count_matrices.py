@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from xcherry._checks import listing
-from xcherry.io.blocks import Block, Options, Stream, combine, side_by_side
+from xcherry.arguments.checks import listing
+from xcherry.io.blocks import Block, CohortStream, ReaderOptions, combine, side_by_side
 from xcherry.io.formats import counts, wide
-from xcherry.io.formats.pieces import MOST_READS
+from xcherry.io.formats.bins import MOST_READS
 from xcherry.io.formats.tracks import COUNTS, Sample, Track, as_records
 from xcherry.io.formats.wide_columns import Columns, find_columns
 from xcherry.io.messages import fault
@@ -42,7 +42,7 @@ def is_pair(tables: Sequence[Table]) -> bool:
     return set(methylated.columns) == set(coverage.columns)
 
 
-def read_pair(tables: Sequence[Table], options: Options) -> Stream:
+def read_pair(tables: Sequence[Table], options: ReaderOptions) -> CohortStream:
     _allow(options, "manifest")
     manifest = wide.open_manifest(options)
     streams, paths = [], []
@@ -57,10 +57,10 @@ def read_pair(tables: Sequence[Table], options: Options) -> Stream:
     order = [*range(len(samples)), *(column[name] for name in samples)]
     both = side_by_side(streams, paths)
     blocks = (block | {"value": block["value"][:, order]} for block in both)
-    return _finished(Stream(samples, _counted(blocks, samples, paths[0])), paths[0], options)
+    return _finished(CohortStream(samples, _counted(blocks, samples, paths[0])), paths[0], options)
 
 
-def read_united(tables: Sequence[Table], options: Options) -> Stream:
+def read_united(tables: Sequence[Table], options: ReaderOptions) -> CohortStream:
     _allow(options)
     streams = []
     for table in tables:
@@ -71,11 +71,13 @@ def read_united(tables: Sequence[Table], options: Options) -> Stream:
         rest = find_columns(table, places, options)
         places = replace(places, origin=1) if numbered else places
         blocks = wide.blocks(table, places, Columns(rest.ids, samples, columns, rest.notes))
-        streams.append(Stream(samples, _counted(blocks, samples, table.path), numbered=numbered))
+        streams.append(
+            CohortStream(samples, _counted(blocks, samples, table.path), numbered=numbered)
+        )
     return _finished(combine(streams, [table.path for table in tables]), tables[0].path, options)
 
 
-def _allow(options: Options, *more: str) -> None:
+def _allow(options: ReaderOptions, *more: str) -> None:
     of_counts = ("min_coverage", "bin_size", "merge_strands", "chrom_column", "pos_column")
     options.allow("matrices of counts", *of_counts, *more)
 
@@ -119,21 +121,23 @@ def _counted(blocks: Iterator[Block], samples: list[str], path: Path) -> Iterato
         yield block | {"value": value, "coverage": coverage}
 
 
-def _finished(stream: Stream, path: Path, options: Options) -> Stream:
+def _finished(stream: CohortStream, path: Path, options: ReaderOptions) -> CohortStream:
     if options.bin_size or options.merge_strands:
         samples = _by_sample(stream, path, options.scratch)
         return replace(counts.on_common_positions(samples, options), numbered=stream.numbered)
     least = options.min_coverage or 1
-    return replace(stream, blocks=(_deep(b, least) for b in stream.blocks), attrs=counts.ATTRS)
+    return replace(
+        stream, blocks=(_with_enough_reads(b, least) for b in stream.blocks), attrs=counts.ATTRS
+    )
 
 
-def _deep(block: Block, least: int) -> Block:
+def _with_enough_reads(block: Block, least: int) -> Block:
     thin = block["coverage"] < least
     block["value"][thin], block["coverage"][thin] = np.nan, 0
     return block
 
 
-def _by_sample(stream: Stream, path: Path, scratch: Path | None) -> Iterator[Sample]:
+def _by_sample(stream: CohortStream, path: Path, scratch: Path | None) -> Iterator[Sample]:
     """The columns one after another. They wait in a file, so memory holds only the places."""
     blocks: list[tuple[int, Track]] = []
 

@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from xcherry._typing import Floats, Ints, Mask
-from xcherry._warnings import warn
-from xcherry.io.blocks import Options, Stream
+from xcherry.definitions.types import Floats, Ints, Mask
+from xcherry.display.warnings import warn
+from xcherry.io.blocks import CohortStream, ReaderOptions
 from xcherry.io.formats.tracks import COUNTS, Sample, Track, Tracks, as_records
 
 ATTRS = {"long_name": "methylated fraction", "coverage": "coverage"}
@@ -29,8 +29,8 @@ def strands(cells: np.ndarray | pd.Categorical, otherwise: int = UNKNOWN) -> Int
 
 
 def on_common_positions(
-    samples: Iterable[Sample], options: Options, *, parallel: bool = False
-) -> Stream:
+    samples: Iterable[Sample], options: ReaderOptions, *, parallel: bool = False
+) -> CohortStream:
     """The samples' records are STRANDED. `parallel` says that each has a file of its own."""
     least = options.min_coverage or 1
 
@@ -39,7 +39,7 @@ def on_common_positions(
 
     if options.merge_strands:
         samples, parallel = _merged(samples, options, parallel), False
-    deep = ((name, path, _deep(parts, least)) for name, path, parts in samples)
+    deep = ((name, path, _with_enough_reads(parts, least)) for name, path, parts in samples)
     tracks = Tracks(options, COUNTS)
     tracks.add(deep, parallel=parallel, if_empty=report_empty)
     if options.bin_size:
@@ -52,7 +52,7 @@ def on_common_positions(
     return tracks.sites(ATTRS)
 
 
-def _deep(parts: Iterable[Track], least: int) -> Iterator[Track]:
+def _with_enough_reads(parts: Iterable[Track], least: int) -> Iterator[Track]:
     """The sites with enough reads, without their strands."""
     for part in parts:
         value, coverage = part.records["value"], part.records["coverage"]
@@ -60,7 +60,7 @@ def _deep(parts: Iterable[Track], least: int) -> Iterator[Track]:
         yield part if (enough := coverage >= least).all() else part.take(enough)
 
 
-def _merged(samples: Iterable[Sample], options: Options, parallel: bool) -> Iterator[Sample]:
+def _merged(samples: Iterable[Sample], options: ReaderOptions, parallel: bool) -> Iterator[Sample]:
     """Each CpG's reads at its C on the plus strand.
 
     Where a file gives no strands, they follow from the sites of all samples together, so that

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from xcherry.io.blocks import Stream
+from xcherry.io.blocks import CohortStream
 from xcherry.io.messages import fault
 from xcherry.io.missing_codes import Codes
 from xcherry.io.sheet_columns import checked
@@ -24,7 +24,7 @@ _KEPT = {
 }
 
 
-def described(stream: Stream, path: Path, missing: Codes) -> Stream:
+def with_characteristics(stream: CohortStream, path: Path, missing: Codes) -> CohortStream:
     """The stream with the samples' titles, sources and characteristics."""
     with closing(read_chunks(path, quiet=True)) as chunks:
         lines = (line for chunk in chunks for line in chunk.lines)
@@ -49,8 +49,10 @@ def described(stream: Stream, path: Path, missing: Codes) -> Stream:
                 column = columns.setdefault(name.strip(), {})
                 column[accession] = f"{column[accession]}; {text}" if accession in column else text
     typed = {name: _typed([c.get(s, "") for s in stream.samples]) for name, c in columns.items()}
-    described = {name: typed[name] for name in typed if name not in _KEPT.values()}
-    typed |= checked(described, str(path), [f"sample {name}" for name in stream.samples], missing)
+    with_characteristics = {name: typed[name] for name in typed if name not in _KEPT.values()}
+    typed |= checked(
+        with_characteristics, str(path), [f"sample {name}" for name in stream.samples], missing
+    )
     return replace(stream, about=pd.DataFrame(typed, index=stream.samples))
 
 

@@ -8,13 +8,13 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from xcherry._checks import listing
-from xcherry._typing import Floats, Ints
-from xcherry._warnings import warn
-from xcherry.io.blocks import Options, Stream
+from xcherry.arguments.checks import listing
+from xcherry.definitions.types import Floats, Ints
+from xcherry.display.warnings import warn
+from xcherry.io.blocks import CohortStream, ReaderOptions
 from xcherry.io.formats import counts
-from xcherry.io.formats.count_layouts import CONTEXTS, MODIFICATIONS, Column, find_layout
-from xcherry.io.formats.pieces import MOST_READS
+from xcherry.io.formats.bins import MOST_READS
+from xcherry.io.formats.count_layouts import CONTEXTS, MODIFICATIONS, Column, find_count_layout
 from xcherry.io.formats.tracks import Track, as_records
 from xcherry.io.messages import fault
 from xcherry.io.paths import sample_names
@@ -26,10 +26,10 @@ _ENOUGH_SITES = 100
 
 
 def is_counts(table: Table) -> bool:
-    return find_layout(table) is not None
+    return find_count_layout(table) is not None
 
 
-def read_counts(tables: Sequence[Table], options: Options) -> Stream:
+def read_counts(tables: Sequence[Table], options: ReaderOptions) -> CohortStream:
     options.allow("methylation counts", "field", "min_coverage", "bin_size", "merge_strands")
     files = [_File(table, options) for table in tables]
     _check_kinds(files)
@@ -47,11 +47,11 @@ def read_counts(tables: Sequence[Table], options: Options) -> Stream:
 class _File:
     """One sample's rows, and what they have shown of its strands once they are read."""
 
-    def __init__(self, table: Table, options: Options) -> None:
-        layout = find_layout(table)
+    def __init__(self, table: Table, options: ReaderOptions) -> None:
+        layout = find_count_layout(table)
         assert layout is not None
         if layout.kinds is None:
-            Options(field=options.field).allow(layout.name)
+            ReaderOptions(field=options.field).allow(layout.name)
         if layout.row and " " in table.head[0, -1] and len(table.columns) == 10:
             # modkit used to put spaces between its further columns
             table = Table(table.path, separator=WHITESPACE)

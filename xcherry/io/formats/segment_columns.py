@@ -9,12 +9,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xcherry._checks import listing
-from xcherry._warnings import warn
-from xcherry.io.blocks import Options
+from xcherry.arguments.checks import listing
+from xcherry.display.warnings import warn
+from xcherry.io.blocks import ReaderOptions
 from xcherry.io.formats.callers import SCALES, Caller, find_caller
 from xcherry.io.formats.wide_columns import ANNOTATIONS, is_text, sample_columns
-from xcherry.io.messages import fault, located
+from xcherry.io.messages import fault, with_file_and_line
 from xcherry.io.text import names
 from xcherry.io.text.numbers import is_missing, is_number
 from xcherry.io.text.places import CoordinateColumns, find_places
@@ -64,7 +64,7 @@ def is_segments(table: Table) -> bool:
     return places is not None and (_is_seg(table, places) or _has_copy_number(table, places))
 
 
-def find_columns(table: Table, options: Options) -> SegmentColumns:
+def find_columns(table: Table, options: ReaderOptions) -> SegmentColumns:
     caller = find_caller(table)
     table = table if caller is None else caller.open(table)
     keys = table.keys if caller is None else list(map(names.key, caller.headings(table)))
@@ -124,7 +124,9 @@ def _has_copy_number(table: Table, places: CoordinateColumns) -> bool:
     return all(names.measure_words(table.columns[i]) for i in others)
 
 
-def _unusual_sample_column(table: Table, places: CoordinateColumns, options: Options) -> list[int]:
+def _unusual_sample_column(
+    table: Table, places: CoordinateColumns, options: ReaderOptions
+) -> list[int]:
     """Without a heading that says so, text may name the rows or their samples."""
     if (column := table.find(names.PERSON)) is not None:
         return [column]
@@ -144,7 +146,7 @@ def _unusual_sample_column(table: Table, places: CoordinateColumns, options: Opt
             raise fault(
                 table.path, None, f"its rows overlap, so they are not one sample's; {advice}"
             )
-        warn(located(table.path, None, f"read as the segments of one sample; {advice}"))
+        warn(with_file_and_line(table.path, None, f"read as the segments of one sample; {advice}"))
     return []
 
 

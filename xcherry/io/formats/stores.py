@@ -10,12 +10,12 @@ import pandas as pd
 import xarray as xr
 import zarr
 
-from xcherry._checks import listing
-from xcherry.engine.storage import zarr_store
+from xcherry.arguments.checks import listing
+from xcherry.engine.zarr_store import zarr_store
 from xcherry.genome.chromosomes import natural_key, spelling
 from xcherry.genome.coordinates import find_coordinates
 from xcherry.genome.layout import Array
-from xcherry.io.blocks import Options, check_unique
+from xcherry.io.blocks import ReaderOptions, check_unique
 from xcherry.io.formats import anndata, lost_chunks
 from xcherry.io.messages import fault
 from xcherry.io.missing_codes import ValueCodes
@@ -26,18 +26,20 @@ from xcherry.model.genotypes import numeric_values
 _DIMS = ("positions", "samples")
 
 
-def read(paths: Sequence[Path], options: Options) -> xr.Dataset:
+def read(paths: Sequence[Path], options: ReaderOptions) -> xr.Dataset:
     options.allow("a store", "field", "min_coverage", "chrom_column", "pos_column")
     parts = [part for path in paths for part in _open(path, options)]
     cohort = parts[0] if len(parts) == 1 else _end_to_end(parts, paths)
     cohort = _without_codes(cohort, options)
-    return cohort if options.min_coverage is None else _deep(cohort, options.min_coverage)
+    return (
+        cohort if options.min_coverage is None else _with_enough_reads(cohort, options.min_coverage)
+    )
 
 
-def read_anndata(data: anndata.InMemory, options: Options) -> xr.Dataset:
+def read_anndata(data: anndata.InMemory, options: ReaderOptions) -> xr.Dataset:
     options.allow("AnnData", "field", "chrom_column", "pos_column")
     path = Path("the AnnData")
-    cohort = _cohort(anndata.from_object(data, path, options), path, Options())
+    cohort = _cohort(anndata.from_object(data, path, options), path, ReaderOptions())
     cohort = _without_codes(cohort, options)
     if isinstance(data.layers.get(options.field, data.X), np.ndarray):
         look_for_codes(cohort, path)
@@ -53,7 +55,7 @@ def look_for_codes(cohort: xr.Dataset, source: object) -> None:
         codes.report(f"{source}, in one of its chunks" if values.npartitions > 1 else source)
 
 
-def _without_codes(cohort: xr.Dataset, options: Options) -> xr.Dataset:
+def _without_codes(cohort: xr.Dataset, options: ReaderOptions) -> xr.Dataset:
     value = cohort["value"].variable
     for code in options.missing:
         if not isinstance(code, str):
@@ -61,7 +63,7 @@ def _without_codes(cohort: xr.Dataset, options: Options) -> xr.Dataset:
     return cohort.assign(value=value)
 
 
-def _deep(cohort: xr.Dataset, least: int) -> xr.Dataset:
+def _with_enough_reads(cohort: xr.Dataset, least: int) -> xr.Dataset:
     name = cohort["value"].attrs.get("coverage")
     if name is None:
         raise ValueError("min_coverage does not apply to a store without coverage; leave it out")
@@ -69,13 +71,13 @@ def _deep(cohort: xr.Dataset, least: int) -> xr.Dataset:
     return cohort.assign({"value": cohort["value"].where(deep), name: cohort[name].where(deep, 0)})
 
 
-def _open(path: Path, options: Options) -> list[xr.Dataset]:
+def _open(path: Path, options: ReaderOptions) -> list[xr.Dataset]:
     if path.is_file():
-        return [_cohort(anndata.from_hdf5(path, options), path, Options())]
+        return [_cohort(anndata.from_hdf5(path, options), path, ReaderOptions())]
     try:
         root = zarr.open_group(zarr_store(path), mode="r")
         if anndata.is_group(root):
-            return [_cohort(anndata.from_group(root, path, options), path, Options())]
+            return [_cohort(anndata.from_group(root, path, options), path, ReaderOptions())]
         groups = _allel_groups(root)
         for group in groups:
             lost_chunks.check(group, ["variants/POS"], path)
@@ -97,7 +99,7 @@ def _open(path: Path, options: Options) -> list[xr.Dataset]:
     return [_with_checked_sheet(cohort, path, options)]
 
 
-def _with_checked_sheet(cohort: xr.Dataset, path: Path, options: Options) -> xr.Dataset:
+def _with_checked_sheet(cohort: xr.Dataset, path: Path, options: ReaderOptions) -> xr.Dataset:
     sheet = {str(name): v for name, v in cohort.data_vars.items() if v.dims == ("samples",)}
     rows = [f"sample {name}" for name in cohort["samples"].values]
     found = checked({name: v.values for name, v in sheet.items()}, str(path), rows, options.missing)
@@ -171,7 +173,7 @@ def _variable(dataset: xr.Dataset, path: Path, field: str | None) -> str:
     raise fault(path, None, f"{problem}; pass field= as one of {listing(tables, 30)}")
 
 
-def _cohort(dataset: xr.Dataset, path: Path, options: Options) -> xr.Dataset:
+def _cohort(dataset: xr.Dataset, path: Path, options: ReaderOptions) -> xr.Dataset:
     values = numeric_values(dataset, _variable(dataset, path, options.field))
     chosen = options.place_columns
     found = find_coordinates(

@@ -15,13 +15,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from xcherry._progress import progress_bar
-from xcherry._typing import Ints, Mask
-from xcherry._warnings import warn
+from xcherry.definitions.types import Ints, Mask
+from xcherry.display.progress import progress_bar
+from xcherry.display.warnings import warn
 from xcherry.genome.chromosomes import canonical, natural_names
 from xcherry.io import limits
-from xcherry.io.blocks import Block, Options, Stream, block_rows
-from xcherry.io.formats.pieces import Pieces, distinct, means, totals, values_at
+from xcherry.io.blocks import Block, CohortStream, ReaderOptions, block_rows
+from xcherry.io.formats.bins import Bins, distinct, means, totals, values_at
 from xcherry.io.messages import fault
 from xcherry.io.text.threads import in_order
 
@@ -113,7 +113,7 @@ def _sorted_by(keys: np.ndarray, arrays: list[np.ndarray]) -> list[np.ndarray]:
 class Tracks:
     """Add the samples, then ask once for `sites` or `pieces`."""
 
-    def __init__(self, options: Options, dtype: np.dtype = VALUE) -> None:
+    def __init__(self, options: ReaderOptions, dtype: np.dtype = VALUE) -> None:
         self.sources: dict[str, Path] = {}
         self.overlap: ValueError | None = None
         self._options, self._dtype = options, dtype
@@ -234,15 +234,15 @@ class Tracks:
     @property
     def bases(self) -> int:
         """How many bases any sample covers."""
-        return sum(Pieces(*_unpack(keys), 1).size for keys in self._union.values())
+        return sum(Bins(*_unpack(keys), 1).size for keys in self._union.values())
 
-    def sites(self, attrs: dict[str, str]) -> Stream:
+    def sites(self, attrs: dict[str, str]) -> CohortStream:
         """Every interval that any sample has; missing for the samples that lack it."""
         self._join_sex_chromosomes()
         size = sum(map(len, self._union.values()))
         return self._stream(self._sites(), attrs, size)
 
-    def pieces(self, attrs: dict[str, str]) -> Stream:
+    def pieces(self, attrs: dict[str, str]) -> CohortStream:
         """Bins, or else the stretches between all breakpoints; none that no sample reaches."""
         if self.overlap is not None:
             raise self.overlap
@@ -257,9 +257,9 @@ class Tracks:
         segments = self._segments if is_plain and self._options.neutral is None else None
         return replace(self._stream(self._pieces(), attrs, size), segments=segments)
 
-    def _stream(self, blocks: Iterator[Block], attrs: dict[str, str], size: int) -> Stream:
+    def _stream(self, blocks: Iterator[Block], attrs: dict[str, str], size: int) -> CohortStream:
         neutral = {} if self._options.neutral is None else {"neutral": self._options.neutral}
-        return Stream(list(self.sources), blocks, {**attrs, **neutral}, size=size)
+        return CohortStream(list(self.sources), blocks, {**attrs, **neutral}, size=size)
 
     def _segments(self) -> Block:
         keys, records = self._mapped(0, self._size)
@@ -326,8 +326,8 @@ class Tracks:
                         block["coverage"][sample] = totals(start, end, records["coverage"], lo, hi)
                 yield _block(name, block, {"start": lo, "end": hi})
 
-    def _cut(self, chrom: str) -> Pieces:
-        return Pieces(*_unpack(self._union[chrom]), self._options.bin_size)
+    def _cut(self, chrom: str) -> Bins:
+        return Bins(*_unpack(self._union[chrom]), self._options.bin_size)
 
     def _absent(self, positions: int) -> np.ndarray:
         block = np.zeros((len(self.sources), positions), self._dtype)

@@ -16,9 +16,9 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from xcherry._checks import listing
-from xcherry._typing import Floats
-from xcherry.io.blocks import Block, Options, Stream, check_unique, combine
+from xcherry.arguments.checks import listing
+from xcherry.definitions.types import Floats
+from xcherry.io.blocks import Block, CohortStream, ReaderOptions, check_unique, combine
 from xcherry.io.messages import fault
 from xcherry.io.missing_codes import without_codes
 from xcherry.io.text.lines import read_chunks, unended_error
@@ -31,7 +31,7 @@ _ENTRY = re.compile(r'(\w+)=("[^"]*"|[^,]*)')
 
 
 @dataclass(frozen=True)
-class _Header:
+class _VcfHeader:
     path: Path
     line: int
     samples: list[str]
@@ -44,7 +44,7 @@ def is_vcf(path: Path) -> bool:
     return top.startswith(("##fileformat=VCF", "#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO"))
 
 
-def read(paths: Sequence[Path], options: Options) -> Stream:
+def read(paths: Sequence[Path], options: ReaderOptions) -> CohortStream:
     options.allow("VCF", "field")
     field = options.field or "GT"
     attrs = {"long_name": "alternate alleles" if field == "GT" else field}
@@ -52,13 +52,13 @@ def read(paths: Sequence[Path], options: Options) -> Stream:
     for header in headers:
         _check_field(header, field)
     streams = [
-        Stream(h.samples, without_codes(_blocks(h, field), options.missing, h.path), attrs)
+        CohortStream(h.samples, without_codes(_blocks(h, field), options.missing, h.path), attrs)
         for h in headers
     ]
     return combine(streams, paths)
 
 
-def _header(path: Path) -> _Header:
+def _header(path: Path) -> _VcfHeader:
     formats = {}
     with closing(read_chunks(path, quiet=True)) as chunks:
         for chunk in chunks:
@@ -71,11 +71,11 @@ def _header(path: Path) -> _Header:
                     if not samples:
                         raise fault(path, number, "no samples; pass a VCF file with their calls")
                     check_unique(samples, path)
-                    return _Header(path, number, samples, formats)
+                    return _VcfHeader(path, number, samples, formats)
     raise fault(path, None, "the #CHROM line is missing; the file is cut short or not VCF")
 
 
-def _check_field(header: _Header, field: str) -> None:
+def _check_field(header: _VcfHeader, field: str) -> None:
     usable = [
         name
         for name, entries in header.formats.items()
@@ -90,7 +90,7 @@ def _check_field(header: _Header, field: str) -> None:
         )
 
 
-def _blocks(header: _Header, field: str) -> Iterator[Block]:
+def _blocks(header: _VcfHeader, field: str) -> Iterator[Block]:
     found = False
     for chunk in read_chunks(header.path):
         if chunk.unended:
@@ -110,7 +110,7 @@ def _blocks(header: _Header, field: str) -> Iterator[Block]:
         raise fault(header.path, None, f"no record has {field}; pass field= as one of: {fields}")
 
 
-def _record(header: _Header, number: int, line: str) -> list[str]:
+def _record(header: _VcfHeader, number: int, line: str) -> list[str]:
     """The nine fixed cells, and the calls as one text."""
     found, width = line.count("\t") + 1, _FIXED + len(header.samples)
     if found != width:
@@ -129,7 +129,7 @@ def _record(header: _Header, number: int, line: str) -> list[str]:
 class _Calls:
     """One FORMAT field of some records."""
 
-    header: _Header
+    header: _VcfHeader
     field: str
     lines: list[int]
     records: list[list[str]]

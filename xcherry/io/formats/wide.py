@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from xcherry._checks import listing
-from xcherry._warnings import warn
-from xcherry.io.blocks import Block, Options, Stream, block_rows, check_unique, combine
+from xcherry.arguments.checks import listing
+from xcherry.display.warnings import warn
+from xcherry.io.blocks import Block, CohortStream, ReaderOptions, block_rows, check_unique, combine
 from xcherry.io.formats import geo
-from xcherry.io.formats.unlike_columns import watched
+from xcherry.io.formats.non_sample_columns import checked_blocks
 from xcherry.io.formats.wide_columns import Columns, find_columns, is_text
 from xcherry.io.manifest import Manifest
-from xcherry.io.messages import located
+from xcherry.io.messages import with_file_and_line
 from xcherry.io.missing_codes import without_codes
 from xcherry.io.text import names
 from xcherry.io.text.columns import find_ids
@@ -24,16 +24,18 @@ def is_wide(table: Table) -> bool:
     return table.named and _places(table) is not None
 
 
-def read(tables: Sequence[Table], options: Options) -> Stream:
+def read(tables: Sequence[Table], options: ReaderOptions) -> CohortStream:
     options.allow("a wide table", "manifest", "field", "chrom_column", "pos_column")
     return read_placed(tables, options, open_manifest(options))
 
 
-def open_manifest(options: Options) -> Manifest | None:
+def open_manifest(options: ReaderOptions) -> Manifest | None:
     return None if options.manifest is None else Manifest(options.manifest, options.place_columns)
 
 
-def read_placed(tables: Sequence[Table], options: Options, manifest: Manifest | None) -> Stream:
+def read_placed(
+    tables: Sequence[Table], options: ReaderOptions, manifest: Manifest | None
+) -> CohortStream:
     streams = [_stream(table, options, manifest) for table in tables]
     return combine(streams, [table.path for table in tables])
 
@@ -57,25 +59,31 @@ def _places(table: Table) -> CoordinateColumns | None:
     return find_places(table) or find_places_in_names(table, find_ids(table) or 0)
 
 
-def _stream(table: Table, options: Options, manifest: Manifest | None) -> Stream:
+def _stream(table: Table, options: ReaderOptions, manifest: Manifest | None) -> CohortStream:
     columns = None
     if manifest is None:
         places = _places(table)
         columns = find_columns(table, places, options)
-        stream = Stream(columns.samples, blocks(table, places, columns))
+        stream = CohortStream(columns.samples, blocks(table, places, columns))
     elif _has_samples_in_rows(table, manifest):
         stream = _transposed(table)
     else:
         columns = find_columns(table, find_places(table), options)
         if columns.ids is None:
             raise ValueError(f"{table.path} has no column of probe ids; leave out manifest=")
-        stream = Stream(columns.samples, blocks(table, None, columns))
+        stream = CohortStream(columns.samples, blocks(table, None, columns))
     stream = replace(stream, blocks=without_codes(stream.blocks, options.missing, table.path))
     if columns is not None:
-        stream = replace(stream, blocks=watched(stream.blocks, table, columns.values, options))
+        stream = replace(
+            stream, blocks=checked_blocks(stream.blocks, table, columns.values, options)
+        )
     if manifest is not None:
         stream = replace(stream, blocks=manifest.place(stream.blocks, table.path))
-    return geo.described(stream, table.path, options.missing) if table.is_series_matrix else stream
+    return (
+        geo.with_characteristics(stream, table.path, options.missing)
+        if table.is_series_matrix
+        else stream
+    )
 
 
 def _has_samples_in_rows(table: Table, manifest: Manifest) -> bool:
@@ -84,13 +92,17 @@ def _has_samples_in_rows(table: Table, manifest: Manifest) -> bool:
     return bool(in_header.mean() >= 0.5 and not in_rows.any())
 
 
-def _transposed(table: Table) -> Stream:
+def _transposed(table: Table) -> CohortStream:
     ids = table.find(names.SAMPLE) or 0
     others = [i for i, name in enumerate(table.columns) if name and i != ids]
     texts = {i for i in others if is_text(table, i)}
     if texts:
         which = listing(table.columns[i] for i in sorted(texts))
-        warn(located(table.path, None, f"left out {which}, which hold text; put them in the sheet"))
+        warn(
+            with_file_and_line(
+                table.path, None, f"left out {which}, which hold text; put them in the sheet"
+            )
+        )
     columns = [i for i in others if i not in texts]
     parts = [(rows.labels(ids), rows.reals(columns)) for rows in table.batches()]
     samples = [name for labels, _ in parts for name in labels]
@@ -103,4 +115,4 @@ def _transposed(table: Table) -> Stream:
         }
         for lo in range(0, len(probes), step)
     )
-    return Stream(samples, turned)
+    return CohortStream(samples, turned)

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xcherry._checks import listing
-from xcherry._warnings import warn
-from xcherry.io.blocks import Options, check_unique
-from xcherry.io.formats.unlike_columns import refuse_results, without_unlike
-from xcherry.io.messages import fault, located
+from xcherry.arguments.checks import listing
+from xcherry.display.warnings import warn
+from xcherry.io.blocks import ReaderOptions, check_unique
+from xcherry.io.formats.non_sample_columns import refuse_table_of_results, without_unlike
+from xcherry.io.messages import fault, with_file_and_line
 from xcherry.io.samples import variable_name
 from xcherry.io.text import names
 from xcherry.io.text.columns import find_ids
@@ -44,7 +44,7 @@ class Columns:
     notes: dict[str, int]
 
 
-def find_columns(table: Table, places: CoordinateColumns | None, options: Options) -> Columns:
+def find_columns(table: Table, places: CoordinateColumns | None, options: ReaderOptions) -> Columns:
     used = set() if places is None else places.columns
     ids = places.chrom if isinstance(places, CoordinatesInNames) else find_ids(table)
     if ids is not None and ids not in used and _has_fractions(table, [ids]):
@@ -60,7 +60,7 @@ def find_columns(table: Table, places: CoordinateColumns | None, options: Option
     _refuse_long(table, used)
     values = sample_columns(table, used)
     if not options.listed:
-        refuse_results(table, values)
+        refuse_table_of_results(table, values)
     unlike = set(values) - set(values := without_unlike(table, values, options.listed))
     values = sorted(values + _named_like_annotation(table, used, values, options.listed))
     if not values:
@@ -77,7 +77,7 @@ def find_columns(table: Table, places: CoordinateColumns | None, options: Option
     texts = {name: i for name, i in notes.items() if i not in unlike}
     if unknown := [name for name, i in texts.items() if table.keys[i] not in ANNOTATIONS]:
         note = f"read as annotation, not as samples, because they hold text: {listing(unknown)}"
-        warn(located(table.path, None, note))
+        warn(with_file_and_line(table.path, None, note))
     return Columns(ids, samples, values, notes)
 
 
@@ -150,7 +150,7 @@ def _named_like_annotation(
     if doubtful and not listed:
         which = listing(table.columns[i] for i in doubtful)
         note = f"not read as samples, because of their headings: {which}; if they are samples, "
-        warn(located(table.path, None, note + "pass a sheet that lists them"))
+        warn(with_file_and_line(table.path, None, note + "pass a sheet that lists them"))
     return found
 
 

@@ -18,7 +18,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from xcherry.io.messages import fault, located
+from xcherry.io.messages import fault, with_file_and_line
 from xcherry.io.text import r_objects
 from xcherry.io.text.compression import unpacked
 from xcherry.io.text.threads import report
@@ -92,7 +92,7 @@ def _workbook(path: Path, quiet: bool) -> Iterator[list[str]]:
         raise fault(path, None, f"the workbook is damaged ({error}); save it again") from None
     if len(sheets) > 1 and not quiet:
         note = f"read only {sheets[0].title!r}, the first of {len(sheets)} worksheets"
-        report(located(path, None, note))
+        report(with_file_and_line(path, None, note))
     width = max(map(len, rows), default=0)
     yield ["\t".join(row + [""] * (width - len(row))) for row in rows]
 

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
 
-from xcherry._typing import Floats, Ints, Mask
+from xcherry.definitions.types import Floats, Ints, Mask
 from xcherry.io.text.numbers import LARGEST, MISSING_SPELLINGS, NumberReader
 
 # pyarrow has a cost for each column, which it earns back only from so many characters of it.

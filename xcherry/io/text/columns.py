@@ -17,7 +17,7 @@ def find_ids(table: Table) -> int | None:
     return column if column is not None and any(table.head[:, column]) else None
 
 
-def inferred(rows: TextRows, column: int, *, strict: bool = True) -> np.ndarray:
+def typed_column(rows: TextRows, column: int, *, strict: bool = True) -> np.ndarray:
     """Integers, floats or text, whichever the whole column is; NaN where a cell is missing.
 
     With `strict`, a number that can be read in two ways is an error, and else text.

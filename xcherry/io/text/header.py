@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from xcherry.io import limits
-from xcherry.io.messages import NoRows, fault, located
+from xcherry.io.messages import NoRows, fault, with_file_and_line
 from xcherry.io.text import names
 from xcherry.io.text.lines import read_chunks
 from xcherry.io.text.numbers import is_number
@@ -63,7 +63,7 @@ def read_header(path: Path, *, named: bool, separator: str | None = None) -> Hea
     lines, last_line = _unwrapped(lines)
     plain = [line for line in lines if not line[1].startswith("#")] or lines
     if not plain:
-        raise NoRows(located(path, None, "the file is empty; export or copy it again"))
+        raise NoRows(with_file_and_line(path, None, "the file is empty; export or copy it again"))
     top.first_line = plain[0][1]
     separator = separator or _separator([text for _, text in plain])
     rows = [(number, split(text, separator)) for number, text in lines]

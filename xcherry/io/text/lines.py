@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import IO
 
 from xcherry.io import limits
-from xcherry.io.messages import fault, located
+from xcherry.io.messages import fault, with_file_and_line
 from xcherry.io.progress import reached
 from xcherry.io.text.binary import as_lines
 from xcherry.io.text.compression import unpacked
@@ -170,5 +170,5 @@ def _report_latin(text: str, path: Path, first: int) -> bool:
         letter = _repaired(match[0], path, first)
         line = first + text.count("\n", 0, match.start())
         note = f"not UTF-8, so read as Latin-1 ({letter!r}); if that is wrong, save it as UTF-8"
-        report(located(path, line, note))
+        report(with_file_and_line(path, line, note))
     return match is not None

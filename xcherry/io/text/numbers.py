@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from xcherry._typing import Floats, Ints
+from xcherry.definitions.types import Floats, Ints
 
 # Missing in any column. The further spellings can be a category, such as "-" beside "+".
 _TCGA = ("not available", "not applicable", "not evaluated", "not reported", "unknown")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xcherry._typing import Ints
+from xcherry.definitions.types import Ints
 from xcherry.io.messages import fault
 from xcherry.io.text import names
 from xcherry.io.text.numbers import NumberReader

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xcherry._checks import listing
+from xcherry.arguments.checks import listing
 from xcherry.io.messages import fault
 from xcherry.io.text.compression import unpacked
 

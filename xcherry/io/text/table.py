@@ -12,10 +12,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from xcherry._checks import listing
-from xcherry._typing import Floats, Ints, Mask
+from xcherry.arguments.checks import listing
+from xcherry.definitions.types import Floats, Ints, Mask
 from xcherry.genome.chromosomes import spelling
-from xcherry.io.messages import NoRows, fault, located
+from xcherry.io.messages import NoRows, fault, with_file_and_line
 from xcherry.io.text import names
 from xcherry.io.text.cells import Cells, split_regular
 from xcherry.io.text.header import (
@@ -140,7 +140,7 @@ class Table:
             raise fault(self.path, None, cause)
         if not found:
             cause = "the file has no rows of data; export or copy it again"
-            raise NoRows(located(self.path, None, cause))
+            raise NoRows(with_file_and_line(self.path, None, cause))
 
     def _section_end(self, lines: list[str]) -> int | None:
         if not self._header.top.in_section:
@@ -155,7 +155,7 @@ class Table:
         if unended == "refuse" or (not last[-1] and len(last) > 1 and all(last[:-1])):
             raise unended_error(self.path, line)
         note = "the last line has no line end; check that the file was not cut short"
-        report(located(self.path, line, note))
+        report(with_file_and_line(self.path, line, note))
 
     def _regular(self, chunk: Chunk) -> tuple[Chunk, "TextRows | None"]:
         """The chunk below the header, and its rows if every line is a plain one."""
@@ -340,7 +340,9 @@ class TextRows:
         name = self.table.columns[column]
         name = repr(name) if name and self.table.named else str(column + 1)
         cell = self.text(column)[row][:60]
-        return located(self.table.path, int(self.lines[row]), f"{cell!r} in column {name} {text}")
+        return with_file_and_line(
+            self.table.path, int(self.lines[row]), f"{cell!r} in column {name} {text}"
+        )
 
     @contextmanager
     def _locating(self, columns: Sequence[int]) -> Iterator[None]:

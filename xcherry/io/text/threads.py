@@ -10,7 +10,7 @@ from typing import TypeVar
 
 import pyarrow as pa
 
-from xcherry._warnings import warn
+from xcherry.display.warnings import warn
 
 T = TypeVar("T")
 R = TypeVar("R")

@@ -4,9 +4,9 @@ from typing import get_args
 
 import numpy as np
 
-from xcherry._checks import check_alpha, check_choice
-from xcherry._typing import DagMethod, Degree, Floats, Ints, Optimization
-from xcherry.procedures.dag.program import LeastFalse
+from xcherry.arguments.checks import check_alpha, check_choice
+from xcherry.definitions.types import DagMethod, Degree, Floats, Ints, Optimization
+from xcherry.procedures.dag.linear_program import LeastFalse
 from xcherry.procedures.dag.result import DagResult
 from xcherry.procedures.dag.structure import build_graph, require_two_way
 from xcherry.procedures.dag.weights import AllParents, AnyParent, StructuredHolm, Weights

@@ -6,10 +6,10 @@ from typing import Literal, Self
 
 import numpy as np
 
-from xcherry._checks import check_alpha, check_choice
-from xcherry._selection import Selection
-from xcherry._warnings import warn
-from xcherry.procedures.dag.program import LeastFalse
+from xcherry.arguments.checks import check_alpha, check_choice
+from xcherry.arguments.selection import Selection
+from xcherry.display.warnings import warn
+from xcherry.procedures.dag.linear_program import LeastFalse
 from xcherry.procedures.result import share_of
 from xcherry.procedures.sets.result import SetResult
 

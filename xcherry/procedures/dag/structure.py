@@ -4,9 +4,9 @@ import numpy as np
 from scipy import sparse
 
 from xcherry._kernels.jit import allocating_helper, kernel
-from xcherry._typing import Ints, Mask
+from xcherry.definitions.types import Ints, Mask
 from xcherry.procedures.sets.distinct import DistinctSets, Sets, distinct_sets
-from xcherry.procedures.sets.subset_relations import Adjacency, Graph
+from xcherry.procedures.sets.subset_relations import Adjacency, SubsetGraph
 
 
 def is_two_way(sets: Sets) -> bool:
@@ -14,7 +14,7 @@ def is_two_way(sets: Sets) -> bool:
     return build_graph(distinct_sets(sets)).two_way
 
 
-def build_graph(distinct: DistinctSets) -> Graph:
+def build_graph(distinct: DistinctSets) -> SubsetGraph:
     sizes, n_members = distinct.sizes, len(distinct.members)
     order = np.argsort(sizes, kind="stable")
     holders = _holders(distinct, order)
@@ -23,10 +23,10 @@ def build_graph(distinct: DistinctSets) -> Graph:
     parent, child = (np.array(ends, np.int64) for ends in edges)
     down = Adjacency.of(parent, child, sizes.size)
     covered = _covered(distinct.starts, distinct.codes, *down, n_members)
-    return Graph(parent, child, order, sizes, covered)
+    return SubsetGraph(parent, child, order, sizes, covered)
 
 
-def require_two_way(graph: Graph, distinct: DistinctSets) -> None:
+def require_two_way(graph: SubsetGraph, distinct: DistinctSets) -> None:
     offenders = np.flatnonzero(~(graph.covered | graph.leaves))
     if offenders.size:
         node = offenders[0]

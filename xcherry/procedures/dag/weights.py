@@ -5,8 +5,8 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from xcherry._kernels.jit import kernel
-from xcherry._typing import Floats, Ints, Mask
-from xcherry.procedures.sets.subset_relations import Graph
+from xcherry.definitions.types import Floats, Ints, Mask
+from xcherry.procedures.sets.subset_relations import SubsetGraph
 
 
 class Weights(ABC):
@@ -15,7 +15,7 @@ class Weights(ABC):
     Each unrejected source brings weight 1. Rejections never lower an unrejected node's weight.
     """
 
-    def __init__(self, graph: Graph) -> None:
+    def __init__(self, graph: SubsetGraph) -> None:
         self.graph = graph
         self.sources = graph.leaves
         self.rejected = np.zeros(graph.n_nodes, bool)
@@ -62,7 +62,7 @@ class AnyParent(Weights):
 class StructuredHolm(Weights):
     """Every node is a source and keeps its weight."""
 
-    def __init__(self, graph: Graph) -> None:
+    def __init__(self, graph: SubsetGraph) -> None:
         super().__init__(graph)
         self.sources = np.ones(graph.n_nodes, bool)
 

@@ -10,15 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from xcherry._kernels.jit import kernel
-from xcherry._thresholds import MOST_FALSE, STEP_BEND, STEP_GROWTH
-from xcherry._typing import Floats, Ints, Mask
+from xcherry.definitions.thresholds import MOST_FALSE, STEP_BEND, STEP_GROWTH
+from xcherry.definitions.types import Floats, Ints, Mask
 
 _COUNTS = np.maximum(np.arange(MOST_FALSE + 1), 1)
 # STEPS[k] is log c(k). The envelope allows k false windows once t has reached lambda c(k).
 STEPS = np.log(_COUNTS * (1 + (STEP_GROWTH - 1) * (_COUNTS - 1) / (_COUNTS - 1 + STEP_BEND)))
 
 
-class Scored(NamedTuple):
+class PermutedWindows(NamedTuple):
     """Windows start:stop, each with its score under one permutation."""
 
     permutation: Ints
@@ -26,15 +26,15 @@ class Scored(NamedTuple):
     stop: Ints
     score: Floats
 
-    def take(self, which: Ints | Mask | slice) -> "Scored":
-        return Scored._make(column[which] for column in self)
+    def take(self, which: Ints | Mask | slice) -> "PermutedWindows":
+        return PermutedWindows._make(column[which] for column in self)
 
 
-def join_scored(parts: Sequence[Scored]) -> Scored:
-    return Scored._make(map(np.concatenate, zip(*parts, strict=True)))
+def join_scored(parts: Sequence[PermutedWindows]) -> PermutedWindows:
+    return PermutedWindows._make(map(np.concatenate, zip(*parts, strict=True)))
 
 
-class Observed(NamedTuple):
+class ObservedWindows(NamedTuple):
     """The observed windows that can matter, with each one's nominal log p."""
 
     start: Ints
@@ -42,28 +42,28 @@ class Observed(NamedTuple):
     score: Floats
     log_p: Floats
 
-    def take(self, which: Ints | Mask | slice) -> "Observed":
-        return Observed._make(column[which] for column in self)
+    def take(self, which: Ints | Mask | slice) -> "ObservedWindows":
+        return ObservedWindows._make(column[which] for column in self)
 
-    def moved(self, by: int) -> "Observed":
+    def moved(self, by: int) -> "ObservedWindows":
         return self._replace(start=self.start + by, stop=self.stop + by)
 
 
-def join_observed(parts: Sequence[Observed]) -> Observed:
-    return Observed._make(map(np.concatenate, zip(*parts, strict=True)))
+def join_observed(parts: Sequence[ObservedWindows]) -> ObservedWindows:
+    return ObservedWindows._make(map(np.concatenate, zip(*parts, strict=True)))
 
 
-def keep_essential(observed: Observed) -> Observed:
+def keep_essential(observed: ObservedWindows) -> ObservedWindows:
     """As `essential`. The windows come in long sorted runs, which a stable sort only merges."""
     start, stop, score, _ = observed
     order = np.argsort(stop.astype(np.int64) << 32 | (stop - start), kind="stable")
-    kept = _essential_of(order, Scored(np.zeros_like(stop), start, stop, score))
+    kept = _essential_of(order, PermutedWindows(np.zeros_like(stop), start, stop, score))
     # Two views or tilings may have the same window, and a later one is kept only if it is better.
     is_last = (np.diff(start[kept], append=-1) != 0) | (np.diff(stop[kept], append=-1) != 0)
     return observed.take(kept[is_last])
 
 
-def essential(windows: Scored) -> Ints:
+def essential(windows: PermutedWindows) -> Ints:
     """The windows that hold no other with as good a score, by permutation and then by right end.
 
     The others add to no count of disjoint windows.
@@ -74,11 +74,11 @@ def essential(windows: Scored) -> Ints:
     return _essential_of(np.argsort(key), windows)
 
 
-def _essential_of(order: Ints, windows: Scored) -> Ints:
+def _essential_of(order: Ints, windows: PermutedWindows) -> Ints:
     return order[: _keep_essential(order, *windows, np.empty_like(order))]
 
 
-def find_pivots(windows: Scored, count: int) -> Floats:
+def find_pivots(windows: PermutedWindows, count: int) -> Floats:
     """For each permutation, the log of the least t / c(min(N(t), K)); inf if it has no window."""
     edges = np.searchsorted(windows.permutation, np.arange(count + 1, dtype=np.int32))
     pivots = np.full(count, np.inf)
@@ -86,7 +86,7 @@ def find_pivots(windows: Scored, count: int) -> Floats:
     return pivots
 
 
-def deciding_pivots(windows: Scored, limits: Floats) -> Scored:
+def deciding_pivots(windows: PermutedWindows, limits: Floats) -> PermutedWindows:
     """More windows can only lower a pivot, so one that scores over the pivot's last step never
     will matter. `limits` is lowered to that."""
     windows = windows.take(essential(windows))

@@ -7,13 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from xcherry._kernels.jit import kernel
-from xcherry._thresholds import LARGEST_Q
-from xcherry._typing import Floats, Ints
-from xcherry.permutations.draw import allowed
+from xcherry.definitions.thresholds import LARGEST_Q
+from xcherry.definitions.types import Floats, Ints
+from xcherry.permutations.draw import exceedances_allowed
 from xcherry.procedures.discover.disjoint import (
     STEPS,
-    Observed,
-    Scored,
+    ObservedWindows,
+    PermutedWindows,
     count_disjoint,
     find_pivots,
     join_observed,
@@ -21,7 +21,9 @@ from xcherry.procedures.discover.disjoint import (
 )
 
 _CURVE_POINTS, _CURVE_PERMUTATIONS = 40, 200
-_NO_WINDOWS = Observed._make([*np.empty((2, 0), np.int32), np.empty(0), np.empty(0, np.float32)])
+_NO_WINDOWS = ObservedWindows._make(
+    [*np.empty((2, 0), np.int32), np.empty(0), np.empty(0, np.float32)]
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,20 +40,20 @@ class Envelope:
         Rows of (score, the median permutation's number of disjoint windows under it).
     """
 
-    windows: Observed
+    windows: ObservedWindows
     pivots: Floats
     steps: Floats
     typical: Floats
     alpha: float
 
     @classmethod
-    def of(cls, permuted: Scored, tied: int, total: int, alpha: float) -> "Envelope":
+    def of(cls, permuted: PermutedWindows, tied: int, total: int, alpha: float) -> "Envelope":
         """As yet without windows."""
         pivots = np.append(np.full(tied, -np.inf), np.sort(find_pivots(permuted, total - tied)))
-        last = _last_score(pivots[tied + allowed(tied, total, alpha)])
+        last = _last_score(pivots[tied + exceedances_allowed(tied, total, alpha)])
         return cls(_NO_WINDOWS, pivots, STEPS, _typical(permuted, total - tied, last), alpha)
 
-    def over(self, observed: Sequence[Observed]) -> "Envelope":
+    def over(self, observed: Sequence[ObservedWindows]) -> "Envelope":
         """With those of these windows that can add to a bound."""
         last = _last_score(self.threshold)
         windows = join_observed([part.take(part.score < last) for part in observed])
@@ -60,7 +62,7 @@ class Envelope:
     @property
     def threshold(self) -> float:
         """log lambda: a window that scores under it is sure."""
-        return float(self.pivots[allowed(0, self.pivots.size, self.alpha)])
+        return float(self.pivots[exceedances_allowed(0, self.pivots.size, self.alpha)])
 
     def false_at_most(self, scores: Floats) -> Ints:
         """How many disjoint windows that score this well can hold no associated position."""
@@ -109,7 +111,7 @@ def _last_score(threshold: float) -> float:
     return min(threshold + STEPS[-1], np.log(LARGEST_Q))
 
 
-def _typical(permuted: Scored, count: int, last: float) -> Floats:
+def _typical(permuted: PermutedWindows, count: int, last: float) -> Floats:
     scores = np.linspace(last - STEPS[-1] - 2, last, _CURVE_POINTS)
     numbers = np.arange(0, count, 1 + count // _CURVE_PERMUTATIONS, dtype=np.int32)
     counts = np.zeros((numbers.size, scores.size), np.int64)

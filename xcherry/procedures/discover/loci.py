@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from xcherry._kernels.jit import kernel
-from xcherry._thresholds import OUTLINE_DROP, OUTLINE_Z
-from xcherry._typing import Floats, Ints, Mask
+from xcherry.definitions.thresholds import OUTLINE_DROP, OUTLINE_Z
+from xcherry.definitions.types import Floats, Ints, Mask
 from xcherry.procedures.discover.envelope import Envelope
 from xcherry.procedures.discover.windows import SHORT
 
@@ -27,15 +27,15 @@ class Loci(NamedTuple):
 
 
 def find_loci(envelope: Envelope, z: Floats, opens: Mask, signed: bool) -> Loci:
-    """`z` is each position's normal score, and `opens` marks the first position of each cluster.
+    """`z` is each position's normal score, and `opens` marks where each neighbourhood starts.
 
     Windows seed loci in turn, best first. A sure window that spans a gap waits until those inside
-    clusters have had their turn; any other that spans one seeds nothing.
+    neighbourhoods have had their turn; any other that spans one seeds nothing.
     """
     start, stop, score, _ = envelope.windows
     false = envelope.false_at_most(score)
-    cluster = np.cumsum(opens, dtype=np.int32)
-    spans_gap = cluster[start] != cluster[stop - 1]
+    neighbourhood = np.cumsum(opens, dtype=np.int32)
+    spans_gap = neighbourhood[start] != neighbourhood[stop - 1]
     turn = np.where(false > 0, 2, spans_gap)
     seeds = np.lexsort((score, turn))
     seeds = seeds[~(spans_gap & (false > 0))[seeds]]
@@ -46,10 +46,10 @@ def find_loci(envelope: Envelope, z: Floats, opens: Mask, signed: bool) -> Loci:
     np.cumsum(ends, dtype=np.int32, out=ends)
     found, taken = np.empty((min(seeds.size, z.size), 5), np.int64), np.zeros(z.size, bool)
     count = _outline(
-        seeds, start, stop, score, false, ends, cluster, evidence, signed, taken, found
+        seeds, start, stop, score, false, ends, neighbourhood, evidence, signed, taken, found
     )
     left, right, peak, best, core = found[:count].T
-    broad = (cluster[left] != cluster[right]) | (stop[core] - start[core] > SHORT)
+    broad = (neighbourhood[left] != neighbourhood[right]) | (stop[core] - start[core] > SHORT)
     order = np.lexsort((left, score[best]))
     return Loci._make(column[order] for column in (left, right, peak, best, broad))
 
@@ -62,7 +62,7 @@ def _outline(
     score: Floats,
     false: Ints,
     ends: Ints,
-    cluster: Ints,
+    neighbourhood: Ints,
     z: Floats,
     signed: bool,
     taken: Mask,
@@ -96,7 +96,7 @@ def _outline(
         for step in (-1, 1):
             edge = left if step < 0 else right
             i, gain, most = edge + step, 0.0, 0.0
-            while 0 <= i < z.size and cluster[i] == cluster[edge] and not taken[i]:
+            while 0 <= i < z.size and neighbourhood[i] == neighbourhood[edge] and not taken[i]:
                 gain += sign * z[i] - price
                 if gain > most:
                     most, edge = gain, i

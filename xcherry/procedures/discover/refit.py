@@ -15,12 +15,12 @@ import numpy as np
 from scipy import special
 
 from xcherry._kernels.jit import row_kernel, vector_kernel
-from xcherry._thresholds import Refits
-from xcherry._typing import Floats, Ints, Mask
-from xcherry.model.observed import observed_basis, project_observed
+from xcherry.definitions.thresholds import RefitLimits
+from xcherry.definitions.types import Floats, Ints, Mask
+from xcherry.model.missing_values import observed_basis, project_observed
 from xcherry.model.study import Study
 from xcherry.procedures.discover.statistic import log_pvalue, tail_terms
-from xcherry.procedures.discover.sums import Sums, pool
+from xcherry.procedures.discover.sums import Sums, sum_windows
 
 PRODUCT, GAPS, WELCH, HAZARD = 0, 1, 2, 4  # how a window is tested; GAPS and WELCH add up
 _BATCH = 1024
@@ -63,13 +63,13 @@ class UsualSpread(NamedTuple):
     def of(cls, study: Study, rows: Floats) -> "UsualSpread":
         contrasts, (d, n), members = study.contrasts, study.contrasts.shape, study.members
         free = members @ (1 - study.design.leverage - np.sum(contrasts**2, axis=0))
-        free = np.maximum(free, Refits.LEAST_CELL_DF)
+        free = np.maximum(free, RefitLimits.LEAST_CELL_DF)
         squares = (rows - (rows @ contrasts.T) @ contrasts) ** 2 @ members.T
         shares = squares / np.maximum(squares.sum(axis=1, keepdims=True), 1e-300)
         variances = (shares.sum(axis=0) + 1e-9 * free) / free
         kurtosis = 3 * free.sum() * (free @ variances**2) / (free @ variances) ** 2 - 3
         flatness = max(3 - n * np.sum(contrasts**4) / d, 0)
-        permuted = np.ones(1) if kurtosis < Refits.ALIKE else None
+        permuted = np.ones(1) if kurtosis < RefitLimits.ALIKE else None
         return cls(variances, permuted, kurtosis * flatness * n / (24 * d))
 
     def log_p(self, fits: Fits, study: Study, lowered: float) -> Floats:
@@ -85,20 +85,20 @@ def choose_tests(
     if sums.precision.shape[1] > 1 and not study.counts and study.whitener is None:
         counts, df = sums.precision.sum(axis=1), study.design.df
         missing = study.design.n - (counts[hi] - counts[lo])
-        gappy = single & (missing >= Refits.GAPS * df)
-        gappy &= df - missing >= len(study.contrasts) + Refits.LEAST_DF
-        how[gappy], factor[gappy] = GAPS, Refits.GAP_SCREEN * (1 - missing[gappy] / df)
+        gappy = single & (missing >= RefitLimits.GAPS * df)
+        gappy &= df - missing >= len(study.contrasts) + RefitLimits.LEAST_DF
+        how[gappy], factor[gappy] = GAPS, RefitLimits.GAP_SCREEN * (1 - missing[gappy] / df)
     if not study.equal_var:
         how += WELCH
     if study.survival is not None:
         for first in range(0, lo.size, _BATCH):
             batch = slice(first, first + _BATCH)
-            rows, squares, _ = pool(sums, lo[batch], hi[batch], study, keep=True)
+            rows, squares, _ = sum_windows(sums, lo[batch], hi[batch], study, keep=True)
             skew = np.abs(np.einsum("ij,ij,ij->i", rows, rows, rows))
             skew /= np.where(squares > 0, squares, np.inf) ** 1.5
-            few = skew * study.design.n**0.5 > Refits.SKEWNESS
+            few = skew * study.design.n**0.5 > RefitLimits.SKEWNESS
             how[batch][few] = HAZARD
-            factor[batch][few] = np.maximum(1 - 4 * skew[few], Refits.HAZARD_SCREEN)
+            factor[batch][few] = np.maximum(1 - 4 * skew[few], RefitLimits.HAZARD_SCREEN)
     return how, factor
 
 
@@ -112,14 +112,16 @@ def welch_screen(study: Study) -> float:
 def least_welch(study: Study, r2: Floats) -> Fits:
     """The least that Welch's test gives a complete row: as if all its noise lay in one cell."""
     weights = np.sum(study.contrasts**2, axis=0)
-    free = np.maximum(study.members @ (1 - study.design.leverage - weights), Refits.LEAST_CELL_DF)
+    free = np.maximum(
+        study.members @ (1 - study.design.leverage - weights), RefitLimits.LEAST_CELL_DF
+    )
     statistic = r2 / np.maximum(1 - r2, 1e-12) / np.max(study.members @ weights / free)
     return Fits(statistic, np.full(1, free.min() * (1 if len(study.contrasts) == 1 else 2 / 3)))
 
 
 @dataclass(frozen=True, eq=False)
 class Refit:
-    """The tests against some phenotypes, with `contrasts` and `orders` as in `Drawn`."""
+    """Tests against some phenotypes. `contrasts` and `orders` are as in `DrawnPermutations`."""
 
     study: Study
     contrasts: Floats
@@ -145,7 +147,10 @@ class Refit:
 
         Welch's test gets no more degrees of freedom than the cells' `usual` variances would give.
         """
-        rows, fits = pool(sums, lo, hi, self.study, keep=True).rows, np.zeros((2, window.size))
+        rows, fits = (
+            sum_windows(sums, lo, hi, self.study, keep=True).rows,
+            np.zeros((2, window.size)),
+        )
         observed, gappy = np.ones((lo.size, rows.shape[1])), how & GAPS > 0
         observed[gappy] = sums.precision[hi[gappy]] - sums.precision[lo[gappy]]
         hazard = how[window] == HAZARD
@@ -186,11 +191,11 @@ class Refit:
         work = *room, np.empty((d + 3, n)), products, spreads, weights
         _by_cell(rows, observed, gappy, window, phenotype.astype(np.int64), *model, *work)
 
-        squares, free = spreads[0], np.maximum(spreads[1], Refits.LEAST_CELL_DF)
+        squares, free = spreads[0], np.maximum(spreads[1], RefitLimits.LEAST_CELL_DF)
         (prior_df, prior_squares), share = priors[:, window], free / free.sum(axis=0)
         if welch:  # a prior of many degrees of freedom would make all cells alike
-            prior_squares = prior_squares * np.minimum(Refits.PRIOR_DF / (prior_df + 1e-9), 1)
-            prior_df = np.minimum(prior_df, Refits.PRIOR_DF)
+            prior_squares = prior_squares * np.minimum(RefitLimits.PRIOR_DF / (prior_df + 1e-9), 1)
+            prior_df = np.minimum(prior_df, RefitLimits.PRIOR_DF)
         cell_df = free + prior_df * share
         floor = 1e-12 * np.sum(products**2, axis=0) + 1e-300
         variances = (squares + prior_squares * share + floor) / cell_df
@@ -216,7 +221,7 @@ class Refit:
         ratio[np.abs(ratio - 1) < 1e-4] = 1 + 1e-4
         variance = expected * (ratio - 1) ** 2 / (2 * (special.xlogy(ratio, ratio) - ratio + 1))
         deviance = (score * (design.direction @ design.phenotype)) ** 2 / variance
-        return Fits(deviance, np.full(window.size, Refits.NORMAL_DF))
+        return Fits(deviance, np.full(window.size, RefitLimits.NORMAL_DF))
 
 
 def _wald(products: Floats, parts: Floats, df: Floats) -> tuple[Floats, Floats]:

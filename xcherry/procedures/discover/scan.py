@@ -13,26 +13,26 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from xcherry._thresholds import LARGEST_Q
-from xcherry._typing import Floats, Ints
+from xcherry.definitions.thresholds import LARGEST_Q
+from xcherry.definitions.types import Floats, Ints
 from xcherry.model.rows import Rows
 from xcherry.model.study import Study
 from xcherry.procedures.discover.disjoint import (
-    Observed,
-    Scored,
+    ObservedWindows,
+    PermutedWindows,
     deciding_pivots,
     essential,
     join_scored,
 )
-from xcherry.procedures.discover.products import PermutedContrasts
 from xcherry.procedures.discover.refit import Refit
 from xcherry.procedures.discover.scores import WindowTests
+from xcherry.procedures.discover.screen import PermutedContrasts
 from xcherry.procedures.discover.statistic import Prior
-from xcherry.procedures.discover.sums import Sums, chain, running_sums
+from xcherry.procedures.discover.sums import Sums, join_sums, running_sums
 from xcherry.procedures.discover.windows import WindowFamily, Windows
 
 _PIECE_VALUES, _PIECE_ROWS = 1 << 22, (256, 1 << 15)
-_NOTHING = Scored._make([*np.empty((3, 0), np.int32), np.empty(0)])
+_NOTHING = PermutedWindows._make([*np.empty((3, 0), np.int32), np.empty(0)])
 
 
 def piece_edges(m: int, n: int) -> Ints:
@@ -56,13 +56,13 @@ class Stretch(NamedTuple):
     cuts: Ints
     sums: Sums
     priors: list[Prior]
-    permuted: Scored
+    permuted: PermutedWindows
 
 
-class Findings(NamedTuple):
+class ObservedScores(NamedTuple):
     """The observed windows, and the score that each has in Welch's test, if that is possible."""
 
-    observed: Observed
+    observed: ObservedWindows
     welch: Floats
 
 
@@ -70,8 +70,8 @@ class Findings(NamedTuple):
 class Scan:
     """All that a task needs for one view.
 
-    `orders` is as in `Drawn`. With `apart`, single positions and longer windows have pivots of
-    their own: for the latter, a permutation's number is raised by the number of permutations.
+    `orders` is as in `DrawnPermutations`. With `apart`, single positions and longer windows have
+    pivots of their own: for the latter, a permutation's number is raised by their count.
     """
 
     study: Study
@@ -82,7 +82,7 @@ class Scan:
 
     def piece(
         self, rows: Rows, first: int, weights: Floats | None
-    ) -> tuple[Stretch, Findings, Floats]:
+    ) -> tuple[Stretch, ObservedScores, Floats]:
         """Of the positions from `first` on. Also returns each one's normal score."""
         m, sums = len(rows.values), running_sums(rows, weights)
         # 1. The windows follow from the positions alone.
@@ -101,10 +101,10 @@ class Scan:
         stretch = Stretch(cuts, sums.take(cuts - first), tests.priors, permuted)
         return stretch, findings, z.astype(np.float32)
 
-    def join(self, parts: Sequence[Stretch]) -> tuple[Stretch, Findings]:
+    def join(self, parts: Sequence[Stretch]) -> tuple[Stretch, ObservedScores]:
         """Of neighbouring stretches, in order."""
         cuts = np.concatenate([parts[0].cuts[:1], *(part.cuts[1:] for part in parts)])
-        sums, crossing = chain([part.sums for part in parts]), []
+        sums, crossing = join_sums([part.sums for part in parts]), []
         for part in parts[:-1]:  # each window at the first border that it crosses
             across = self.family.across(int(part.cuts[-1]))
             crossing.append(across.take((across.start >= part.cuts[0]) & (across.stop <= cuts[-1])))
@@ -123,27 +123,31 @@ class Scan:
         ends = np.append(self.family.across(first).stop, self.family.across(stop).start)
         return np.union1d(np.clip(ends, first, stop), [first, stop])
 
-    def _scored(self, tests: WindowTests, which: Ints, permutation: Ints, log_p: Floats) -> Scored:
+    def _scored(
+        self, tests: WindowTests, which: Ints, permutation: Ints, log_p: Floats
+    ) -> PermutedWindows:
         start, stop, kind = tests.windows.take(which)
         if self.apart:
             permutation = permutation + len(self.permutations.contrasts) * (kind > 0)
         numbers = (x.astype(np.int32, copy=False) for x in (permutation, start, stop))
-        return Scored._make([*numbers, tests.scores(which, log_p)])
+        return PermutedWindows._make([*numbers, tests.scores(which, log_p)])
 
-    def _findings(self, tests: WindowTests, which: Ints, log_p: Floats) -> Findings:
+    def _findings(self, tests: WindowTests, which: Ints, log_p: Floats) -> ObservedScores:
         scored = self._scored(tests, which, np.zeros_like(which), log_p)
         kept = np.flatnonzero(scored.score < np.log(LARGEST_Q))
         kept = kept[essential(scored.take(kept))]
         _, start, stop, score = scored.take(kept)
-        observed = Observed(start, stop, score, log_p[kept].astype(np.float32))
+        observed = ObservedWindows(start, stop, score, log_p[kept].astype(np.float32))
         welch = tests.welch_scores(which[kept]) if self.study.could_use_welch else np.empty(0)
-        return Findings(observed, welch.astype(np.float32))
+        return ObservedScores(observed, welch.astype(np.float32))
 
     @cached_property
     def _refit(self) -> Refit:
         return Refit(self.study, self.permutations.contrasts, self.orders)
 
-    def _permuted(self, tests: WindowTests, held: Scored, by_position: bool) -> Scored:
+    def _permuted(
+        self, tests: WindowTests, held: PermutedWindows, by_position: bool
+    ) -> PermutedWindows:
         """Add the windows' permuted scores to those `held`, and keep what can decide a pivot."""
         count = len(self.permutations.contrasts) * (1 + self.apart)
         limits, found, size = np.full(count, np.log(LARGEST_Q)), [held], held.score.size

@@ -7,8 +7,8 @@ from typing import Self
 
 import numpy as np
 
-from xcherry._thresholds import LARGEST_P, LARGEST_Q, Refits
-from xcherry._typing import Floats, Ints, Mask
+from xcherry.definitions.thresholds import LARGEST_P, LARGEST_Q, RefitLimits
+from xcherry.definitions.types import Floats, Ints, Mask
 from xcherry.model.study import Study
 from xcherry.procedures.discover.refit import (
     GAPS,
@@ -21,7 +21,7 @@ from xcherry.procedures.discover.refit import (
     welch_screen,
 )
 from xcherry.procedures.discover.statistic import Prior, fit_prior, least_r2, log_pvalue, tail_terms
-from xcherry.procedures.discover.sums import Sums, pool
+from xcherry.procedures.discover.sums import Sums, sum_windows
 from xcherry.procedures.discover.windows import WindowFamily, Windows
 
 _BATCH = 1024  # windows whose rows are held at once
@@ -76,7 +76,7 @@ class WindowTests:
     ) -> Self:
         """Without `priors`, they are fitted to these windows. The single positions come first, and
         are moderated by their variance before they were multiplied by `scales`."""
-        (_, squares, products), kind = pool(sums, lo, hi, study, keep=False), windows.kind
+        (_, squares, products), kind = sum_windows(sums, lo, hi, study, keep=False), windows.kind
         spread = squares.copy()
         if scales is not None:
             spread[: scales.size] /= scales**2
@@ -127,7 +127,7 @@ class WindowTests:
         study, tests = self.study, replace(self, how=self.how | WELCH)
         r2 = np.sum(self.products[which] ** 2, axis=1) / self.moderated[which]
         log_p = least_welch(study, r2).log_p(len(study.contrasts))
-        confirmed = log_p - self.log_share[which] < np.log(Refits.CONFIRMED)
+        confirmed = log_p - self.log_share[which] < np.log(RefitLimits.CONFIRMED)
         doubtful = np.flatnonzero(~confirmed | (self.how[which] > 0))
         for batch in batches(doubtful[np.argsort(which[doubtful])]):
             fits = tests._refit(Refit.observed(study), which[batch], batch * 0)
@@ -135,7 +135,7 @@ class WindowTests:
         return log_p - self.log_share[which]
 
     def rows(self, which: Ints | slice) -> Floats:
-        return pool(self.sums, self.lo[which], self.hi[which], self.study, keep=True).rows
+        return sum_windows(self.sums, self.lo[which], self.hi[which], self.study, keep=True).rows
 
     @cached_property
     def _usual(self) -> UsualSpread | None:
@@ -196,5 +196,5 @@ def _screen_r2(study: Study, log_shares: Floats, tail: tuple[Floats, float, Floa
     r2 = least_r2(np.minimum(np.log(LARGEST_Q) + log_shares, np.log(LARGEST_P)), *tail)
     if study.equal_var:
         return r2
-    laxest = np.minimum(r2, least_r2(np.log(Refits.WELCH_SCREEN), *tail))
+    laxest = np.minimum(r2, least_r2(np.log(RefitLimits.WELCH_SCREEN), *tail))
     return np.maximum(r2 * welch_screen(study), laxest)

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from xcherry._thresholds import LEAST_FOR_PRIOR
-from xcherry._typing import Floats
+from xcherry.definitions.thresholds import LEAST_FOR_PRIOR
+from xcherry.definitions.types import Floats
 
 # Fits closer than this count as equal, since rounding alone would order them.
 _PERFECT = 1 - 1e-4

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xcherry._kernels.jit import vector_kernel
-from xcherry._typing import Floats, Ints
+from xcherry.definitions.types import Floats, Ints
 from xcherry.model.rows import Rows
 from xcherry.model.study import Study
 
@@ -32,7 +32,7 @@ class Sums(NamedTuple):
         return Sums._make(column[cuts] for column in self)
 
 
-class Pooled(NamedTuple):
+class WindowSums(NamedTuple):
     """Windows' rows; their sums of squares, 0 if nothing varies; and their products with the
     phenotype's contrasts."""
 
@@ -50,7 +50,7 @@ def running_sums(rows: Rows, weights: Floats | None) -> Sums:
     return Sums(values, _accumulate(precision.astype(rows.values.dtype), np.ones(m)), weight)
 
 
-def chain(parts: Sequence[Sums]) -> Sums:
+def join_sums(parts: Sequence[Sums]) -> Sums:
     """The sums of neighbouring stretches as one. Their common cuts stand once."""
     chained = []
     for field in zip(*parts, strict=True):
@@ -62,7 +62,7 @@ def chain(parts: Sequence[Sums]) -> Sums:
     return Sums._make(map(np.ascontiguousarray, chained))
 
 
-def pool(sums: Sums, lo: Ints, hi: Ints, study: Study, *, keep: bool) -> Pooled:
+def sum_windows(sums: Sums, lo: Ints, hi: Ints, study: Study, *, keep: bool) -> WindowSums:
     """The windows from the cuts `lo` to the cuts `hi`. Their rows are returned only with `keep`."""
     rows = np.empty((lo.size if keep else 1, study.design.n))
     squares, products = np.empty(lo.size), np.empty((lo.size, len(study.contrasts)))
@@ -72,7 +72,7 @@ def pool(sums: Sums, lo: Ints, hi: Ints, study: Study, *, keep: bool) -> Pooled:
     _pool(
         sums.values, sums.precision, lo, hi, order, *model, study.contrasts, rows, squares, products
     )
-    return Pooled(rows, squares, products)
+    return WindowSums(rows, squares, products)
 
 
 @vector_kernel

@@ -11,27 +11,38 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from xcherry._thresholds import LARGEST_Q, LEAST_PAIRS, VIEW_QUANTILE, VIEW_RANK, Hidden, Refits
-from xcherry._typing import Floats, Ints, Mask
-from xcherry.model.blocks import find_blocks
+from xcherry.definitions.thresholds import (
+    LARGEST_Q,
+    LEAST_PAIRS,
+    VIEW_QUANTILE,
+    VIEW_RANK,
+    HiddenFactors,
+    RefitLimits,
+)
+from xcherry.definitions.types import Floats, Ints, Mask
 from xcherry.model.design import make_design, orthonormal, residual_spans
+from xcherry.model.fixed_effects import find_blocks
 from xcherry.model.study import Study, Whitener
-from xcherry.permutations.draw import Drawn
+from xcherry.permutations.draw import DrawnPermutations
 from xcherry.procedures.discover.disjoint import (
     STEPS,
-    Observed,
-    Scored,
+    ObservedWindows,
+    PermutedWindows,
     essential,
     find_pivots,
     join_scored,
 )
-from xcherry.procedures.discover.products import PermutedContrasts
 from xcherry.procedures.discover.scan import Scan
+from xcherry.procedures.discover.screen import PermutedContrasts
 from xcherry.procedures.discover.windows import WindowFamily
 
 
 def make_scans(
-    study: Study, family: WindowFamily, drawn: Drawn, hidden: str, whitener: Whitener | None
+    study: Study,
+    family: WindowFamily,
+    drawn: DrawnPermutations,
+    hidden: str,
+    whitener: Whitener | None,
 ) -> list[Scan]:
     """A scan for each view. The whitened one is the last."""
     views = [] if hidden == "remove" else [(study, drawn.contrasts, drawn.orders)]
@@ -54,19 +65,21 @@ def view_shares(study: Study, views: int, hidden: str, singles: float) -> Floats
         return np.ones((views, 1))
     shares = np.tile([singles, max(1 - singles, 1e-9)], (views, 1))
     if not study.counts:
-        shares[-1] *= Hidden.VIEW_SHARE
-        shares[:, 1] *= Hidden.WINDOW_SHARE
+        shares[-1] *= HiddenFactors.VIEW_SHARE
+        shares[:, 1] *= HiddenFactors.WINDOW_SHARE
     return shares
 
 
-def _of_pairs(study: Study, paired: Mask, drawn: Drawn) -> list[tuple[Study, Floats, Ints]]:
+def _of_pairs(
+    study: Study, paired: Mask, drawn: DrawnPermutations
+) -> list[tuple[Study, Floats, Ints]]:
     """None if the pairs alone cannot tell every contrast from the covariates."""
     whole, number = study.design, np.cumsum(paired) - 1
     blocks = whole.blocks[paired] if whole.blocks.size else np.zeros(paired.sum())
     columns = np.hstack([blocks[:, None] == np.unique(blocks), whole.others[:, paired].T])
     y, basis = whole.phenotype[paired], orthonormal(columns, True, find_blocks(columns))
     free = residual_spans(study.terms[None, :, paired], basis)[1][0]
-    if not free or y.size - len(basis) - len(study.terms) < Refits.LEAST_DF:
+    if not free or y.size - len(basis) - len(study.terms) < RefitLimits.LEAST_DF:
         return []
     design = make_design(y.size, y, columns, whole.transform, has_curves=True)
     every = np.concatenate([study.contrasts[None], drawn.contrasts])
@@ -97,8 +110,8 @@ class Offsets(NamedTuple):
     @classmethod
     def of(
         cls,
-        observed: Sequence[Sequence[Observed]],
-        permuted: Sequence[Scored],
+        observed: Sequence[Sequence[ObservedWindows]],
+        permuted: Sequence[PermutedWindows],
         count: int,
         shares: Floats,
     ) -> "Offsets":
@@ -122,16 +135,16 @@ class Offsets(NamedTuple):
         values += np.log(shares)
         return cls(values - values[0, 0])
 
-    def observed(self, views: Sequence[Observed]) -> list[Observed]:
+    def observed(self, views: Sequence[ObservedWindows]) -> list[ObservedWindows]:
         return [part._replace(score=self._lowered(k, *part[:3])) for k, part in enumerate(views)]
 
-    def permuted(self, views: Sequence[Scored], count: int) -> Scored:
+    def permuted(self, views: Sequence[PermutedWindows], count: int) -> PermutedWindows:
         """As one, in which the parts of a permutation have one number again."""
         if not self.values.any() and len(views) == 1 and np.all(views[0].permutation < count):
             return views[0]
         whole = join_scored(
             [
-                Scored(part.permutation % count, *part[1:3], self._lowered(k, *part[1:]))
+                PermutedWindows(part.permutation % count, *part[1:3], self._lowered(k, *part[1:]))
                 for k, part in enumerate(views)
             ]
         )
@@ -150,16 +163,16 @@ class Offsets(NamedTuple):
         return score - np.where(stop - start > 1, self.values[view, 1], self.values[view, 0])
 
 
-def _near_best(observed: Observed, apart: bool) -> Scored:
+def _near_best(observed: ObservedWindows, apart: bool) -> PermutedWindows:
     """The windows that can decide the pivot of their part, which is at most its best score."""
     start, stop, score, _ = observed
     longer = apart & (stop - start > 1)
     single, other = (score.min(where=part, initial=np.inf) for part in (~longer, longer))
     near = score < np.where(longer, other, single) + (STEPS[-1] + 1e-9)
-    return Scored(longer.astype(np.int32), start, stop, score).take(near)
+    return PermutedWindows(longer.astype(np.int32), start, stop, score).take(near)
 
 
-def best_inside(parts: Sequence[Observed], left: Ints, right: Ints) -> Floats:
+def best_inside(parts: Sequence[ObservedWindows], left: Ints, right: Ints) -> Floats:
     """The best score of a window inside each of the disjoint runs from `left` to `right`."""
     order, best = np.argsort(left), np.full(left.size, np.inf)
     for start, stop, score, _ in parts if left.size else ():

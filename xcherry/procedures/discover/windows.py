@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from xcherry._kernels.jit import kernel
-from xcherry._thresholds import RUN_WIDTHS
-from xcherry._typing import Floats, Ints
+from xcherry.definitions.thresholds import RUN_WIDTHS
+from xcherry.definitions.types import Floats, Ints
 
 SHORT = RUN_WIDTHS[-1]
 
@@ -66,7 +66,7 @@ def _starting(
 
 @dataclass(frozen=True, eq=False)
 class WindowFamily:
-    """Single positions (kind 0), runs inside clusters, and doubling widths along chromosomes.
+    """Single positions (kind 0), runs inside neighbourhoods, and doubling widths along chromosomes.
 
     `log_shares` has what one window of each tiling gets. The shares of all windows sum to 1.
     """
@@ -76,19 +76,19 @@ class WindowFamily:
 
     @classmethod
     def of(
-        cls, offsets: Ints, clusters: Ints, shares: tuple[float, float, float]
+        cls, offsets: Ints, neighbourhoods: Ints, shares: tuple[float, float, float]
     ) -> "WindowFamily":
-        """Chromosome c is offsets[c]:offsets[c + 1], and `clusters` has rows of (start, stop).
+        """Chromosome c is offsets[c]:offsets[c + 1]. `neighbourhoods` has rows of (start, stop).
 
         `shares` is what all single positions, all runs and all doubling windows get.
         """
         chromosomes = np.asfortranarray(np.column_stack([offsets[:-1], offsets[1:]]), np.int64)
-        clusters = np.asfortranarray(clusters, np.int64)
+        neighbourhoods = np.asfortranarray(neighbourhoods, np.int64)
         doubling = [2**s for s in range(1, int(np.diff(offsets).max() - 1).bit_length() + 1)]
         runs = zip((1, *RUN_WIDTHS), RUN_WIDTHS, strict=False)
         groups = [
             [Tiling(chromosomes, 1, 1, 0)],
-            [Tiling(clusters, w, max(w // 4, 1), shorter) for shorter, w in runs],
+            [Tiling(neighbourhoods, w, max(w // 4, 1), shorter) for shorter, w in runs],
             [Tiling(chromosomes, w, w // (2 if w <= SHORT else 4), w // 2) for w in doubling],
         ]
         tilings, each, total = [], [], 0.0

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import bdtrc
 
-from xcherry._typing import Floats, Ints
+from xcherry.definitions.types import Floats, Ints
 from xcherry.procedures.recurrent.profiles import Profiles
 
 KINDS = {"gain": 1, "loss": -1}

@@ -10,12 +10,12 @@ from typing import Self
 
 import numpy as np
 
-from xcherry._typing import Floats, Ints, Mask
+from xcherry.definitions.types import Floats, Ints, Mask
 from xcherry.procedures.recurrent.profiles import Profiles
 
-UNIT = 1000  # the height of a change by 1 in log2
-CAP = 1.5  # in log2, so that one huge amplification cannot make a peak
-LONGEST = 0.75  # the share of an arm that a focal event may cover
+UNIT_HEIGHT = 1000  # the height of a change by 1 in log2
+LARGEST_CHANGE = 1.5  # in log2, so that one huge amplification cannot make a peak
+LONGEST_FOCAL = 0.75  # the share of an arm that a focal event may cover
 # A gap of less than this share of an event's length neither ends it nor parts it from an arm's end.
 _GAP = 0.2
 _BATCH, _URN = 1 << 18, 100
@@ -48,9 +48,11 @@ class Events:
         p, (names, edges, _), baselines = profiles, profiles.arms, profiles.baselines()
         parts = []
         for k, sign in enumerate((1, -1)):
-            level = np.fmax(p.arm_quantiles(1 - LONGEST, sign), sign * baselines)[p.sample, p.arm]
+            level = np.fmax(p.arm_quantiles(1 - LONGEST_FOCAL, sign), sign * baselines)[
+                p.sample, p.arm
+            ]
             change = sign * p.value - _with_overhangs(p, sign * p.value, level, threshold)
-            height = np.rint(UNIT * np.sqrt(change.clip(0, CAP))).astype(np.int64)
+            height = np.rint(UNIT_HEIGHT * np.sqrt(change.clip(0, LARGEST_CHANGE))).astype(np.int64)
             shift = k * edges[-1]
             rows = np.stack([p.sample, p.arm + k * len(names), p.lo + shift, p.hi + shift, height])
             parts.append(rows[:, change > threshold + 1e-9])
@@ -88,7 +90,7 @@ class Events:
         return (self.stop - self.first <= max(_SHORT * self.edges[-1] / 2, 2)) & ~self.at_an_end()
 
 
-class Chance:
+class RandomPlacement:
     """Draws new places for the events, in five tracks.
 
     Tracks 0 and 1 have the short and the long events inside an arm, which move within it. An event
@@ -136,7 +138,7 @@ class Chance:
         ends = np.argsort(keys, kind="stable")
         order, keys, kinds = ends // 2, keys[ends], kinds.ravel()[ends]
         first, count = kinds.searchsorted(kind), np.bincount(kinds)[kind]
-        needed = np.minimum((size - np.maximum(before, after)) / LONGEST, size)
+        needed = np.minimum((size - np.maximum(before, after)) / LONGEST_FOCAL, size)
         roomy = keys.searchsorted(kind * edges[-1] - needed, "right") - first
 
         arm = order[first + (uniform * roomy).astype(np.int64)]

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from xcherry._kernels.jit import kernel
-from xcherry._typing import Floats, Ints
-from xcherry.procedures.recurrent.events import TRACKS, UNIT, Chance, Events
+from xcherry.definitions.types import Floats, Ints
+from xcherry.procedures.recurrent.events import TRACKS, UNIT_HEIGHT, Events, RandomPlacement
 from xcherry.procedures.recurrent.profiles import coverage
 
 # The step-down's levels, as shares of alpha. Clear peaks go first, since no later peak's adjusted
@@ -38,14 +38,14 @@ class Peak(NamedTuple):
     carriers: Events
 
 
-class Expected(NamedTuple):
+class NullMoments(NamedTuple):
     """Each is 2 x bins: the mean of the two sums by chance, and their variance over their mean."""
 
     mean: Floats
     dispersion: Floats
 
     @classmethod
-    def of(cls, chance: Chance, size: int, rng: np.random.Generator) -> "Expected":
+    def of(cls, chance: RandomPlacement, size: int, rng: np.random.Generator) -> "NullMoments":
         """Under whichever form of the null hypothesis gives more."""
         steps, offset = np.zeros((2, TRACKS * size + 1)), chance.track * size
         for lo, hi in chance.draws(_DRAWS_FOR_MEAN, rng):
@@ -55,7 +55,7 @@ class Expected(NamedTuple):
                 np.subtract.at(row, (hi + offset).ravel(), weights)
         sums = np.cumsum(steps[:, :-1], axis=1).reshape(2, TRACKS, size) / _DRAWS_FOR_MEAN
         both = np.stack([sums[:, 0] + sums[:, 1] + sums[:, 2:].max(axis=1), sums[:, 0]], axis=1)
-        mean, variance = both[0] + _PRIOR * UNIT, both[1] + _PRIOR * UNIT**2
+        mean, variance = both[0] + _PRIOR * UNIT_HEIGHT, both[1] + _PRIOR * UNIT_HEIGHT**2
         return cls(mean, variance / mean)
 
     def excess(self, events: Events, first: int, stop: int) -> Floats:
@@ -73,8 +73,8 @@ def find_peaks(
     size, excess, changed = int(events.edges[-1]), np.empty(0), True
     for level in _LEVELS:
         if changed:
-            chance = Chance(events)
-            expected = Expected.of(chance, size, rng)
+            chance = RandomPlacement(events)
+            expected = NullMoments.of(chance, size, rng)
             largest = largest_excesses(chance, expected, permutations, rng)
             earlier = max((peak.p_adjusted for peak in peaks), default=0)
         if not excess.size:
@@ -91,7 +91,7 @@ def find_peaks(
 
 
 def largest_excesses(
-    chance: Chance, expected: Expected, count: int, rng: np.random.Generator
+    chance: RandomPlacement, expected: NullMoments, count: int, rng: np.random.Generator
 ) -> Floats:
     """The genome's: `count` draws x the three forms of the null hypothesis."""
     mean, dispersion = expected
@@ -139,7 +139,7 @@ def _scan(
                         largest[draw, form] = max(largest[draw, form], ratio / dispersion[k, i])
 
 
-def _on_arm(events: Events, expected: Expected, largest: Floats, alpha: float) -> Iterator[Peak]:
+def _on_arm(events: Events, expected: NullMoments, largest: Floats, alpha: float) -> Iterator[Peak]:
     """After each peak its carriers leave the arm, so that a shoulder or the rest of a shattered
     amplicon is no second peak."""
     first, stop = events.edges[events.arm[0] : events.arm[0] + 2].tolist()

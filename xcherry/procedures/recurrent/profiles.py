@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from xcherry._typing import Floats, Ints, Mask
+from xcherry.definitions.types import Floats, Ints, Mask
 from xcherry.genome.arms import arm_ranges, standard_names
 from xcherry.genome.intervals import Intervals, members
 from xcherry.genome.layout import Layout

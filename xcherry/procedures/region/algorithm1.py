@@ -4,21 +4,21 @@ import numpy as np
 
 from xcherry._kernels.jit import kernel
 from xcherry._kernels.sums import as_table
-from xcherry._typing import Floats, Ints, Mask
-from xcherry.localtests.interface import MaxRatio, RegionBound, Windows, best_window
+from xcherry.definitions.types import Floats, Ints, Mask
 from xcherry.procedures.region.staircase import (
     is_candidate,
     is_implication,
     least_weights,
     spare_weight,
 )
+from xcherry.statistics.interface import MaxRatio, RegionBound, WindowRatios, best_window
 
 
 @kernel
 def algorithm1(
     max_ratio: MaxRatio,
     bound: RegionBound,
-    windows: Windows,
+    windows: WindowRatios,
     weights: Floats | None,
     sums: Floats,
     alpha_max: float,

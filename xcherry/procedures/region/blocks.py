@@ -1,7 +1,7 @@
 """A block (l0, l1, r0, r1) is the regions with left in l0..l1 and right in r0..r1."""
 
 from xcherry._kernels.jit import helper
-from xcherry._typing import Ints
+from xcherry.definitions.types import Ints
 
 DEPTH = 130  # of a stack of blocks: each of two sides is halved at most 64 times
 

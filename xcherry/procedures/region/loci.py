@@ -3,7 +3,7 @@
 import numpy as np
 
 from xcherry._kernels.jit import kernel
-from xcherry._typing import Floats, Ints, Mask
+from xcherry.definitions.types import Floats, Ints, Mask
 
 _WIDER = 8  # implications this many times wider than a locus belong to another finding
 _GAP = 4  # in units of the mean distance between a locus's implications
@@ -17,15 +17,15 @@ def merge_implications(
     Each implication starts as a locus. Two loci merge if neither's implications dwarf the other,
     and they either overlap, or have no opposite signs and a gap that is short for both.
 
-    `opens` marks the first position of each cluster. A locus then stays inside one, unless its
-    implications themselves do not.
+    `opens` marks the first position of each neighbourhood. A locus then stays inside one, unless
+    its implications themselves do not.
     """
     if opens is None:
         return _merged(left, right, signs)
-    cluster = np.cumsum(opens)
-    inside = cluster[left] == cluster[right]
-    shift = 2 * opens.size  # sets the clusters further apart than any locus is long
-    apart = shift * cluster[left[inside]]
+    neighbourhood = np.cumsum(opens)
+    inside = neighbourhood[left] == neighbourhood[right]
+    shift = 2 * opens.size  # sets the neighbourhoods further apart than any locus is long
+    apart = shift * neighbourhood[left[inside]]
     sharp = _merged(left[inside] + apart, right[inside] + apart, signs[inside])
     broad = _merged(left[~inside], right[~inside], signs[~inside])
     first, last = (np.append(a % shift, b) for a, b in zip(sharp, broad, strict=True))

@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from xcherry._checks import check_alpha, check_count, check_region
-from xcherry._report import Report, conclusion
-from xcherry._selection import Selection, select
-from xcherry._typing import Floats, Ints
-from xcherry.localtests.builtin import BuiltinTest
-from xcherry.localtests.custom import LocalTest, as_pvalue_matrix, custom_test
+from xcherry.arguments.checks import check_alpha, check_count, check_region
+from xcherry.arguments.selection import Selection, select
+from xcherry.definitions.types import Floats, Ints
+from xcherry.display.reprs import Report, conclusion
 from xcherry.procedures.region.rejections import Rejections, count_hits
 from xcherry.procedures.region.run import check_length, region_weights, reject
 from xcherry.procedures.result import Result, one_row, row_sums, share_of
+from xcherry.statistics.builtin import BuiltinTest
+from xcherry.statistics.custom import LocalTest, as_pvalue_matrix, custom_test
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -36,7 +36,7 @@ def region(
     ----------
     test
         A function ``f(left, right)`` that returns a region's p-value, a matrix ``p[left, right]``,
-        or a local test: one from `xcherry.localtests`, or your own (`LocalTest` there). Regions
+        or a local test: one from `xcherry.statistics`, or your own (`LocalTest` there). Regions
         are 0-based and inclusive. Any dependence between the p-values is allowed.
     m
         The number of hypotheses, where neither `test` nor `weights` tells it.

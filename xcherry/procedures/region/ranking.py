@@ -8,9 +8,9 @@ import numpy as np
 
 from xcherry._kernels.jit import helper, kernel
 from xcherry._kernels.sums import count_below
-from xcherry._typing import Floats, Ints, Mask
-from xcherry.localtests.interface import MaxRatio, RegionBound
+from xcherry.definitions.types import Floats, Ints, Mask
 from xcherry.procedures.region.blocks import DEPTH, halve
+from xcherry.statistics.interface import MaxRatio, RegionBound
 
 # For each region: a ratio that was seen around it, the largest bound of a block that was passed
 # over, the bound that would do, and its cap.
@@ -39,10 +39,10 @@ def largest_ratios(
         high = max(high, caps[j])
     whole = max_ratio(bound, (0, m - 1), (0, m - 1), 0.0, high)
     for j in range(left.size):
-        _see(state, j, whole)
+        _record_ratio(state, j, whole)
         if state[j, _TOLERATED] < caps[j]:
             region = (left[j], right[j])
-            _see(state, j, max_ratio(bound, region, region, whole, caps[j]))
+            _record_ratio(state, j, max_ratio(bound, region, region, whole, caps[j]))
     l0, l1, r0, r1 = 0, m - 1, 0, m - 1
     depth, known = 0, True
     while not stop[0]:
@@ -73,7 +73,7 @@ def largest_ratios(
 
 
 @helper
-def _see(state: Floats, j: int, ratio: float) -> None:
+def _record_ratio(state: Floats, j: int, ratio: float) -> None:
     """The tolerance is a factor of 2, and a tenth of the way to the cap on the log scale."""
     state[j, _SEEN] = seen = max(state[j, _SEEN], ratio)
     state[j, _TOLERATED] = 2 * max(seen, 1e-300) ** 0.9 * state[j, _CAP] ** 0.1
@@ -106,4 +106,4 @@ def _update(
         if right[j] <= r1:
             state[j, _PASSED] = max(state[j, _PASSED], passed)
             if seen > state[j, _SEEN]:
-                _see(state, j, seen)
+                _record_ratio(state, j, seen)

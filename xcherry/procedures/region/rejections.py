@@ -5,12 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from xcherry._checks import check_alpha
 from xcherry._kernels.jit import kernel
 from xcherry._kernels.sums import count_below
-from xcherry._typing import Floats, Ints, Mask
-from xcherry.localtests.interface import Windows, window_ratios
+from xcherry.arguments.checks import check_alpha
+from xcherry.definitions.types import Floats, Ints, Mask
 from xcherry.procedures.region.staircase import close_upward, forward_weights
+from xcherry.statistics.interface import WindowRatios, window_ratios
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +34,7 @@ class Rejections:
 
     def pvalues(self, left: Ints, right: Ints) -> Floats:
         """Adjusted p-values; NaN for a region that is not rejected."""
-        p = window_ratios(Windows(self.left, self.right, self.p), left, right)
+        p = window_ratios(WindowRatios(self.left, self.right, self.p), left, right)
         return np.where(np.isinf(p), np.nan, p)
 
     def implications(self, alpha: float | None = None) -> tuple[Ints, Ints, Floats]:

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from xcherry._checks import as_weights
 from xcherry._kernels.interrupts import check_abandoned, interruptible, serial_blas
-from xcherry._typing import Floats, Ints
-from xcherry.localtests.interface import NoBound, RegionTest, window_ratios
+from xcherry.arguments.checks import as_weights
+from xcherry.definitions.types import Floats, Ints
 from xcherry.procedures.region.algorithm1 import algorithm1
 from xcherry.procedures.region.ranking import largest_ratios
 from xcherry.procedures.region.rejections import Rejections
 from xcherry.procedures.region.search import block_search
 from xcherry.procedures.region.staircase import implications, nothing_rejected
+from xcherry.statistics.interface import NoBound, RegionTest, window_ratios
 
 # Algorithm 1 may test every region: 12.5 million at this length.
 LIMIT = 5_000
@@ -91,7 +91,7 @@ def _upper_bounds(test: RegionTest, left: Ints, right: Ints, alpha: float, searc
     caps = np.minimum(window_ratios(test.windows, left, right), alpha / total)
     search = search & (caps == alpha / total)  # a window's own bound ranks well enough
     bounded = not isinstance(test.bound, NoBound)
-    if bounded and not _all_diluted(test, left[search], right[search], alpha / total):
+    if bounded and not _none_can_improve(test, left[search], right[search], alpha / total):
         budget = 2_000 + 50 * np.count_nonzero(search)
         lowered = caps[search]
         _run(test, largest_ratios, left[search], right[search], lowered, m, budget)
@@ -99,7 +99,7 @@ def _upper_bounds(test: RegionTest, left: Ints, right: Ints, alpha: float, searc
     return np.where(caps < alpha / total, caps * total, alpha)
 
 
-def _all_diluted(test: RegionTest, left: Ints, right: Ints, cap: float) -> bool:
+def _none_can_improve(test: RegionTest, left: Ints, right: Ints, cap: float) -> bool:
     """Whether each region lies in one whose ratio exceeds `cap`, so that no search can lower it.
 
     That holds for most short findings, and a few of the regions around them show it.

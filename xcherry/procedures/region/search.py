@@ -10,8 +10,7 @@ import numpy as np
 
 from xcherry._kernels.jit import helper, kernel
 from xcherry._kernels.sums import count_below
-from xcherry._typing import Floats, Ints, Mask
-from xcherry.localtests.interface import MaxRatio, RegionBound, Windows
+from xcherry.definitions.types import Floats, Ints, Mask
 from xcherry.procedures.region.blocks import DEPTH, halve
 from xcherry.procedures.region.staircase import (
     close_upward,
@@ -19,13 +18,14 @@ from xcherry.procedures.region.staircase import (
     least_weights,
     spare_weight,
 )
+from xcherry.statistics.interface import MaxRatio, RegionBound, WindowRatios
 
 
 @kernel
 def block_search(
     max_ratio: MaxRatio,
     bound: RegionBound,
-    windows: Windows,
+    windows: WindowRatios,
     weights: Floats | None,
     sums: Floats,
     alpha: float,
@@ -140,7 +140,7 @@ def _lower(
 
 
 @kernel
-def _reject_windows(windows: Windows, reach: Ints, spare: float, alpha: float) -> bool:
+def _reject_windows(windows: WindowRatios, reach: Ints, spare: float, alpha: float) -> bool:
     """Reject the windows that pass at the common level; all regions around them do too."""
     (left, right, ratio), progress = windows, False
     for i in range(left.size):
@@ -153,7 +153,7 @@ def _reject_windows(windows: Windows, reach: Ints, spare: float, alpha: float) -
 
 @helper
 def _hold_windows(
-    windows: Windows,
+    windows: WindowRatios,
     candidates: int,
     lefts: Ints,
     rights: Ints,

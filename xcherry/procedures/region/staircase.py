@@ -7,7 +7,7 @@ largest right end of an unrejected region from `left`, or left - 1 if there is n
 import numpy as np
 
 from xcherry._kernels.jit import helper, kernel
-from xcherry._typing import Floats, Ints
+from xcherry.definitions.types import Floats, Ints
 
 
 def nothing_rejected(m: int) -> Ints:

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from xcherry._checks import listing
-from xcherry._selection import ascending
-from xcherry._typing import Ints
-from xcherry._warnings import warn
+from xcherry.arguments.checks import listing
+from xcherry.arguments.selection import ascending
+from xcherry.definitions.types import Ints
+from xcherry.display.warnings import warn
 
 # A list of sets, or a mapping from names to sets. A set is any collection of hashable members.
 Sets = Iterable[Iterable[Any]] | Mapping[Any, Iterable[Any]]

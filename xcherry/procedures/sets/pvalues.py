@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from xcherry._checks import as_pvalues, as_vector, listing, returned_pvalue
-from xcherry._typing import Floats, Ints
+from xcherry.arguments.checks import as_pvalues, as_vector, listing, returned_pvalue
+from xcherry.definitions.types import Floats, Ints
 from xcherry.procedures.sets.distinct import DistinctSets, set_name
 
 # One p-value a set, or p-values by the sets' names; or else a function of one set.

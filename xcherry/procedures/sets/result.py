@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 import pandas as pd
 
-from xcherry._checks import check_alpha
-from xcherry._frozen import Frozen
-from xcherry._report import Report, conclusion
-from xcherry._selection import Selection, select
-from xcherry._typing import Floats, Ints, Mask
+from xcherry.arguments.checks import check_alpha
+from xcherry.arguments.selection import Selection, select
+from xcherry.definitions.frozen import Frozen
+from xcherry.definitions.types import Floats, Ints, Mask
+from xcherry.display.reprs import Report, conclusion
 from xcherry.procedures.result import Result
-from xcherry.procedures.sets.subset_relations import Graph
+from xcherry.procedures.sets.subset_relations import SubsetGraph
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -39,7 +39,7 @@ class SetResult(Frozen, Result):
     alpha: float
     labels: pd.Index | None
     _raw: Floats
-    _graph: Graph
+    _graph: SubsetGraph
     _node: Ints  # of each input set
     _title: str
 
@@ -104,14 +104,14 @@ class SetResult(Frozen, Result):
 
         result, graph = self if alpha is None else self.at(alpha), self._graph
         rejected = result._rejected_nodes()
-        fates = rejected.astype(np.int64) + graph.implications(rejected)
+        statuses = rejected.astype(np.int64) + graph.implications(rejected)
 
         def name(node: int) -> str:
             sets = np.flatnonzero(self._node == node)
             return " = ".join(map(str, sets if self.labels is None else self.labels[sets]))
 
         title = result._conclusion()
-        return plot_sets(graph.parent, graph.child, graph.order, fates, name, title=title, ax=ax)
+        return plot_sets(graph.parent, graph.child, graph.order, statuses, name, title=title, ax=ax)
 
     def _look_up(self, selection: Selection) -> Ints:
         return select(selection, self._node.size, self.labels)

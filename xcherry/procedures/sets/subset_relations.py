@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xcherry._frozen import Frozen
 from xcherry._kernels.jit import kernel
-from xcherry._typing import Ints, Mask
+from xcherry.definitions.frozen import Frozen
+from xcherry.definitions.types import Ints, Mask
 
 
 class Adjacency(NamedTuple):
@@ -34,7 +34,7 @@ class Adjacency(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Graph(Frozen):
+class SubsetGraph(Frozen):
     """Edge i runs from `parent[i]` down to `child[i]`. The other arrays have one entry a node."""
 
     parent: Ints

@@ -1,22 +1,22 @@
 """Adjusted p-values on a tree.
 
-A brood is the children of one node. The roots are one more brood, under a top that has level
+A sibship is the children of one node. The roots are one more sibship, under a top that has level
 alpha and counts as rejected; it comes last, so that a root's parent -1 indexes it.
 """
 
 import numpy as np
 
 from xcherry._kernels.jit import kernel
-from xcherry._typing import Floats, Ints, Mask
+from xcherry.definitions.types import Floats, Ints, Mask
 from xcherry.procedures.sets.subset_relations import Adjacency
 from xcherry.procedures.tree.structure import Tree
 
 
 def meinshausen_adjusted(tree: Tree, p: Floats, shaffer: bool) -> Floats:
     """A node's level is its share of the total weight, and it waits for its ancestors."""
-    totals = np.bincount(_brood_of(tree), tree.weights, p.size + 1)
+    totals = np.bincount(_sibship_of(tree), tree.weights, p.size + 1)
     divisors = np.maximum(totals, np.append(tree.weights, 0))[tree.parent]
-    gains = _shaffer_gains(tree, _shaffer_broods(tree, shaffer))
+    gains = _shaffer_gains(tree, _shaffer_sibships(tree, shaffer))
     return _pass_down(tree.parent, tree.graph.order, tree.weights / divisors, gains, p)
 
 
@@ -24,28 +24,28 @@ def inheritance_adjusted(tree: Tree, p: Floats, shaffer: bool) -> Floats:
     """All adjusted p-values in two passes, without stepping through the rejections.
 
     What is rejected below a node depends only on that node's level. A node is extinct once it
-    and all below it are rejected, and a brood dies out as in a weighted Holm procedure. The first
-    pass solves each brood. The second turns each p-value into the level that its parent needs,
-    that into the grandparent's, and so on up to alpha. Time: nodes x depth x log(brood size).
+    and all below it are rejected, and a sibship dies out as in a weighted Holm procedure. The first
+    pass solves each sibship. The second turns each p-value into the level that its parent needs,
+    that into the grandparent's, and so on up to alpha. Time: nodes x depth x log(sibship size).
     """
-    starts, nodes = _broods(tree)
-    gains = _shaffer_gains(tree, _shaffer_broods(tree, shaffer))
+    starts, nodes = _sibships(tree)
+    gains = _shaffer_gains(tree, _shaffer_sibships(tree, shaffer))
     order = np.append(tree.graph.order, p.size)
-    steps = _solve_broods(starts, nodes, order, tree.weights, gains, p)
+    steps = _solve_sibships(starts, nodes, order, tree.weights, gains, p)
     return _climb(tree.parent, starts, tree.weights, p, *steps)
 
 
-def _brood_of(tree: Tree) -> Ints:
+def _sibship_of(tree: Tree) -> Ints:
     return np.where(tree.parent < 0, tree.parent.size, tree.parent)
 
 
-def _broods(tree: Tree) -> Adjacency:
+def _sibships(tree: Tree) -> Adjacency:
     n = tree.parent.size
-    return Adjacency.of(_brood_of(tree), np.arange(n), n + 1)
+    return Adjacency.of(_sibship_of(tree), np.arange(n), n + 1)
 
 
-def _shaffer_broods(tree: Tree, shaffer: bool) -> Mask:
-    """The broods of several leaves of which one must be false if their parent is."""
+def _shaffer_sibships(tree: Tree, shaffer: bool) -> Mask:
+    """The sibships of several leaves of which one must be false if their parent is."""
     graph = tree.graph
     helped = graph.covered & (np.bincount(graph.parent, minlength=graph.n_nodes) > 1) & shaffer
     helped[graph.parent[~graph.leaves[graph.child]]] = False
@@ -53,17 +53,17 @@ def _shaffer_broods(tree: Tree, shaffer: bool) -> Mask:
 
 
 def _shaffer_gains(tree: Tree, helped: Mask) -> Floats:
-    """W / (W - the smallest weight among a node's siblings), W being the brood's weight."""
+    """W / (W - the smallest weight among a node's siblings), W being the sibship's weight."""
     nodes = np.flatnonzero(helped[tree.parent])
     nodes = nodes[np.lexsort((tree.weights[nodes], tree.parent[nodes]))]
-    _, first, brood = np.unique(tree.parent[nodes], return_index=True, return_inverse=True)
+    _, first, sibship = np.unique(tree.parent[nodes], return_index=True, return_inverse=True)
     weights = tree.weights[nodes]
     lightest, second = weights[first], weights[first + 1]
     weights[first] = weights[first + 1] = 0
-    rest = np.bincount(brood, weights)  # summed, not subtracted: weights may differ vastly
+    rest = np.bincount(sibship, weights)  # summed, not subtracted: weights may differ vastly
     total = lightest + second + rest
     gains = np.ones(tree.parent.size)
-    gains[nodes] = (total / (second + rest))[brood]
+    gains[nodes] = (total / (second + rest))[sibship]
     gains[nodes[first]] = total / (lightest + rest)
     return gains
 
@@ -80,10 +80,10 @@ def _pass_down(parents: Ints, order: Ints, parts: Floats, gains: Floats, p: Floa
 
 
 @kernel
-def _solve_broods(
+def _solve_sibships(
     starts: Ints, nodes: Ints, order: Ints, weights: Floats, gains: Floats, p: Floats
 ) -> tuple[Ints, Floats, Floats, Floats]:
-    """Each node's place in its brood's order of extinction, and three arrays by place.
+    """Each node's place in its sibship's order of extinction, and three arrays by place.
 
     They are the level per unit of weight at which the node dies out, the weight that is alive
     until then, and the parent's level at that moment.

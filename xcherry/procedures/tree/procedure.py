@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from xcherry._checks import check_flag, returned_pvalue
-from xcherry._typing import Floats, Ints
+from xcherry.arguments.checks import check_flag, returned_pvalue
+from xcherry.definitions.types import Floats, Ints
 from xcherry.procedures.sets.distinct import Sets, distinct_sets, warn_of_duplicates
 from xcherry.procedures.sets.pvalues import SetTest, given_pvalues, node_test
 from xcherry.procedures.tree.adjust import inheritance_adjusted, meinshausen_adjusted

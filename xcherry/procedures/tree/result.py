@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from xcherry._kernels.jit import kernel
-from xcherry._selection import Selection
-from xcherry._typing import Ints, Mask
+from xcherry.arguments.selection import Selection
+from xcherry.definitions.types import Ints, Mask
 from xcherry.procedures.result import share_of
 from xcherry.procedures.sets.result import SetResult
 
@@ -40,6 +40,6 @@ def _cheapest_chains(
     forced = np.zeros(order.size, np.int64)
     for node in order:
         if covered[node]:
-            brood = children[starts[node] : starts[node + 1]]
-            forced[node] = (counts[brood] + forced[brood]).min()
+            sibship = children[starts[node] : starts[node + 1]]
+            forced[node] = (counts[sibship] + forced[sibship]).min()
     return forced

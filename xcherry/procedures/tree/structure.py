@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from xcherry._checks import as_vector, as_weights, listing
 from xcherry._kernels.jit import kernel
-from xcherry._typing import Floats, Ints
+from xcherry.arguments.checks import as_vector, as_weights, listing
+from xcherry.definitions.types import Floats, Ints
 from xcherry.procedures.sets.distinct import DistinctSets
-from xcherry.procedures.sets.subset_relations import Adjacency, Graph
+from xcherry.procedures.sets.subset_relations import Adjacency, SubsetGraph
 
 # One weight a member: by member, or in ascending order of integer members.
 MemberWeights = ArrayLike | Mapping[Any, float] | None
@@ -23,7 +23,7 @@ MemberWeights = ArrayLike | Mapping[Any, float] | None
 class Tree:
     """A tree, or several side by side. A root's parent is -1."""
 
-    graph: Graph
+    graph: SubsetGraph
     parent: Ints
     weights: Floats
 
@@ -41,7 +41,7 @@ def tree_from_parents(parent: ArrayLike, weights: ArrayLike | None = None) -> Tr
     order = _children_first(parents, child)
     leaves = np.bincount(parents[child], minlength=n) == 0
     sizes = _sum_up(parents, order, leaves.astype(np.float64)).astype(np.int64)
-    graph = Graph(parents[child], child, order, sizes, ~leaves)
+    graph = SubsetGraph(parents[child], child, order, sizes, ~leaves)
     if weights is not None and as_vector("weights", weights).size == n:
         return Tree(graph, parents, as_weights(weights, n).copy())
     of_leaves = np.zeros(n)
@@ -65,7 +65,7 @@ def tree_from_sets(distinct: DistinctSets, weights: MemberWeights) -> Tree:
     of_members = _member_weights(weights, distinct.members)
     with np.errstate(over="ignore"):
         totals = np.add.reduceat(of_members[distinct.codes], distinct.starts[:-1])
-    return Tree(Graph(parents[child], child, order, sizes, covered), parents, totals)
+    return Tree(SubsetGraph(parents[child], child, order, sizes, covered), parents, totals)
 
 
 def is_linkage(sets: object) -> bool:

@@ -9,22 +9,22 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xcherry._checks import listing
-from xcherry._report import p_text
-from xcherry._typing import Floats, Ints, Mask
+from xcherry.arguments.checks import listing
+from xcherry.definitions.types import Floats, Ints, Mask
+from xcherry.display.reprs import p_text
 from xcherry.genome.layout import Layout
 from xcherry.model.columns import sheet_columns
-from xcherry.model.quality import FOLLOWS, LEADING, Quality, f_test
+from xcherry.model.quality import COMPONENT_ALPHA, LEADING_COMPONENTS, Quality, column_f_test
 from xcherry.model.rows import make_rows
 from xcherry.model.similarity import SampleSums
 from xcherry.model.study import Study
 from xcherry.model.study_sheet import StudySheet, read_study
 from xcherry.permutations.draw import draw_plan
 from xcherry.permutations.options import with_strata
-from xcherry.permutations.quantiles import Quantiles, explained
 from xcherry.plots.quality import plot_qq
 from xcherry.results.quality import FIGURE_SIZE, QualityView, with_fits
 from xcherry.results.report.page import Picture, Section
+from xcherry.statistics.permuted.quantiles import Quantiles, explained_shares
 
 _HEADING = "Samples"
 _VALUES, _POSITIONS = 1 << 22, (4000, 20_000)  # how much of a large cohort is looked at
@@ -33,8 +33,8 @@ _PERMUTATIONS = 200
 _FEW = 0.01  # of the positions
 _FITS = (
     "R² is the share of a component that a column explains. A column is named here if it passes a "
-    f"test at {FOLLOWS:.0%} for all columns and the first {LEADING} components together, which is "
-    "stricter than the summary's test of the phenotype alone."
+    f"test at {COMPONENT_ALPHA:.0%} for all columns and the first {LEADING_COMPONENTS} "
+    "components together, which is stricter than the summary's test of the phenotype alone."
 )
 _ROLES = "phenotype", "event", "interaction", "subject"
 _BOTH = 'discover(hidden="both"), or --hidden both on the command line,'
@@ -59,7 +59,7 @@ def samples_section(cohort: xr.Dataset, options: Options, layout: Layout, named:
         used = np.arange(values.shape[1]) if study.samples is None else study.samples
         values = values if reads is None else np.where(reads > 0, values, np.nan)
         values = values[:, used]
-        quality = Quality.of(SampleSums.of(values), len(values), LEADING)
+        quality = Quality.of(SampleSums.of(values), len(values), LEADING_COMPONENTS)
     except ValueError as error:
         return Section(_HEADING, "", [f"The samples cannot be shown: {error}."], [])
     columns = {c.name: c.iloc[used].reset_index(drop=True) for c in sheet_columns(cohort, dim)}
@@ -130,9 +130,11 @@ def _study_again(cohort: xr.Dataset, options: Options, layout: Layout) -> StudyS
 def _following(quality: Quality, values: Floats, study: Study) -> dict[int, float]:
     """The broad components that follow the phenotype under the run's model, with their p-values."""
     rows = make_rows(replace(study, samples=None, counts=False), quality.scores.T, None).values
-    p = f_test(explained(rows, study.contrasts[None])[0], len(study.contrasts), study.design.df)
+    p = column_f_test(
+        explained_shares(rows, study.contrasts[None])[0], len(study.contrasts), study.design.df
+    )
     broad = _is_broad(values, quality.scores)
-    return {k: p[k] for k in np.flatnonzero((p < FOLLOWS / p.size) & broad).tolist()}
+    return {k: p[k] for k in np.flatnonzero((p < COMPONENT_ALPHA / p.size) & broad).tolist()}
 
 
 def _is_broad(values: Floats, scores: Floats) -> Mask:
@@ -144,7 +146,9 @@ def _is_broad(values: Floats, scores: Floats) -> Mask:
     table, scores = pd.DataFrame(values[:, known].T), scores[known]
     rows = (table - table.mean()).fillna(0).to_numpy().T[(table.max() > table.min()).to_numpy()]
     m, n = rows.shape
-    shares = np.sort(explained(rows, (scores / np.linalg.norm(scores, axis=0)).T[:, None]), axis=1)
+    shares = np.sort(
+        explained_shares(rows, (scores / np.linalg.norm(scores, axis=0)).T[:, None]), axis=1
+    )
     # The upper edge of the Marchenko-Pastur law.
     return shares[:, : m - int(_FEW * m)].mean(axis=1) > (1 + np.sqrt(n / m)) ** 2 / (n - 1)
 

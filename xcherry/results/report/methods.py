@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from xcherry._report import confidence, doubts
-from xcherry._thresholds import RUN_WIDTHS
+from xcherry.definitions.thresholds import RUN_WIDTHS
+from xcherry.display.reprs import caveats, confidence
 from xcherry.results.report.references import REFERENCES
 
 _WINDOWS = "single positions and windows of doubling widths"
@@ -28,7 +28,7 @@ def write_methods(kind: str, facts: Mapping[str, Any], size: int, version: str) 
     """The paragraph, an empty line, and a line for each reference."""
     writer = _Writer(facts, size)
     sentences = [*writer.study(version), *getattr(writer, kind)()]
-    if texts := doubts(facts):
+    if texts := caveats(facts):
         sentences.append(
             f"The software warned that the error rate is in doubt: {'; '.join(texts)}."
         )

@@ -14,10 +14,10 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pandas as pd
 
-from xcherry._files import atomic_path
-from xcherry._report import number, p_text
+from xcherry.display.reprs import number, p_text
 from xcherry.genome.layout import Layout
 from xcherry.results.tables import at_most, explained_notes, few_names, places
+from xcherry.storage.atomic import atomic_path
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -51,7 +51,7 @@ COLUMNS = {
 }
 
 
-class Table(NamedTuple):
+class HtmlTable(NamedTuple):
     """`rows` come best first. Unless `exact`, p_adjusted is an upper bound."""
 
     heading: str
@@ -92,7 +92,7 @@ class Page:
     conclusion: str
     facts: dict[str, str]
     warnings: list[str]
-    tables: list[Table]
+    tables: list[HtmlTable]
     pictures: list[Picture]
     methods: str
     layout: Layout
@@ -140,7 +140,7 @@ class Page:
         yield from (_tag("p", line, **{"class": "small"}) for line in references.split("\n"))
         yield f"</section>\n<script>{script}</script>\n</body>\n</html>\n"
 
-    def _table(self, table: Table) -> Iterator[str]:
+    def _table(self, table: HtmlTable) -> Iterator[str]:
         """Each cell carries its rank within its column, by which the script sorts."""
         rows, note = table.rows.head(_MOST_ROWS), table.note
         if len(rows) < len(table.rows):

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from xcherry.genome.layout import Layout
-from xcherry.procedures.recurrent.events import CAP, LONGEST
+from xcherry.procedures.recurrent.events import LARGEST_CHANGE, LONGEST_FOCAL
 from xcherry.results.report.references import REFERENCES
 
 NOTES = {
@@ -43,8 +43,9 @@ def write_methods(options: Mapping[str, Any], bins: Layout, version: str) -> str
         options["segmented"] and "Each sample was first segmented by merging like neighbours.",
         options["n_excluded"] and f"We excluded {options['n_excluded']:,} given regions.",
         f"A focal event differed by over {options['threshold']:g} in log2 from both the sample's "
-        f"median and its level on the arm, and covered at most {LONGEST:.0%} of the arm.",
-        f"A bin's score was the sum of the roots of these differences, each capped at {CAP:g}.",
+        f"median and its level on the arm, and covered at most {LONGEST_FOCAL:.0%} of the arm.",
+        "A bin's score was the sum of the roots of these differences, each capped at "
+        f"{LARGEST_CHANGE:g}.",
         f"Its excess over chance was compared with the genome's largest in "
         f"{options['permutations']:,} random placements of the events (seed {options['seed']}), in "
         "a step-down that removed each peak's carriers from the arm [1].",

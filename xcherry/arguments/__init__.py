@@ -1,0 +1,1 @@
+"""Checking the arguments that many calls share, and turning selections into indices."""

@@ -1,0 +1,1 @@
+"""What all layers share: types, thresholds and the names of the local tests."""

@@ -1,0 +1,1 @@
+"""What a user sees while working: progress bars, warnings and printed results."""
