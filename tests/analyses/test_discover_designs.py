@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 import xarray as xr
+from scipy import stats
 
 import xcherry
 from tests.procedures.discover.studies import patched
@@ -203,6 +204,42 @@ def test_welch_holds_its_level_with_a_small_noisy_group():
     assert sum(positions == TRUE for positions in found) >= 10
 
 
+def test_welch_holds_its_level_where_the_spread_grows_with_a_skewed_number():
+    y = np.random.default_rng(0).lognormal(0, 0.7, 100)
+    found = [peaks(run(study(y, 4 * y, y**0.5, k), equal_var=False)) for k in range(12)]
+    assert sum(positions == TRUE for positions in found) >= 10
+
+
+def test_welch_finds_what_a_quiet_small_group_hides_from_the_pooled_test():
+    y = np.repeat([0, 1], [10, 100])
+    ds = study(y, 0, np.where(y, 1, 0.15), m=40_000)
+    for row in TRUE:  # a pooled t of 2.7, and Welch's of 8
+        ds.value[row, 10:] = (ds.value[row, 10:] - ds.value[row, 10:].mean()) / ds.value[
+            row, 10:
+        ].std() + 0.86
+        ds.value[row, :10] = 0.1 * (-1) ** np.arange(10)
+    assert peaks(run(ds, equal_var=False, permutations=99)) == TRUE
+
+
+def test_welch_with_gaps_in_the_noisy_group():
+    y = np.repeat([0, 1], [40, 16])
+    ds = study(y, 40 * y, 1 + 2 * y)
+    ds.value[TRUE, -10:] = np.nan
+    result, row = run(ds, equal_var=False, max_gap=1), ds.value.values[TRUE[0]]
+    assert peaks(result) == TRUE
+    error = np.hypot(stats.sem(row[:40]), stats.sem(row[40:46]))
+    locus = result.loci.iloc[0]
+    assert locus["effect_high"] - locus["effect"] == pytest.approx(
+        stats.t.ppf(0.975, 15) * error, 0.01
+    )
+
+
+def test_ranks_in_an_interaction_of_three_groups_with_a_number():
+    group, x = np.arange(60) % 3, np.linspace(-2, 2, 60)
+    ds = study(np.array([*"abc"])[group], 6 * x * (group == 2), x=x)
+    assert peaks(run(ds, interaction="x", transform="rank")) == TRUE
+
+
 def test_welch_needs_groups_with_a_variance():
     with pytest.raises(ValueError, match="needs 3 samples in each group"):
         run(study(np.arange(20) < 2, 0), equal_var=False)
@@ -256,13 +293,31 @@ def test_what_hidden_factors_cover_is_found_without_them(name):
     np.testing.assert_array_equal(both.positions["effect"], plain.positions["effect"])
 
 
-@pytest.mark.filterwarnings("ignore::xcherry.CalibrationWarning")
 def test_a_signal_that_is_a_hidden_factor_does_not_stand_out():
     slopes = np.tile(np.repeat([3, 0, -3, 0], [1, 9, 1, 9]), 100)
     ds = study(CASE, 0, m=2000, shared=np.outer(slopes, CASE))
-    both, removed = (run(ds, hidden=hidden) for hidden in ("both", "remove"))
+    both = run(ds, hidden="both")
+    with pytest.warns(xcherry.CalibrationWarning, match="loses true loci"):
+        removed = run(ds, hidden="remove")
     assert len(both.loci) > 150
     assert both.loci["stands_out"].sum() == len(removed.loci) == 0
+
+
+def test_a_phenotype_that_moves_a_hidden_factor_puts_adjusted_loci_in_doubt():
+    """The last rows follow the factor's other cause alone, so they are not associated."""
+    rng, y = np.random.default_rng(0), np.arange(200) % 2
+    cause, shared = rng.normal(size=200), np.zeros((1000, 200))
+    shared[:100] = np.outer(rng.normal(size=100), cause + 1.5 * y)
+    shared[502::25] = np.outer(rng.normal(size=20), cause)
+    ds = study(y, 0, m=1000, shared=shared)
+    with pytest.warns(xcherry.CalibrationWarning, match="marked adjusted_only"):
+        loci = run(ds, hidden="both").loci
+    assert loci["adjusted_only"].any()
+    assert loci["adjusted_only"][loci["left"] >= 100].all()
+    assert "may come from adjusting" in repr(loci.__class__(loci.tail(3)))
+    with pytest.warns(xcherry.CalibrationWarning, match="pass hidden='both'"):
+        run(ds, hidden="remove")
+    assert "adjusted_only" not in run(with_factors(CASE, 4.0 * CASE), hidden="both").loci
 
 
 def test_hidden_factors_under_any_chunks_and_after_saving(tmp_path):

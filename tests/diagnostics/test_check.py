@@ -156,10 +156,14 @@ def test_real_cohorts_that_need_permutations(name, cases, words, call):
 
 
 def test_outliers_without_ranks():
-    ds = dataset(np.exp(2 * noise(500, 40)), np.arange(40) < 5)
+    ds = dataset(np.exp(2 * noise(500, 40)), np.arange(40) < 8)
     with pytest.warns(CalibrationWarning, match="outliers.*pass transform='rank'"):
         region(ds, transform="standardize")
     assert region(ds).transform == "rank"
+    # The ranks of so small a group could hardly be significant, so they are not advised.
+    few = dataset(np.exp(2 * noise(500, 40)), np.arange(40) < 5)
+    with pytest.warns(CalibrationWarning, match="outliers.*0.05; use .cherry.discover"):
+        region(few, transform="standardize")
 
 
 def test_a_group_of_two_puts_regions_in_doubt_but_not_positions():

@@ -169,7 +169,7 @@ def test_an_empty_family(p):
     result = hommel(p)
     assert (result.discoveries(), result.pvalue(), result.concentration()) == (0, 1, 0)
     assert np.isnan(result.tdp([]))
-    assert "This does not show that there is none" in repr(result)
+    assert ("Nothing was tested" if p else "This does not show that there is none") in repr(result)
 
 
 def test_negative_zero_is_zero():

@@ -10,6 +10,12 @@ from tests.release import offer
 RECORDS = {path.stem: json.loads(path.read_text()) for path in Path(__file__).parent.glob("*.json")}
 each_release = pytest.mark.parametrize("release", sorted(RECORDS))
 
+# A window that two tilings share got the adjusted p-value of either, as an unstable sort had it.
+# The smaller one is right; `test_against_oracle.py` checks that.
+RECORDS["a1bcba7"]["numbers"]["ds.discover counts in pairs"]["implications"]["p_adjusted"][2] = (
+    5 / 301
+)
+
 
 def positional(parameters):
     return [name for name, kind, _ in parameters if kind != "KEYWORD_ONLY"]

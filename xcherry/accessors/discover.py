@@ -120,7 +120,7 @@ class DiscoverMethod(OnDataset):
             for ranks to be significant. Else it standardises.
         equal_var
             False gives each group its own variance (Welch's test), as tumours against normal
-            tissue need. For a number, the groups are its thirds.
+            tissue need. A number is cut into ranges, which are narrower at its extremes.
         hidden
             What to do about cell types, batches and other factors that move many positions
             together. "both" tests each window with and without them, and marks the loci that stand

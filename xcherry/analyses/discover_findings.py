@@ -16,7 +16,7 @@ from xcherry.genome.neighbourhoods import neighbourhood_opens
 from xcherry.model.caveats import with_caveats
 from xcherry.model.centring import centring_caveats
 from xcherry.model.effects import effect_intervals
-from xcherry.model.hidden_factors import groups_look_matched
+from xcherry.model.hidden_factors import groups_look_matched, phenotype_follows_factors
 from xcherry.model.noise import unequal_noise, unpaired_noise
 from xcherry.model.plan import PermutationPlan
 from xcherry.model.related_samples import RelatedSamples
@@ -37,6 +37,16 @@ _INTERACTION_IN_SPREAD = (
     "at the loci marked spread_only the groups differ in spread, as where one variable alone moves "
     "a fraction away from 0 or 1, which can pass for an interaction; pass equal_var=False"
 )
+_FOLLOWS_FACTORS = {
+    "both": (
+        "the phenotype follows the hidden factors, and if it is their cause, taking them out can "
+        "make false loci; report those marked adjusted_only as tentative, or pass hidden='ignore'"
+    ),
+    "remove": (
+        "the phenotype follows the hidden factors, and if it is their cause, taking them out loses "
+        "true loci and can make false ones; pass hidden='both' to see which hold either way"
+    ),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +90,12 @@ def assemble(
     sure = envelope.windows.score[loci.window] < envelope.threshold
     if study.crossed and not noisy and np.any(sure & columns.get("spread_only", False)):
         facts = with_caveats(facts, [_INTERACTION_IN_SPREAD])
+    if whitener is not None:
+        follows = phenotype_follows_factors(study, whitener)
+        if not follows:
+            columns.pop("adjusted_only", None)
+        elif facts["hidden"] == "remove" or np.any(sure & columns["adjusted_only"]):
+            facts = with_caveats(facts, [_FOLLOWS_FACTORS[facts["hidden"]]])
     if study.paired is not None and study.paired.sum() < 2 * LEAST_PAIRS:
         announce(unpaired_noise(tally.noise, study.paired), UserWarning)
     announce(_limits(envelope, layout.size - facts["n_untestable"], run), UserWarning)
@@ -163,6 +179,7 @@ def _read(
     if run.facts["hidden"] == "both":
         least = np.maximum(envelope.threshold, own + 1e-9)
         columns["stands_out"] = best_inside(observed[-1:], *ends) < least
+        columns["adjusted_only"] = best_inside(observed[:-1], *ends) >= least
     return _ResultParts(envelope, loci, tracks, columns)
 
 

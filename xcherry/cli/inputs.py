@@ -7,11 +7,10 @@ from collections.abc import Iterable
 import pandas as pd
 import xarray as xr
 
-from xcherry import io
+import xcherry
 from xcherry.arguments.checks import listing
 from xcherry.cli.flags import OptionGroup, given, refuse, whole
 from xcherry.genome.probe_genes import manifest_genes
-from xcherry.io.formats.stores import look_for_codes
 from xcherry.storage.urls import is_url, locate
 
 PVALUE_OPTIONS = ("field", "manifest", "chrom_column", "pos_column")
@@ -69,14 +68,16 @@ def input_paths(args: Namespace) -> list[str | None]:
 
 
 def open_cohort(args: Namespace) -> xr.Dataset:
+    from xcherry.io.formats.stores import look_for_codes  # it loads the compiler
+
     refuse(args, ["n_tests"], "is for a table of p-values; leave it out")
-    cohort = io.open_cohort(args.files, args.samples, **given(args, READER_OPTIONS))
+    cohort = xcherry.io.open_cohort(args.files, args.samples, **given(args, READER_OPTIONS))
     look_for_codes(cohort, listing(args.files, 2))
     return cohort
 
 
 def open_segments(args: Namespace) -> xr.Dataset:
-    return io.open_segments(args.files, args.samples, **given(args, READER_OPTIONS))
+    return xcherry.io.open_segments(args.files, args.samples, **given(args, READER_OPTIONS))
 
 
 def check_columns(ds: xr.Dataset, names: Iterable[str]) -> None:
@@ -91,7 +92,7 @@ def read_pvalues(args: Namespace) -> xr.DataArray:
     refuse(args, _COHORT_OPTIONS, "does not apply to p-values; for a cohort, pass --phenotype")
     options = given(args, (*PVALUE_OPTIONS, "n_tests"))
     try:
-        return io.read_pvalues(args.files, args.pvalues or None, **options)
+        return xcherry.io.read_pvalues(args.files, args.pvalues or None, **options)
     except (ValueError, IsADirectoryError) as error:
         if args.pvalues is not None:
             raise
@@ -102,7 +103,7 @@ def read_annotation(args: Namespace) -> pd.DataFrame | None:
     if args.annotation is None:
         refuse(args, ["annotation_column"], "needs --annotation")
         return None
-    return manifest_genes(io.read_bed(args.annotation), args.annotation_column)
+    return manifest_genes(xcherry.io.read_bed(args.annotation), args.annotation_column)
 
 
 def check_annotation(genes: pd.DataFrame | None, args: Namespace, data: xr.DataArray) -> None:

@@ -17,6 +17,7 @@ _SAME_NAME = (
 )
 _OPTIONS = {name: "--" + name.replace("_", "-") for name in _SAME_NAME} | {
     "rng": "--seed",
+    "equal_var": "--unequal-var",
     "chrom": "--chrom-column",
     "pos": "--pos-column",
     "column": "--pvalues COL",

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import pandas as pd
 import xarray as xr
 
-from xcherry import io
+import xcherry
 from xcherry.cli.flags import OptionGroup, refuse
 from xcherry.genome.builds import HUMAN, arms, recorded_build
 from xcherry.storage.urls import is_url, locate
@@ -43,9 +43,11 @@ def row_paths(args: Namespace) -> list[str | None]:
 
 
 def read_table(
-    text: str, args: Namespace, read: Callable[..., pd.DataFrame] = io.read_bed
+    text: str, args: Namespace, read: Callable[..., pd.DataFrame] | None = None
 ) -> pd.DataFrame:
-    return read(locate(text, args.storage_options) if is_url(text) else text)
+    return (read or xcherry.io.read_bed)(
+        locate(text, args.storage_options) if is_url(text) else text
+    )
 
 
 def read_build(args: Namespace) -> str | pd.DataFrame | None:
@@ -55,7 +57,7 @@ def read_build(args: Namespace) -> str | pd.DataFrame | None:
         raise ValueError(
             f"unknown build {args.build!r}; pass one of {', '.join(HUMAN)}, or a file of cytobands"
         )
-    return read_table(args.build, args, io.read_cytobands)
+    return read_table(args.build, args, xcherry.io.read_cytobands)
 
 
 def with_chosen_regions(ds: xr.Dataset, args: Namespace) -> xr.Dataset:

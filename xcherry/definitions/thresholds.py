@@ -91,6 +91,7 @@ class HiddenFactors:
     # The groups look matched if the whitener stretches their contrast by so many standard
     # deviations of a random one, and by this factor.
     MATCHED = 2.5, 1.2
+    FOLLOWED = 0.005  # the share of random phenotypes that are said to follow the factors
     RUN = 4  # CpGs with read counts that make one row
 
 
@@ -101,6 +102,7 @@ class RefitLimits:
     LEAST_DF = 3  # that the observed samples must leave
     GAP_SCREEN = 0.75  # of the phenotype's usual share among the observed samples
     WELCH_SCREEN = 0.004  # a p-value; a laxer screen would take too long in a whole genome
+    SIGNIFICANT = 0.05  # a q that passes that screen all the same, given the usual variances
     PRIOR_DF, LEAST_CELL_DF = 4.0, 0.5  # in Welch's test
     ALIKE = 0.15  # the excess kurtosis of mixed groups; at 1:4, variances that differ 1.7-fold
     SKEWNESS = 0.5  # of a window in survival; a lesion in under 38% of the samples has more

@@ -123,7 +123,7 @@ class CalibrationCheck:
         gaps = has_gaps(prepared, design)
         able = testable | gaps  # one that lacks a whole group may have both in a shuffle
         # Apart, so that a sample of the many does not pass over a few discrete positions.
-        kinds = map(np.flatnonzero, [able & discrete, able & ~discrete & (few | self._caveats_all)])
+        kinds = map(np.flatnonzero, [able & discrete, able & ~discrete & (few | self._is_fragile)])
         passed = [self._shuffle_check(prepared, rows) for rows in kinds if rows.size]
         gappy = np.flatnonzero(gaps & testable)
         traits = properties_of(self.test)
@@ -240,7 +240,7 @@ class CalibrationCheck:
         return fitted_spread(self.design)
 
     @cached_property
-    def _caveats_all(self) -> bool:
+    def _is_fragile(self) -> bool:
         """Whether even complete, continuous values can go wrong with this design."""
         design = self.design
         if design.transform != "rank" and has_long_tail(design):
@@ -324,7 +324,7 @@ class CalibrationCheck:
             many = "mostly missing" if gaps > WarningLimits.SPARSE else "often missing"
             causes.append(f"the values are {many} ({gaps:.0%})")
             remedy += ", or leave out the positions with few observed samples"
-        if tally.discrete > (0.01 * tally.testable if causes or self._caveats_all else 0):
+        if tally.discrete > (0.01 * tally.testable if causes or self._is_fragile else 0):
             causes.append(
                 f"the values are discrete or rare at {tally.discrete:,} of {tally.testable:,} "
                 "positions"

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from xcherry.definitions.types import Floats, Ints
+from xcherry.definitions.thresholds import RefitLimits
+from xcherry.definitions.types import Floats, Ints, Mask
 from xcherry.model.curvature import added_span
 from xcherry.model.design import residual_spans
 from xcherry.model.prepare import Prepared, prepare
@@ -39,18 +40,22 @@ def effect_tracks(study: Study, values: Floats, prepared: Prepared) -> dict[str,
             )
         tracks["next"] = np.append(shared, np.nan)
         if not study.equal_var and study.cells is not None:
-            tracks["error"] = tracks["error"] * _welch_over_pooled(study, study.cells, rows)
+            tracks["error"] = tracks["error"] * _welch_over_pooled(study, rows, ~np.isnan(values))
     return {name: track.astype(np.float32, copy=False) for name, track in tracks.items()}
 
 
-def _welch_over_pooled(study: Study, cells: Ints, rows: Floats) -> Floats:
-    """The ratio of the effect's standard errors."""
-    direction = study.design.direction.astype(rows.dtype)
-    free = 1 - study.design.leverage - direction**2
-    weights = np.bincount(cells, direction**2) / np.maximum(np.bincount(cells, free), 1e-9)
-    squares = (rows - np.outer(rows @ direction, direction)) ** 2
-    pooled = squares.sum(axis=1, dtype=np.float64) / free.sum()
-    return np.sqrt(squares @ weights[cells] / np.where(pooled > 0, pooled, np.inf))
+def _welch_over_pooled(study: Study, rows: Floats, observed: Mask) -> Floats:
+    """The ratio of the effect's standard errors, on each row's observed units."""
+    members, seen = study.members.T.astype(rows.dtype), observed.astype(rows.dtype)
+    direction = seen * study.design.direction.astype(rows.dtype)
+    direction -= seen * (direction.sum(axis=1) / np.maximum(seen.sum(axis=1), 1))[:, None]
+    direction /= np.maximum(np.linalg.norm(direction, axis=1, keepdims=True), 1e-30)
+    errors = rows - direction * np.einsum("ij,ij->i", rows, direction)[:, None]
+    weights, squares = direction**2 @ members, (errors**2 @ members).astype(np.float64)
+    leverage = study.design.leverage[:, None].astype(rows.dtype)
+    free = np.maximum(seen @ (members * (1 - leverage)) - weights, RefitLimits.LEAST_CELL_DF)
+    pooled = squares.sum(axis=1) / free.sum(axis=1)
+    return np.sqrt(np.sum(weights * squares / free, axis=1) / np.where(pooled > 0, pooled, np.inf))
 
 
 def _coefficients(study: Study, values: Floats) -> Floats:
@@ -91,7 +96,7 @@ def effect_intervals(
     study: Study, tracks: dict[str, Floats], left: Ints, right: Ints, alpha: float
 ) -> tuple[Floats, Floats]:
     """Of the mean effect of each run of positions. All pairs in a run are taken to be as correlated
-    as its neighbours are on average, which errs on the wide side."""
+    as its neighbours are on average. That is too wide, unless distant ones are more alike."""
     sizes = right - left + 1
     run = np.repeat(np.arange(sizes.size), sizes)
     inside = np.arange(run.size) + (left - np.cumsum(sizes) + sizes)[run]
@@ -101,14 +106,18 @@ def effect_intervals(
         count = np.bincount(run[known], minlength=sizes.size)
         return np.bincount(run[known], x[known], sizes.size) / np.where(count, count, np.nan), count
 
-    (effect, count), (error, _) = mean(tracks["effect"][inside]), mean(tracks["error"][inside])
-    shared = mean(np.where(inside < right[run], tracks["next"][inside], np.nan))[0]
+    (effect, count), errors = mean(tracks["effect"][inside]), tracks["error"][inside].astype(float)
+    products = np.where(inside < right[run], errors * np.roll(errors, -1), np.nan)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        shared = mean(products * tracks["next"][inside])[0] / mean(products)[0]
     shared = np.clip(np.nan_to_num(shared, nan=1), 0, 1)
+    variance = shared * mean(errors)[0] ** 2 + (1 - shared) * mean(errors**2)[0] / np.maximum(
+        count, 1
+    )
     df = study.design.df - 1
     if not study.equal_var and study.cells is not None:
         df = min(df, np.bincount(study.cells).min() - 1)
-    margin = special.stdtrit(df, 1 - alpha / 2) * error
-    margin *= np.sqrt(shared + (1 - shared) / np.maximum(count, 1))
+    margin = special.stdtrit(df, 1 - alpha / 2) * np.sqrt(variance)
     return effect - margin, effect + margin
 
 

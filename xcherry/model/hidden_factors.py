@@ -18,6 +18,7 @@ from xcherry.model.study import Study, Whitener
 
 _WORK = 2e11  # multiplications that the rounds of Tyler's estimator may take, beyond the least
 _ROUNDS = 3, 12
+_RANDOM_PHENOTYPES = 1000
 
 
 def fit_whitener(parts: Sequence[Rows], design: Design) -> Whitener:
@@ -79,6 +80,20 @@ def groups_look_matched(study: Study, whitener: Whitener) -> bool:
     return bool(
         own > max(mean + HiddenFactors.MATCHED[0] * deviation, HiddenFactors.MATCHED[1] * mean)
     )
+
+
+def phenotype_follows_factors(study: Study, whitener: Whitener) -> bool:
+    """Whether the whitener shrinks the phenotype far more than it does a random one.
+
+    If the phenotype itself moves a factor, taking that out puts the phenotype into positions that
+    follow the factor for other reasons: collider bias.
+    """
+    (d, n), basis = study.contrasts.shape, study.design.basis
+    random = np.random.default_rng(0).normal(size=(_RANDOM_PHENOTYPES * d, n))
+    random -= (random @ basis.T) @ basis
+    rows = np.vstack([study.contrasts, random / np.linalg.norm(random, axis=1, keepdims=True)])
+    own, *others = np.sum((rows @ whitener.root) ** 2, axis=1).reshape(-1, d).mean(axis=1)
+    return bool(own < np.quantile(others, HiddenFactors.FOLLOWED))
 
 
 def _with_noise_in_gaps(rows: Rows, design: Design) -> Floats:

@@ -12,6 +12,16 @@ from xcherry.model.strata import cross
 from xcherry.model.study import Study
 from xcherry.model.survival import Survival
 
+# A number is cut at the first of these quantiles that leave enough units in each range. Its
+# extremes weigh most in a slope, so they need a variance of their own.
+_RANGES = (
+    (1 / 48, 1 / 16, 1 / 6, 1 / 2, 5 / 6, 15 / 16, 47 / 48),
+    (1 / 16, 1 / 6, 1 / 2, 5 / 6, 15 / 16),
+    (1 / 8, 1 / 2, 7 / 8),
+    (1 / 3, 2 / 3),
+)
+_LEAST_IN_RANGE = 5
+
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
@@ -55,16 +65,24 @@ class Outcome:
 
     @property
     def cells(self) -> Ints | None:
-        """The units that the phenotype makes alike: a group, or a third of a number's values."""
+        """The units that the phenotype makes alike: a group, or a range of a number's values."""
         if self.y is None or self.event is not None:
             return None
-        values, cells = np.unique(self.y, return_inverse=True)
-        if not self.many_groups and values.size > 3:
-            cells = np.searchsorted(np.quantile(self.y, [1 / 3, 2 / 3]), self.y)
-        others = None if self.other is None else self.other.cells
-        return np.unique(cells if others is None else cross([cells, others]), return_inverse=True)[
-            1
-        ]
+        for cuts in _RANGES:
+            own = self._levels(cuts)
+            levels = own if self.other is None else cross([own, self.other._levels(cuts)])
+            cells = np.unique(levels, return_inverse=True)[1]
+            if np.bincount(cells).min() >= _LEAST_IN_RANGE:
+                break
+        return cells
+
+    def _levels(self, cuts: tuple[float, ...]) -> Ints:
+        """The groups, or a number cut at these quantiles."""
+        assert self.y is not None
+        values, levels = np.unique(self.y, return_inverse=True)
+        if self.many_groups or values.size <= 3:
+            return levels
+        return np.searchsorted(np.quantile(self.y, cuts), self.y)
 
     def take(self, units: Ints) -> Self:
         """The phenotype alone, of these units."""

@@ -231,8 +231,8 @@ def _bands(
 def _best_of_ranks(outcome: Outcome, design: Design) -> float:
     """The p-value of a position whose ranks follow the phenotype perfectly. For several groups, of
     one that sets the smallest apart."""
-    y = design.phenotype
-    y = np.sort(y == np.bincount(y.astype(int)).argmin() if outcome.many_groups else y)
+    y, groups = design.phenotype, outcome.many_groups and outcome.other is None
+    y = np.sort(y == np.bincount(y.astype(int)).argmin() if groups else y)
     scores = special.ndtri((np.arange(y.size) + 0.625) / (y.size + 0.25))
     d, unexplained = len(outcome.rows), 1 - np.corrcoef(y, scores)[0, 1] ** 2
     return float(special.betainc((design.df - d) / 2, d / 2, max(unexplained, 0)))

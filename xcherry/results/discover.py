@@ -84,6 +84,7 @@ class DiscoverResult(OneAlphaResult, LociResult):
         mean_<level>         each group's mean, adjusted for any covariates
         spread_only          whether Welch's test fails to confirm a difference of the means
         stands_out           with hidden="both": whether it remains once hidden factors are out
+        adjusted_only        where the phenotype follows those: whether it shows only then
         ==================== ==================================================================
 
         The effect is the change in the values for one unit of the phenotype; for three or more

@@ -11,7 +11,8 @@ from xcherry.display.reprs import as_html, as_text, p_text
 
 _PLACE = ["chrom", "start", "end"]
 _NEEDED = {*_PLACE, "left", "right", "discoveries", "p_adjusted"}
-_HIDDEN = ["left", "right", "peak_effect", "broad", "spread_only", "stands_out", "padding"]
+_HIDDEN = ["left", "right", "peak_effect", "broad", "spread_only", "stands_out", "adjusted_only"]
+_HIDDEN += ["padding"]
 _HIDDEN += ["effect_low", "effect_high"]  # shown only where there is room for their caveat
 _ROWS, _NAMES = 20, 3
 NOTES = {
@@ -24,6 +25,10 @@ NOTES = {
     "may follow hidden factors": (
         "the locus does not stand out from the patterns that many positions share, such as cell "
         "types, batches or purity, so one of those may explain it"
+    ),
+    "may come from adjusting": (
+        "the locus is significant only once the hidden factors are taken out, and the phenotype "
+        "follows them; if it is their cause, taking them out can make a false locus"
     ),
     "padding": "from here on the list grows, and the number that is shown to be real does not",
 }
@@ -94,6 +99,7 @@ def with_notes(loci: pd.DataFrame) -> pd.DataFrame:
         "broad": loci.get("broad", False),
         "may be spread": loci.get("spread_only", False),
         "may follow hidden factors": np.logical_not(loci.get("stands_out", True)),
+        "may come from adjusting": loci.get("adjusted_only", False),
         "padding": loci.get("padding", False),
     }
     rows = np.column_stack(np.broadcast_arrays(*flags.values()))

@@ -56,6 +56,10 @@ def compare(kind, values, chrom, pos, *, alpha=0.25, piece=1000, fan_in=8, caps=
 def check_bounds(result, answers, chrom):
     m, rng = chrom.size, np.random.default_rng(0)
     assert spans(result.implications, chrom) == answers.implications()
+    best = [answers.scores[answers.inside(range(*span))].min() for span in answers.implications()]
+    assert result.implications["p_adjusted"].tolist() == pytest.approx(
+        [*map(answers.adjusted, best)]
+    )
     assert result.discoveries() == answers.bound(range(m))
     for mask in [rng.random(m) < share for share in (0, 0.5, 0.9, 1)] + [np.arange(m) > m // 3]:
         assert result.discoveries(mask) == answers.bound(np.flatnonzero(mask))

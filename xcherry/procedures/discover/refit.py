@@ -53,11 +53,15 @@ class UsualSpread(NamedTuple):
         on the degrees of freedom would make too light.
     lighter
         How much the log of a permuted tail falls, over r^4: the first term of Edgeworth's series.
+    ratio, df
+        Welch's variance over the pooled one, and its degrees of freedom, with those variances.
     """
 
     variances: Floats
     permuted: Floats | None
     lighter: float
+    ratio: float
+    df: float
 
     @classmethod
     def of(cls, study: Study, rows: Floats) -> "UsualSpread":
@@ -70,10 +74,16 @@ class UsualSpread(NamedTuple):
         kurtosis = 3 * free.sum() * (free @ variances**2) / (free @ variances) ** 2 - 3
         flatness = max(3 - n * np.sum(contrasts**4) / d, 0)
         permuted = np.ones(1) if kurtosis < RefitLimits.ALIKE else None
-        return cls(variances, permuted, kurtosis * flatness * n / (24 * d))
+        parts = variances * (members @ np.sum(contrasts**2, axis=0)) / d
+        ratio = parts.sum() * free.sum() / (free @ variances)
+        df = parts.sum() ** 2 / np.sum(parts**2 / free)
+        return cls(variances, permuted, kurtosis * flatness * n / (24 * d), ratio, df)
 
     def log_p(self, fits: Fits, study: Study, lowered: float) -> Floats:
-        r2 = fits.statistic / (fits.statistic + study.design.df)
+        # With gaps a test has fewer degrees of freedom, and its large statistic says less.
+        usual = np.expm1(np.log1p(fits.statistic / fits.df) * np.minimum(fits.df / self.df, 1))
+        statistic = np.minimum(fits.statistic, usual * np.maximum(fits.df, self.df))
+        r2 = statistic / (statistic + study.design.df)
         return np.minimum(fits.log_p(len(study.contrasts), lowered) + self.lighter * r2**2, 0)
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -45,6 +44,8 @@ class WindowTests:
         For each kind of window: its prior, and the terms of its p-value.
     how
         The test that it gets, as `choose_tests` has it.
+    usual
+        For Welch's test, how the cells' variances usually compare.
     """
 
     study: Study
@@ -60,6 +61,7 @@ class WindowTests:
     priors: list[Prior]
     tail: tuple[Floats, float, Floats]
     how: Ints
+    usual: UsualSpread | None
 
     @classmethod
     def of(
@@ -92,11 +94,12 @@ class WindowTests:
             log_share = log_share + np.log(weight)
             # The screen takes each weight as the next power of two.
             steps, step = np.unique(np.ceil(np.log2(weight)), return_inverse=True)
-        r2 = _screen_r2(study, family.log_shares + np.log(2) * steps[:, None], tail)
+        usual = None if study.equal_var else _usual_spread(study, sums, lo, hi)
+        r2 = _screen_r2(study, family.log_shares + np.log(2) * steps[:, None], tail, usual)
         how, factor = choose_tests(study, sums, lo, hi, kind == 0)
         least = np.where(squares > 0, np.maximum(r2[step, kind], 1e-300) * moderated, np.inf)
         sizes = squares, products, moderated, log_share, least * factor
-        return cls(study, windows, sums, lo, hi, *sizes, priors, tail, how * (squares > 0))
+        return cls(study, windows, sums, lo, hi, *sizes, priors, tail, how * (squares > 0), usual)
 
     def scores(self, which: Ints, log_p: Floats) -> Floats:
         """log(p / share), and inf where p is too large to count."""
@@ -117,7 +120,7 @@ class WindowTests:
         log_p = self._log_p(which, fits)
         if (again := np.flatnonzero(self.how[which])).size:
             again = again[np.argsort(which[again], kind="stable")]
-            usual = None if self._usual is None else self._usual.permuted
+            usual = None if self.usual is None else self.usual.permuted
             refitted = self._refit(refit, which[again], permutation[again], usual)
             log_p[again] = refitted.log_p(len(self.study.contrasts))
         return log_p
@@ -137,13 +140,6 @@ class WindowTests:
     def rows(self, which: Ints | slice) -> Floats:
         return sum_windows(self.sums, self.lo[which], self.hi[which], self.study, keep=True).rows
 
-    @cached_property
-    def _usual(self) -> UsualSpread | None:
-        if self.study.equal_var:
-            return None
-        some = slice(None, None, 1 + self.lo.size // _BATCH)
-        return UsualSpread.of(self.study, self.rows(some)[self.squares[some] > 0])
-
     def _log_p(self, which: Ints, fits: Floats) -> Floats:
         (half_df, power, scale), kind = self.tail, self.windows.kind[which]
         r2 = fits * (1 / self.moderated[which])
@@ -159,7 +155,7 @@ class WindowTests:
                 precision = sums.precision[self.hi[own]] - sums.precision[self.lo[own]]
                 precision[how[batch] == GAPS] = 1
                 inflation[batch] = study.inflation(self.rows(own), precision)
-        log_p, usual = self._log_p(which, fits / inflation), self._usual
+        log_p, usual = self._log_p(which, fits / inflation), self.usual
         refit, variances = Refit.observed(study), None if usual is None else usual.variances
         for batch in batches(np.flatnonzero(how)):
             again = self._refit(refit, which[batch], batch * 0, variances)
@@ -191,10 +187,20 @@ def _fit_priors(study: Study, squares: Floats, kind: Ints, count: int) -> list[P
     return [fit_prior(part[part > 0], df, most[k > 0]) for k, part in enumerate(kinds)]
 
 
-def _screen_r2(study: Study, log_shares: Floats, tail: tuple[Floats, float, Floats]) -> Floats:
+def _usual_spread(study: Study, sums: Sums, lo: Ints, hi: Ints) -> UsualSpread:
+    some = slice(None, None, 1 + lo.size // _BATCH)
+    rows, squares, _ = sum_windows(sums, lo[some], hi[some], study, keep=True)
+    return UsualSpread.of(study, rows[squares > 0])
+
+
+def _screen_r2(
+    study: Study, log_shares: Floats, tail: tuple[Floats, float, Floats], usual: UsualSpread | None
+) -> Floats:
     """The r^2 below which a window with such a share cannot matter."""
     r2 = least_r2(np.minimum(np.log(LARGEST_Q) + log_shares, np.log(LARGEST_P)), *tail)
-    if study.equal_var:
+    if usual is None:
         return r2
     laxest = np.minimum(r2, least_r2(np.log(RefitLimits.WELCH_SCREEN), *tail))
-    return np.maximum(r2 * welch_screen(study), laxest)
+    # Where the smaller group is the quiet one, the pooled test sees little of a significant window.
+    significant = usual.ratio * least_r2(np.log(RefitLimits.SIGNIFICANT) + log_shares, *tail)
+    return np.maximum(r2 * welch_screen(study), np.minimum(laxest, significant))
