@@ -248,6 +248,12 @@ def test_welch_needs_groups_with_a_variance():
         assert peaks(run(study(y, 20 * y), equal_var=False)) == TRUE
 
 
+def test_few_events_are_said_to_limit_what_is_found():
+    ds = study(1.0 + np.arange(30), 0, died=np.arange(30) % 4 == 0)
+    with pytest.warns(UserWarning, match="'died' has only 8 events"):
+        run(ds, event="died")
+
+
 def test_the_means_of_three_groups_are_adjusted():
     group = np.repeat([0, 1, 2], 30)
     late = 1 * (np.tile(np.arange(30), 3) < np.array([6, 15, 24])[group])
@@ -301,6 +307,7 @@ def test_a_signal_that_is_a_hidden_factor_does_not_stand_out():
         removed = run(ds, hidden="remove")
     assert len(both.loci) > 150
     assert both.loci["stands_out"].sum() == len(removed.loci) == 0
+    assert both.discoveries() == run(ds).discoveries()
 
 
 def test_a_phenotype_that_moves_a_hidden_factor_puts_adjusted_loci_in_doubt():

@@ -24,7 +24,7 @@ from xcherry.genome.neighbourhoods import (
     neighbourhoods_of,
 )
 from xcherry.model.caveats import SampleSummary
-from xcherry.model.hidden_factors import fit_whitener, whiten
+from xcherry.model.hidden_factors import fit_whitener, phenotype_follows_factors, whiten
 from xcherry.model.noise import measure_noise
 from xcherry.model.prepare import RowError
 from xcherry.model.related_samples import RelatedSamples
@@ -93,7 +93,7 @@ def discover(
     reader = StretchReader(arrays, layout, edges)
     weights = None if weights is None else weights / weights.mean()
     whitener: Whitener | Delayed | None
-    whitener = None if hidden == "ignore" else _lazy_whitener(reader, study, job)
+    whitener = None if hidden == "ignore" else _lazy_whitener(reader, study, drawn.contrasts, job)
     if compute and whitener is not None:  # first, or all other pieces would wait for it in memory
         (whitener,) = job.compute([whitener])
     if not isinstance(whitener, Delayed):
@@ -126,7 +126,7 @@ def _result(
     return assemble(layout, whole.stretches, found, run, whitener)
 
 
-def _lazy_whitener(reader: StretchReader, study: Study, job: Job) -> Delayed:
+def _lazy_whitener(reader: StretchReader, study: Study, permuted: Floats, job: Job) -> Delayed:
     """From rows of a few evenly spaced pieces. The cohort's size fixes which."""
     wanted = max(HiddenFactors.ROWS, HiddenFactors.ROWS_PER_SAMPLE * study.design.n)
     pieces, m = reader.edges.size - 1, reader.layout.size
@@ -134,7 +134,7 @@ def _lazy_whitener(reader: StretchReader, study: Study, job: Job) -> Delayed:
     chosen = [(2 * k + 1) * pieces // (2 * count) for k in range(count)]
     shared = constant(study)
     (rows,) = reader.map([chosen], _some_rows, constant(-(-wanted // count)), shared, constant(job))
-    return task(_whitener, rows, shared, job)
+    return task(_whitener, rows, shared, constant(permuted), job)
 
 
 def _some_rows(piece: StretchValues, most: int, study: Study, job: Job) -> Rows:
@@ -153,9 +153,11 @@ def _some_rows(piece: StretchValues, most: int, study: Study, job: Job) -> Rows:
         )
 
 
-def _whitener(rows: list[dict[int, Rows]], study: Study, job: Job) -> Whitener:
+def _whitener(rows: list[dict[int, Rows]], study: Study, permuted: Floats, job: Job) -> Whitener:
     with job.working():
-        return fit_whitener(in_order(rows), study.design)
+        whitener = fit_whitener(in_order(rows), study.design)
+        followed = phenotype_follows_factors(study.contrasts, permuted, whitener)
+    return whitener._replace(followed=followed)
 
 
 def _graph(

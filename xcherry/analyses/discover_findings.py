@@ -8,7 +8,7 @@ import numpy as np
 
 from xcherry.analyses.discover_parts import ScanOutput, ValueSummary, by_chromosomes
 from xcherry.arguments.checks import listing
-from xcherry.definitions.thresholds import LEAST_PAIRS, RefitLimits, WarningLimits
+from xcherry.definitions.thresholds import LEAST_PAIRS, HiddenFactors, RefitLimits, WarningLimits
 from xcherry.definitions.types import Floats, Mask
 from xcherry.display.warnings import announce
 from xcherry.genome.layout import Layout
@@ -16,7 +16,7 @@ from xcherry.genome.neighbourhoods import neighbourhood_opens
 from xcherry.model.caveats import with_caveats
 from xcherry.model.centring import centring_caveats
 from xcherry.model.effects import effect_intervals
-from xcherry.model.hidden_factors import groups_look_matched, phenotype_follows_factors
+from xcherry.model.hidden_factors import groups_look_matched
 from xcherry.model.noise import unequal_noise, unpaired_noise
 from xcherry.model.plan import PermutationPlan
 from xcherry.model.related_samples import RelatedSamples
@@ -73,9 +73,11 @@ def assemble(
     facts, study, views, count = run.facts, run.plan.study, range(len(whole)), run.total - run.tied
     permuted, signed = [stretch.permuted for stretch in whole], len(study.contrasts) == 1
     shares = view_shares(study, len(whole), facts["hidden"], facts["position_share"] * layout.size)
-    offsets = Offsets.of(
-        [[part.findings[k].observed for part in found] for k in views], permuted, count, shares
-    )
+    followed = whitener is not None and whitener.followed
+    plain_leads = followed and facts["hidden"] == "both"
+    observed = [[part.findings[k].observed for part in found] for k in views]
+    offsets = Offsets.of(observed, permuted, count, shares, plain_leads)
+    del observed  # or `found` could not give its memory back
     envelope = Envelope.of(offsets.permuted(permuted, count), run.tied, run.total, facts["alpha"])
     tally = ValueSummary.join([part.tally for part in found if part.tally])
     noisy = unequal_noise(tally.noise, run.plan, facts)
@@ -90,12 +92,8 @@ def assemble(
     sure = envelope.windows.score[loci.window] < envelope.threshold
     if study.crossed and not noisy and np.any(sure & columns.get("spread_only", False)):
         facts = with_caveats(facts, [_INTERACTION_IN_SPREAD])
-    if whitener is not None:
-        follows = phenotype_follows_factors(study, whitener)
-        if not follows:
-            columns.pop("adjusted_only", None)
-        elif facts["hidden"] == "remove" or np.any(sure & columns["adjusted_only"]):
-            facts = with_caveats(facts, [_FOLLOWS_FACTORS[facts["hidden"]]])
+    if followed and np.any(sure & columns["adjusted_only"] if plain_leads else True):
+        facts = with_caveats(facts, [_FOLLOWS_FACTORS[facts["hidden"]]])
     if study.paired is not None and study.paired.sum() < 2 * LEAST_PAIRS:
         announce(unpaired_noise(tally.noise, study.paired), UserWarning)
     announce(_limits(envelope, layout.size - facts["n_untestable"], run), UserWarning)
@@ -178,8 +176,11 @@ def _read(
         columns["spread_only"] = best_inside(offsets.observed(welch), *ends) > least
     if run.facts["hidden"] == "both":
         least = np.maximum(envelope.threshold, own + 1e-9)
-        columns["stands_out"] = best_inside(observed[-1:], *ends) < least
-        columns["adjusted_only"] = best_inside(observed[:-1], *ends) >= least
+        whitened = best_inside(observed[-1:], *ends)
+        if offsets.plain_leads:  # the mark is no discovery, so the small share need not weigh on it
+            whitened += np.log(HiddenFactors.FOLLOWED_SHARE)
+            columns["adjusted_only"] = best_inside(observed[:-1], *ends) >= least
+        columns["stands_out"] = whitened < least
     return _ResultParts(envelope, loci, tracks, columns)
 
 

@@ -1,4 +1,7 @@
-"""The flags that name a command's input files, and opening what they name."""
+"""The flags that name a command's input files, and opening what they name.
+
+The readers are imported where they are used: they load the compiler, which --help must not.
+"""
 
 import argparse
 from argparse import Namespace
@@ -7,7 +10,6 @@ from collections.abc import Iterable
 import pandas as pd
 import xarray as xr
 
-import xcherry
 from xcherry.arguments.checks import listing
 from xcherry.cli.flags import OptionGroup, given, refuse, whole
 from xcherry.genome.probe_genes import manifest_genes
@@ -68,16 +70,19 @@ def input_paths(args: Namespace) -> list[str | None]:
 
 
 def open_cohort(args: Namespace) -> xr.Dataset:
-    from xcherry.io.formats.stores import look_for_codes  # it loads the compiler
+    from xcherry import io
+    from xcherry.io.formats.stores import look_for_codes
 
     refuse(args, ["n_tests"], "is for a table of p-values; leave it out")
-    cohort = xcherry.io.open_cohort(args.files, args.samples, **given(args, READER_OPTIONS))
+    cohort = io.open_cohort(args.files, args.samples, **given(args, READER_OPTIONS))
     look_for_codes(cohort, listing(args.files, 2))
     return cohort
 
 
 def open_segments(args: Namespace) -> xr.Dataset:
-    return xcherry.io.open_segments(args.files, args.samples, **given(args, READER_OPTIONS))
+    from xcherry import io
+
+    return io.open_segments(args.files, args.samples, **given(args, READER_OPTIONS))
 
 
 def check_columns(ds: xr.Dataset, names: Iterable[str]) -> None:
@@ -89,10 +94,12 @@ def check_columns(ds: xr.Dataset, names: Iterable[str]) -> None:
 
 
 def read_pvalues(args: Namespace) -> xr.DataArray:
+    from xcherry import io
+
     refuse(args, _COHORT_OPTIONS, "does not apply to p-values; for a cohort, pass --phenotype")
     options = given(args, (*PVALUE_OPTIONS, "n_tests"))
     try:
-        return xcherry.io.read_pvalues(args.files, args.pvalues or None, **options)
+        return io.read_pvalues(args.files, args.pvalues or None, **options)
     except (ValueError, IsADirectoryError) as error:
         if args.pvalues is not None:
             raise
@@ -100,10 +107,12 @@ def read_pvalues(args: Namespace) -> xr.DataArray:
 
 
 def read_annotation(args: Namespace) -> pd.DataFrame | None:
+    from xcherry import io
+
     if args.annotation is None:
         refuse(args, ["annotation_column"], "needs --annotation")
         return None
-    return manifest_genes(xcherry.io.read_bed(args.annotation), args.annotation_column)
+    return manifest_genes(io.read_bed(args.annotation), args.annotation_column)
 
 
 def check_annotation(genes: pd.DataFrame | None, args: Namespace, data: xr.DataArray) -> None:

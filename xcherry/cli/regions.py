@@ -1,4 +1,7 @@
-"""The flags that name the genome build, and that make other rows of a cohort."""
+"""The flags that name the genome build, and that make other rows of a cohort.
+
+The readers are imported where they are used: they load the compiler, which --help must not.
+"""
 
 import argparse
 from argparse import Namespace
@@ -7,7 +10,6 @@ from collections.abc import Callable
 import pandas as pd
 import xarray as xr
 
-import xcherry
 from xcherry.cli.flags import OptionGroup, refuse
 from xcherry.genome.builds import HUMAN, arms, recorded_build
 from xcherry.storage.urls import is_url, locate
@@ -45,19 +47,21 @@ def row_paths(args: Namespace) -> list[str | None]:
 def read_table(
     text: str, args: Namespace, read: Callable[..., pd.DataFrame] | None = None
 ) -> pd.DataFrame:
-    return (read or xcherry.io.read_bed)(
-        locate(text, args.storage_options) if is_url(text) else text
-    )
+    from xcherry import io
+
+    return (read or io.read_bed)(locate(text, args.storage_options) if is_url(text) else text)
 
 
 def read_build(args: Namespace) -> str | pd.DataFrame | None:
+    from xcherry import io
+
     if args.build is None or recorded_build({"build": args.build}):
         return args.build
     if not is_url(args.build) and not locate(args.build).exists():
         raise ValueError(
             f"unknown build {args.build!r}; pass one of {', '.join(HUMAN)}, or a file of cytobands"
         )
-    return read_table(args.build, args, xcherry.io.read_cytobands)
+    return read_table(args.build, args, io.read_cytobands)
 
 
 def with_chosen_regions(ds: xr.Dataset, args: Namespace) -> xr.Dataset:

@@ -7,7 +7,7 @@ import math
 SKEWNESS, EXCESS_KURTOSIS = 0.6, 1.0
 # The permutation calls rank only if a perfect position then beats Bonferroni's level so many times.
 # Three or more equal groups have little skewness to begin with, and take the second.
-RANK_MARGINS = 100, 2
+RANK_MARGINS = 10, 2
 
 # The terms in which a phenotype bends join the covariates of ranks.
 CURVE_LEVEL = 0.2  # a p-value; a curve that is missed costs errors, and one too many a little power
@@ -77,6 +77,7 @@ PRIOR_READS, DISPERSION_RANGE, USUAL_DISPERSION = 1.0, (0.01, 0.5), 0.05
 DEPTH_LEVEL, DEPTH_RATIO = 0.01, 1.5
 # Views are aligned at this quantile of their permutations' pivots, but at no lower rank.
 VIEW_QUANTILE, VIEW_RANK = 0.1, 10
+FEW_EVENTS = 10  # with no more, survival finds under half of what Cox's model with Bonferroni does
 LEAST_PAIRS = 7  # for a view of the pairs alone; fewer have too few permutations to add anything
 
 
@@ -91,7 +92,9 @@ class HiddenFactors:
     # The groups look matched if the whitener stretches their contrast by so many standard
     # deviations of a random one, and by this factor.
     MATCHED = 2.5, 1.2
-    FOLLOWED = 0.005  # the share of random phenotypes that are said to follow the factors
+    # The phenotype follows the factors at this p-value. The whitened view's share is then the
+    # second number: a fifth of the level would cost a broad signal a quarter of its bound.
+    FOLLOWED, FOLLOWED_SHARE = 0.01, 0.05
     RUN = 4  # CpGs with read counts that make one row
 
 

@@ -12,7 +12,8 @@ from xcherry.io.messages import fault
 from xcherry.io.samples import repeated
 from xcherry.io.text.threads import on_one_thread
 
-# Arrays of one length: "value" and perhaps "coverage" (positions x samples), and the coordinates.
+# Arrays of one length: "value" and perhaps "coverage" (positions x samples); "chrom"; and either
+# "pos" (1-based), or "start" and "end" (0-based, half-open).
 Block = dict[str, np.ndarray]
 
 BLOCK_CELLS = 1 << 21

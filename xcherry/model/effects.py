@@ -30,6 +30,7 @@ def effect_tracks(study: Study, values: Floats, prepared: Prepared) -> dict[str,
     elif study.crossed:
         del tracks["baseline"]
     if "error" in tracks:
+        assert len(study.terms) == 1, "a design with several terms needs an effect of its own"
         rows = prepared.rows
         lengths = np.sqrt(np.einsum("ij,ij->i", rows, rows), dtype=np.float64)
         fits = np.nan_to_num(prepared.correlation)

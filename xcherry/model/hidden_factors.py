@@ -18,7 +18,6 @@ from xcherry.model.study import Study, Whitener
 
 _WORK = 2e11  # multiplications that the rounds of Tyler's estimator may take, beyond the least
 _ROUNDS = 3, 12
-_RANDOM_PHENOTYPES = 1000
 
 
 def fit_whitener(parts: Sequence[Rows], design: Design) -> Whitener:
@@ -82,18 +81,16 @@ def groups_look_matched(study: Study, whitener: Whitener) -> bool:
     )
 
 
-def phenotype_follows_factors(study: Study, whitener: Whitener) -> bool:
-    """Whether the whitener shrinks the phenotype far more than it does a random one.
+def phenotype_follows_factors(contrasts: Floats, permuted: Floats, whitener: Whitener) -> bool:
+    """Whether the whitener shrinks the phenotype more than nearly all of its permutations.
 
-    If the phenotype itself moves a factor, taking that out puts the phenotype into positions that
-    follow the factor for other reasons: collider bias.
+    The whitened view then loses the signal that makes the factor. And it puts the phenotype into
+    positions that follow the factor for other reasons, which is collider bias.
     """
-    (d, n), basis = study.contrasts.shape, study.design.basis
-    random = np.random.default_rng(0).normal(size=(_RANDOM_PHENOTYPES * d, n))
-    random -= (random @ basis.T) @ basis
-    rows = np.vstack([study.contrasts, random / np.linalg.norm(random, axis=1, keepdims=True)])
-    own, *others = np.sum((rows @ whitener.root) ** 2, axis=1).reshape(-1, d).mean(axis=1)
-    return bool(own < np.quantile(others, HiddenFactors.FOLLOWED))
+    every = np.concatenate([contrasts[None], permuted])
+    turned = every.reshape(-1, every.shape[2]) @ whitener.root
+    lengths = np.sum(turned.reshape(len(every), -1) ** 2, axis=1)
+    return bool(np.mean(lengths <= lengths[0] * (1 + 1e-9)) <= HiddenFactors.FOLLOWED)
 
 
 def _with_noise_in_gaps(rows: Rows, design: Design) -> Floats:

@@ -13,7 +13,7 @@ import pandas as pd
 from scipy import special
 
 from xcherry.arguments.checks import listing
-from xcherry.definitions.thresholds import LEAST_UNEXPLAINED, RANK_MARGINS, VISITS_LEVEL
+from xcherry.definitions.thresholds import FEW_EVENTS, LEAST_UNEXPLAINED, RANK_MARGINS, VISITS_LEVEL
 from xcherry.definitions.types import Floats, Ints
 from xcherry.model.columns import covariate_columns
 from xcherry.model.covariate_bands import cut_bands, fitted_within
@@ -124,6 +124,11 @@ def make_plan(
                 f"a p-value of about {best / m:.1g}, which some of {m:,} positions reach by "
                 "chance, so little can be found; pass transform='standardize'"
             )
+    if outcome.event is not None and outcome.event.sum() <= FEW_EVENTS:
+        limits.append(
+            f"{outcome.names['event']!r} has only {outcome.event.sum():.0f} events, so little can "
+            "be found; add samples or follow-up, or choose an endpoint that more samples reached"
+        )
     count = np.unique(bands).size
     caveats = list(_caveats(outcome, covariates, variables, curves))
     n_bands = count if count > np.unique(strata).size else None

@@ -21,11 +21,13 @@ from xcherry.model.survival import Survival
 
 class Whitener(NamedTuple):
     """`root` is the inverse root of the samples' covariance: symmetric, and 0 along the covariates.
-    `precision` is its square, and `copies` has the pairs of units whose values are the same."""
+    `precision` is its square, and `copies` has the pairs of units whose values are the same.
+    `followed` says whether the phenotype follows the hidden factors."""
 
     root: Floats
     precision: Floats
     copies: Ints
+    followed: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +37,8 @@ class Study:
     Attributes
     ----------
     contrasts
-        Orthonormal rows that span the phenotype's residual: one, or k - 1 for k groups.
+        Orthonormal rows that span the phenotype's residual: one, k - 1 for k groups, or one for
+        each term of an interaction.
     terms
         As many rows, as the model codes them. Their coefficients are the effects.
     cells

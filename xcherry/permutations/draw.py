@@ -117,6 +117,7 @@ def draw_plan(plan: PermutationPlan, count: int, rng: Seed) -> DrawnPermutations
         firsts = np.unique(changes.subjects, return_index=True)[1]
         terms, orders = changes.spread_out(terms), firsts[orders[:, changes.subjects]]
     contrasts, free = residual_spans(terms, plan.study.design.basis)
+    assert contrasts.shape[1:] == plan.study.contrasts.shape, "the permutations test other terms"
     # One that the covariates explain entirely has no statistic, and counts against rejecting.
     alike = np.sum((contrasts @ plan.study.contrasts.T) ** 2, axis=(1, 2))
     free &= alike < len(plan.study.contrasts) - 1e-10
@@ -147,7 +148,8 @@ def _permuted(
     if study.groups is not None:
         terms, key = study.terms, study.groups.astype(float)
     else:
-        terms = study.contrasts if study.crossed else _exchanged(design, groups)[None]
+        is_slope = len(study.contrasts) == 1 and not study.crossed
+        terms = _exchanged(design, groups)[None] if is_slope else study.contrasts
         key = np.pi ** np.arange(len(terms)) @ terms  # equal only where all terms are
     orders, enumerated = _orders(key, groups, count, generator, size)
     return terms[:, orders].swapaxes(0, 1), orders, enumerated

@@ -28,6 +28,7 @@ from xcherry.procedures.hommel import REPORT_ALPHA
 from xcherry.procedures.result import CurveFigure, Result, one_row, share_of
 from xcherry.results.annotate import annotate
 from xcherry.results.arms import arm_tables
+from xcherry.results.descriptions import claim
 from xcherry.results.effect_filter import EffectFilter
 from xcherry.results.export import write_bed, write_bedgraph, write_tsv
 from xcherry.results.positions import by_input_row
@@ -389,16 +390,6 @@ class AnyAlphaResult(CurveFigure, GenomeResult):
             "Discoveries", caption, lambda ax: self.plot_curve(alpha=alpha, ax=ax)
         )
         return [*super()._pictures(alpha, cohort, annotation, name), curve._replace(size=(6, 4))]
-
-
-def claim(options: Mapping[str, Any]) -> str:
-    """What a discovery is, to end the sentence "at least 3 positions are ..."."""
-    if "phenotype" not in options:
-        return "associated"
-    phenotype = options["phenotype"]
-    if other := options.get("interaction"):
-        return f"associated with the interaction of {phenotype} and {other}"
-    return "nonzero on average" if phenotype is None else f"associated with {phenotype}"
 
 
 def evidence(p: Floats) -> Floats:

@@ -38,6 +38,16 @@ def _short_place(chrom: str, start: int, end: int) -> str:
     return f"{chrom} {start / 1e6:.2f} Mb"
 
 
+def claim(options: Mapping[str, Any]) -> str:
+    """What a discovery is, to end the sentence "at least 3 positions are ..."."""
+    if "phenotype" not in options:
+        return "associated"
+    phenotype = options["phenotype"]
+    if other := options.get("interaction"):
+        return f"associated with the interaction of {phenotype} and {other}"
+    return "nonzero on average" if phenotype is None else f"associated with {phenotype}"
+
+
 def effect_fact(options: Mapping[str, Any]) -> str | None:
     groups = options.get("groups") or ()
     if options.get("interaction"):

@@ -17,7 +17,8 @@ from xcherry.procedures.clusters import largest_clusters
 from xcherry.procedures.hommel import REPORT_ALPHA, HommelResult, check_tdp, hommel_among
 from xcherry.procedures.result import one_row
 from xcherry.results.annotate import annotate
-from xcherry.results.base import AnyAlphaResult, claim, coordinates, evidence, labels_at
+from xcherry.results.base import AnyAlphaResult, coordinates, evidence, labels_at
+from xcherry.results.descriptions import claim
 from xcherry.results.export import write_bed, write_tsv
 from xcherry.results.report.page import HtmlTable
 from xcherry.results.store import Contents

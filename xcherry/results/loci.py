@@ -15,8 +15,8 @@ from xcherry.definitions.types import Floats, Ints
 from xcherry.display.reprs import SMALLEST_P, Report, caveat_sentence, confidence, stated
 from xcherry.genome.intervals import Annotation, Where
 from xcherry.procedures.result import one_row
-from xcherry.results.base import TableResult, claim, labels_at
-from xcherry.results.descriptions import effect_fact, effect_label
+from xcherry.results.base import TableResult, labels_at
+from xcherry.results.descriptions import claim, effect_fact, effect_label
 from xcherry.results.report.page import COLUMNS, HtmlTable, Picture
 from xcherry.results.tables import best_first, readable, with_notes
 

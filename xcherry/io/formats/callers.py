@@ -60,7 +60,7 @@ class Caller:
 
     def fits(self, table: Table) -> bool:
         if self.line is not None:
-            return re.fullmatch(self.line, table.first_line.strip()) is not None
+            return re.fullmatch(self.line, table.first_plain_line.strip()) is not None
         keys = map(names.key, self.headings(table)) if self.prefixed else table.keys
         wanted = f"{self.signature} {self.value} {self.places or ''} {self.sample or ''}"
         return set(wanted.split()) <= set(keys)

@@ -54,7 +54,7 @@ class Top:
     in_section: bool = False
     counts_from_one: bool = False
     series_matrix: bool = False
-    first_line: str = ""
+    first_plain_line: str = ""  # the first that is no comment
 
 
 def read_header(path: Path, *, named: bool, separator: str | None = None) -> Header:
@@ -64,7 +64,7 @@ def read_header(path: Path, *, named: bool, separator: str | None = None) -> Hea
     plain = [line for line in lines if not line[1].startswith("#")] or lines
     if not plain:
         raise NoRows(with_file_and_line(path, None, "the file is empty; export or copy it again"))
-    top.first_line = plain[0][1]
+    top.first_plain_line = plain[0][1]
     separator = separator or _separator([text for _, text in plain])
     rows = [(number, split(text, separator)) for number, text in lines]
     rows = [(number, cells) for number, cells in rows if any(cells)] or rows

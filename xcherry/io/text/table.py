@@ -62,7 +62,7 @@ class Table:
         self.keys = [names.key(name) for name in self.columns]
         self.counts_from_one = header.top.counts_from_one
         self.is_series_matrix = header.top.series_matrix
-        self.first_line = header.top.first_line
+        self.first_plain_line = header.top.first_plain_line
         labels = [*_TOTALS, self.columns[0]] if self.named else _TOTALS
         self._no_row = _NO_ROW.format("|".join(map(_as_pattern, labels)))
         self.chosen = {role: self.choose(name) for role, name in (choose or {}).items()}

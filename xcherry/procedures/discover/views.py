@@ -106,6 +106,7 @@ class Offsets(NamedTuple):
     """
 
     values: Floats
+    plain_leads: bool
 
     @classmethod
     def of(
@@ -114,10 +115,12 @@ class Offsets(NamedTuple):
         permuted: Sequence[PermutedWindows],
         count: int,
         shares: Floats,
+        plain_leads: bool,
     ) -> "Offsets":
         """Each view's observed windows may come in any number of lots. `count` is the number of
         untied permutations. `shares` has a row a view, and two columns if the scans kept single
-        positions and longer windows apart."""
+        positions and longer windows apart. With `plain_leads`, the plain views are scored as if
+        they were alone, and the whitened one gets a small share."""
         (views, parts), apart = shares.shape, shares.shape[1] > 1
         values = np.zeros((views, 2))
         # Among few permutations, a low quantile would be the observed phenotype's own signal.
@@ -132,8 +135,12 @@ class Offsets(NamedTuple):
             )
             values[view] = np.quantile(pivots, quantile, axis=1, method="lower")
         values = np.minimum(values, np.log(LARGEST_Q))
-        values += np.log(shares)
-        return cls(values - values[0, 0])
+        if plain_leads:
+            values[:-1] = values[:-1].min(axis=1, keepdims=True)
+            values[-1] += np.log(HiddenFactors.FOLLOWED_SHARE * shares[-1] / shares[-1].sum())
+        else:
+            values += np.log(shares)
+        return cls(values - values[0, 0], plain_leads)
 
     def observed(self, views: Sequence[ObservedWindows]) -> list[ObservedWindows]:
         return [part._replace(score=self._lowered(k, *part[:3])) for k, part in enumerate(views)]
