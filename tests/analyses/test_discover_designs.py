@@ -248,6 +248,25 @@ def test_welch_needs_groups_with_a_variance():
         assert peaks(run(study(y, 20 * y), equal_var=False)) == TRUE
 
 
+def test_noise_that_follows_survival_warns_and_the_advice_works():
+    rng, n = np.random.default_rng(0), 200
+    unstable = rng.normal(size=n)
+    time, noise = rng.exponential(np.exp(-unstable)), rng.exponential(size=(M, n)) - 1
+    ds = study(time, 0, 0, shared=noise * np.exp(unstable / 2), died=np.ones(n))
+    with pytest.warns(xcherry.CalibrationWarning, match="with their survival.*'distance'"):
+        run(ds, event="died")
+    ds["distance"] = ds.cherry.qc("value")["distance"]
+    assert run(ds, event="died", covariates="distance").loci.empty
+
+
+def test_six_pairs_say_what_their_few_permutations_cost():
+    pair, y = np.divmod(np.arange(12), 2)
+    ds = study(y, 25 * y, who=pair)
+    ds.value[7] += 300 * y * np.where(pair, 1, -1)  # one pair swapped fits this position better
+    with pytest.warns(UserWarning, match="2 positions pass Bonferroni.*only 32 permutations"):
+        assert run(ds, subject="who").loci.empty
+
+
 def test_few_events_are_said_to_limit_what_is_found():
     ds = study(1.0 + np.arange(30), 0, died=np.arange(30) % 4 == 0)
     with pytest.warns(UserWarning, match="'died' has only 8 events"):

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import special
 
 from xcherry.analyses.discover_parts import ScanOutput, ValueSummary, by_chromosomes
 from xcherry.arguments.checks import listing
@@ -21,6 +22,7 @@ from xcherry.model.noise import unequal_noise, unpaired_noise
 from xcherry.model.plan import PermutationPlan
 from xcherry.model.related_samples import RelatedSamples
 from xcherry.model.study import Whitener
+from xcherry.permutations.draw import exceedances_allowed
 from xcherry.procedures.discover.disjoint import ObservedWindows
 from xcherry.procedures.discover.envelope import Envelope
 from xcherry.procedures.discover.loci import Loci, find_loci
@@ -34,8 +36,8 @@ _INTERACTION_IN_CALLS = (
     "for an interaction; confirm each locus by logistic regression, or test continuous values"
 )
 _INTERACTION_IN_SPREAD = (
-    "at the loci marked spread_only the groups differ in spread, as where one variable alone moves "
-    "a fraction away from 0 or 1, which can pass for an interaction; pass equal_var=False"
+    "Welch's test does not confirm the loci marked spread_only, and a difference in spread can "
+    "pass for an interaction; pass equal_var=False, or report only the other loci"
 )
 _FOLLOWS_FACTORS = {
     "both": (
@@ -96,7 +98,7 @@ def assemble(
         facts = with_caveats(facts, [_FOLLOWS_FACTORS[facts["hidden"]]])
     if study.paired is not None and study.paired.sum() < 2 * LEAST_PAIRS:
         announce(unpaired_noise(tally.noise, study.paired), UserWarning)
-    announce(_limits(envelope, layout.size - facts["n_untestable"], run), UserWarning)
+    announce(_limits(envelope, tracks["z"], run), UserWarning)
     return DiscoverResult.of(layout, facts, envelope, loci, tracks, columns)
 
 
@@ -200,15 +202,26 @@ def _whitener_caveats(whitener: Whitener, run: DiscoverInputs) -> Iterator[str]:
         )
 
 
-def _limits(envelope: Envelope, m: int, run: DiscoverInputs) -> Iterator[str]:
+def _limits(envelope: Envelope, z: Floats, run: DiscoverInputs) -> Iterator[str]:
     """Why the study could find less than it seems."""
-    design = run.plan.study.design
+    design, m = run.plan.study.design, np.count_nonzero(~np.isnan(z))
     if abs(envelope.windows.score.min(initial=np.inf) - min(envelope.threshold, 1e9)) < _TIED:
         yield (
             "the best position is no better than one that a permutation fits perfectly too, so "
             "nothing is significant: these values take too few patterns for so many positions; "
             "add samples, or test fewer positions, chosen without the phenotype"
         )
+    elif not exceedances_allowed(run.tied, run.total, envelope.alpha):
+        start, stop, score, _ = envelope.windows
+        strong = np.abs(z) > -special.ndtri(envelope.alpha / 2 / max(m, 1))
+        found = start[(stop - start == 1) & (score < envelope.threshold)]
+        strong[found] = False
+        if (missed := np.count_nonzero(strong)) > max(found.size, 1):
+            yield (
+                f"{missed:,} positions pass Bonferroni's level but are not significant alone, "
+                f"since with only {run.total:,} permutations they must beat every one; add samples"
+                + ("" if run.facts["enumerated"] else ", or pass more permutations")
+            )
     if run.facts["hidden"] != "ignore" and m < 2 * design.df:
         yield (
             f"{m:,} positions tell little of the hidden factors of {design.n:,} samples, so few "

@@ -20,7 +20,7 @@ from xcherry.display.reprs import conclusion
 from xcherry.engine.zarr_store import zarr_store
 from xcherry.model.columns import as_numbers
 from xcherry.procedures.hommel import REPORT_ALPHA
-from xcherry.results.base import claim
+from xcherry.results.descriptions import claim
 from xcherry.results.effect_filter import EffectFilter
 from xcherry.storage.urls import locate
 

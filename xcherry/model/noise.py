@@ -8,7 +8,7 @@ from scipy import special
 
 from xcherry.arguments.checks import listing
 from xcherry.definitions.thresholds import WarningLimits
-from xcherry.definitions.types import Floats, Mask
+from xcherry.definitions.types import Floats, Ints, Mask
 from xcherry.model.curved_terms import span_within
 from xcherry.model.fixed_effects import within
 from xcherry.model.plan import PermutationPlan
@@ -22,15 +22,23 @@ _ROWS = 512  # of a piece, which stand for it
 _OUTLIER = 16, 3
 
 
+def _compared(study: Study) -> Ints | None:
+    """The sets of units whose noise is compared. In survival, thirds by the excess of events."""
+    if study.survival is None:
+        return study.cells
+    excess = study.design.phenotype
+    return np.unique(np.quantile(excess, [1 / 3, 2 / 3]).searchsorted(excess), False, True)[1]
+
+
 def measure_noise(rows: Rows, study: Study) -> Floats:
     """For each unit, the sum of its squared residuals, and what that would be were all alike."""
-    if study.cells is None or not study.equal_var:
+    if (cells := _compared(study)) is None or not study.equal_var:
         return np.zeros((2, study.design.n))
     some = slice(None, None, 1 + len(rows.values) // _ROWS)
     values, free = rows.values[some].astype(np.float64), 1 - study.design.leverage
     precision = np.ones(values.shape) if rows.precision is None else rows.precision[some]
     values /= np.sqrt(np.where(precision > 0, precision, 1.0))
-    if not (alone := bool(np.bincount(study.cells).min() == 1)):
+    if not (alone := bool(np.bincount(cells).min() == 1)):
         values -= (values @ study.contrasts.T) @ study.contrasts
         free = free - np.sum(study.contrasts**2, axis=0)
     squares, expected = values**2 * (precision > 0), free * (precision > 0)
@@ -43,7 +51,7 @@ def measure_noise(rows: Rows, study: Study) -> Floats:
 def unequal_noise(noise: Floats, plan: PermutationPlan, facts: Mapping[str, Any]) -> list[str]:
     """A caveat if the cells differ in noise. `noise` is the sum of the pieces' `measure_noise`."""
     study, changes = plan.study, plan.changes
-    cells = (study if changes is None else changes.plan.study).cells
+    cells = _compared(study if changes is None else changes.plan.study)
     if changes is not None:
         noise = np.array([np.bincount(changes.subjects, row) for row in noise])
     known = (noise[0] > 0) & (noise[1] > WarningLimits.NOISE_ROWS)
@@ -72,6 +80,12 @@ def unequal_noise(noise: Floats, plan: PermutationPlan, facts: Mapping[str, Any]
             "loci may be noise; compare it with controls that were measured as it was"
         )
         return [caveat] if means.argmax() == sizes.argmin() else []
+    if study.survival is not None:
+        return [
+            f"the samples' variance over the genome differs {ratio:.1f}-fold with their survival, "
+            "so a locus may only reflect an unstable or noisy genome; add each sample's 'distance' "
+            "from .cherry.qc to the covariates"
+        ]
     names = [repr(facts[role]) for role in ("phenotype", "interaction") if facts.get(role)]
     named = facts["groups"] and not study.crossed
     where = f" (most in {facts['groups'][np.unique(cells)[means.argmax()]]})" if named else ""
