@@ -54,7 +54,7 @@ def test_calls_that_follow_a_confounder_are_no_association():
         for seed in range(16)
     ]
     assert sum(len(result.loci) > 0 for result in results) <= 3
-    assert "within 3 bands of similar covariates" in results[0].methods()
+    assert "within 6 bands of similar covariates" in results[0].methods()
 
 
 def test_a_confounder_that_separates_the_groups_is_named():

@@ -25,6 +25,7 @@ SPREAD_LEVEL = 0.1  # how often a Gaussian phenotype's spread is taken to follow
 # p-value. A band has at least the first number of samples, and the second times the root of all.
 # Narrower ones keep so much of the phenotype that a broad signal hides the others.
 BAND_LEVEL, BAND_SIZE = 0.05, (5, 1.5)
+LEAST_BANDS = 6  # if the samples allow; in three, calls that followed a confounder erred in 15%
 # An uneven cut needs so many samples a side, and must leave this share of an even one's variance.
 DISTINCT_SETS = 30, 0.3
 VISITS_LEVEL = 0.01  # a p-value, below which the number of samples follows the phenotype

@@ -7,7 +7,7 @@ along it, and so may those of the values. Permuting within bands keeps that in e
 import numpy as np
 from scipy import special
 
-from xcherry.definitions.thresholds import BAND_LEVEL, BAND_SIZE, DISTINCT_SETS
+from xcherry.definitions.thresholds import BAND_LEVEL, BAND_SIZE, DISTINCT_SETS, LEAST_BANDS
 from xcherry.definitions.types import Floats, Ints
 from xcherry.model.curved_terms import span_within
 from xcherry.model.fixed_effects import within
@@ -28,7 +28,7 @@ def fitted_within(targets: Floats, predictors: Floats, strata: Ints) -> Floats:
 def cut_bands(fits: Floats, strata: Ints) -> Ints:
     """Halve each stratum, along whichever row of `fits` varies most in it, down to small bands."""
     least, factor = BAND_SIZE
-    size = max(least, factor * strata.size**0.5)
+    size = max(least, min(factor * strata.size**0.5, strata.size // LEAST_BANDS))
     keys = np.round(fits / fits.std(axis=1, keepdims=True), 9)
     waiting = [np.flatnonzero(strata == code) for code in np.unique(strata)]
     bands = np.zeros(strata.size, np.int64)
