@@ -1,4 +1,7 @@
-"""Running these benchmarks on the xcherry of another checkout."""
+"""Running these benchmarks on the xcherry of another checkout.
+
+Those that are run so may import only names which that checkout has too.
+"""
 
 import argparse
 import os

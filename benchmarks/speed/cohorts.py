@@ -9,7 +9,6 @@ import numpy as np
 import xarray as xr
 
 from xcherry import simulate
-from xcherry.storage.atomic import atomic_path
 
 SHIFT = 0.5  # standard deviations, in broad events on independent noise
 
@@ -59,6 +58,7 @@ RECIPES = {
     "tenth counts": lambda: simulate.bisulfite(2_800_000, 12, n_effects=100, rng=0),
     "whole counts": lambda: simulate.bisulfite(28_000_000, 12, n_effects=1000, rng=0),
     **{f"planted {seed}": partial(planted, seed) for seed in range(5)},
+    **{f"{n} samples": partial(simulate.methylation, 20_000, n, rng=0) for n in (2500, 5000)},
     "half": lambda: half(850_000, 200),
     "tenth half": lambda: half(2_800_000, 50),
     "whole half": lambda: half(28_000_000, 50),
@@ -68,7 +68,10 @@ RECIPES = {
 def store(name: str) -> xr.Dataset:
     path = Path(os.environ["XCHERRY_SCRATCH"]) / f"{name}.zarr"
     if not path.exists():
-        with atomic_path(path, kind="cohort") as draft:
-            ds = RECIPES[name]().drop_vars(["age", "truth", "effect"])
-            ds.to_zarr(draft, consolidated=False)
+        ds, draft = (
+            RECIPES[name]().drop_vars(["age", "truth", "effect"]),
+            path.with_suffix(".draft"),
+        )
+        ds.to_zarr(draft, mode="w", consolidated=False)
+        draft.rename(path)
     return xr.open_zarr(path, consolidated=False)

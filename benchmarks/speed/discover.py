@@ -35,9 +35,39 @@ def array_cohort() -> list[Row]:
     baseline, *seconds = medians(bare, *(partial(_discover, name) for name in stores), repeats=5)
     work = f"discover, {m:,} x {n}"
     return [
-        (f"{work}, {signal}", "the bare matrix products", taken, baseline, "at most 2.5x")
-        for signal, taken in zip(stores.values(), seconds, strict=True)
+        (f"{work}, {signal}", "the bare matrix products", taken, baseline, f"at most {target}x")
+        for signal, taken, target in zip(stores.values(), seconds, (2.2, 3), strict=True)
     ]
+
+
+def plain() -> list[Row]:
+    """In a process of its own, for a peak of memory to set beside that of `hidden_factors`."""
+    ds = store("short")
+    ours, read = medians(partial(_discover, "short"), ds.value.data.sum().compute, repeats=1)
+    return [("discover, 850,000 x 200", "summing the array with dask", ours, read, "")]
+
+
+def hidden_factors() -> list[Row]:
+    return _beside_the_default("short", "at most 2.3x", hidden="both")
+
+
+def hidden_in_2500() -> list[Row]:
+    return _beside_the_default("2500 samples", "", hidden="both")
+
+
+def hidden_in_5000() -> list[Row]:
+    return _beside_the_default("5000 samples", "at most 4x the memory of 2,500", hidden="both")
+
+
+def welch() -> list[Row]:
+    return _beside_the_default("short", "at most 2x", equal_var=False)
+
+
+def _beside_the_default(name: str, target: str, **options: object) -> list[Row]:
+    calls = partial(_discover, name, **options), partial(_discover, name)
+    m, n = store(name)["value"].shape
+    work = f"discover, {m:,} x {n:,}, " + ", ".join(f"{k}={x!r}" for k, x in options.items())
+    return [(work, "the default", *medians(*calls, repeats=3), target)]
 
 
 def whole_genome() -> list[Row]:
@@ -64,6 +94,6 @@ def _beside_a_tenth(whole: str, tenth: str, work: str) -> list[Row]:
     return [(f"discover, {work}", "a tenth of it", large, small, "about 10x, under 3 GB")]
 
 
-def _discover(name: str) -> None:
-    result = store(name).cherry.discover("value", "status", permutations=PERMUTATIONS)
+def _discover(name: str, **options: object) -> None:
+    result = store(name).cherry.discover("value", "status", permutations=PERMUTATIONS, **options)
     assert result.discoveries() >= len(result.loci) > 0

@@ -13,8 +13,6 @@ from benchmarks.speed.timing import Row, medians
 from tests.shared import SHARED, cohort
 from xcherry._kernels.interrupts import serial_blas
 from xcherry.localtests import FisherTest, GlobalTest
-from xcherry.procedures.region.run import reject
-from xcherry.statistics.global_test.quadratic import DECOMPOSITIONS
 
 TESTS_IN_R = 42_759
 
@@ -60,10 +58,7 @@ def long_chromosome() -> list[Row]:
             _eigvalsh(68),
             repeats=3,
         )
-    local = GlobalTest(large.value, large.status)._region_test(np.ones(100_000), 0.05)
-    reject(local, 0.05, adjust=False)
     work = "global test, 100,000 x 68, 60% shifted"
-    work += f" ({local.bound.last[DECOMPOSITIONS] / 1e5:.2f} decompositions a position)"
     return [
         (work, "one eigvalsh (68 x 68) a position", ours, batch * 200, "at most 1x"),
         ("the same", "the same at 10,000", ours, tenth, "at most 13x"),
