@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from xcherry.engine.pieces import row_chunks
-from xcherry.io import cohort, convert, open_cohort, rechunk
+from xcherry.io import convert, open_cohort, rechunk, zarr_writer
 from xcherry.storage.atomic import atomic_path
 
 pytestmark = pytest.mark.usefixtures("no_reports")
@@ -117,13 +117,13 @@ TABLE = pd.DataFrame(VALUES).add_prefix("S").assign(chrom="1", pos=np.arange(M) 
 
 def test_a_draft_is_no_cohort(tmp_path, monkeypatch):
     """A copy of the draft is what a kill at that moment would leave."""
-    write_positions = cohort._write_positions
+    write_positions = zarr_writer._write_positions
 
     def copy_draft(data, path):
         write_positions(data, path)
         shutil.copytree(path, tmp_path / "left")
 
-    monkeypatch.setattr(cohort, "_write_positions", copy_draft)
+    monkeypatch.setattr(zarr_writer, "_write_positions", copy_draft)
     convert(TABLE, tmp_path / "whole")
     with pytest.raises(ValueError, match="is incomplete"):
         open_cohort(tmp_path / "left")

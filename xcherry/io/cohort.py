@@ -1,13 +1,11 @@
 """Any supported files as one Dataset, or as one zarr store."""
 
 import math
-import shutil
 import tempfile
 import warnings
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
-from itertools import chain
+from dataclasses import replace
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -15,35 +13,32 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
-import zarr
 
 from xcherry.arguments.checks import check_count
-from xcherry.display.progress import progress_bar
 from xcherry.io.blocks import (
     Block,
     CohortStream,
     ReaderOptions,
-    block_rows,
     concatenate,
-    regroup,
-    select_samples,
 )
-from xcherry.io.formats import anndata, lost_chunks, stores
+from xcherry.io.formats import anndata, stores
+from xcherry.io.joined import (
+    DIMS,
+    JoinedCohort,
+    has_ids,
+    joined_samples,
+    joined_store,
+    joined_stream,
+)
 from xcherry.io.limits import check_fits
-from xcherry.io.missing_codes import Missing, as_codes, without_codes
+from xcherry.io.missing_codes import Missing, as_codes
 from xcherry.io.paths import Paths, one_file
 from xcherry.io.progress import reading
-from xcherry.io.rechunk import in_rows
-from xcherry.io.samples import SampleSheet, join, load_sheet, variable_name
-from xcherry.io.sheet_columns import Column, as_variable, plain_column
+from xcherry.io.samples import SampleSheet, load_sheet
 from xcherry.io.sources import find_sources
+from xcherry.io.zarr_writer import store_in_blocks, write_cohort
 from xcherry.storage.atomic import atomic_path, lies_in, naming_failed_writes
-from xcherry.storage.upload import INCOMPLETE, INCOMPLETE_NOTE
 from xcherry.storage.urls import PathLike, StorageOptions, locate
-
-_DIMS = ("positions", "samples")
-# What a lost chunk reads as. No place or count is negative, so xr.open_zarr cannot hide a loss.
-_FILL = {"f": np.nan, "i": -1}
 
 # Reads the data, given a folder for large temporary files.
 _Read = Callable[[Path | None], CohortStream | xr.Dataset]
@@ -157,7 +152,7 @@ def open_segments(
         if isinstance(data, xr.Dataset) or data.segments is None:
             return _as_dataset(data, sheet)
         rows = data.segments()
-    kept, described = _joined_samples(data, sheet, set(rows))
+    kept, described = joined_samples(data, sheet, set(rows))
     numbers = np.full(len(data.samples), -1, np.int32)
     numbers[kept] = range(len(kept))
     rows["sample_index"] = numbers[rows["sample_index"]]
@@ -213,20 +208,10 @@ def convert(
         warnings.filterwarnings("ignore", "Consolidated metadata")
         data = read(draft.parent)
         if isinstance(data, xr.Dataset):
-            cohort = _store_in_blocks(_joined_store(data, sheet), draft.parent)
+            cohort = store_in_blocks(joined_store(data, sheet), draft.parent)
         else:
-            cohort = _joined_stream(data, sheet)
-        _write(cohort, draft)
-
-
-@dataclass(frozen=True)
-class _Cohort:
-    """The variables along samples, the blocks of positions, and the attributes of the values."""
-
-    samples: xr.Dataset
-    blocks: Iterator[Block]
-    attrs: dict[str, Any]
-    width: int
+            cohort = joined_stream(data, sheet)
+        write_cohort(cohort, draft)
 
 
 def _options(
@@ -310,19 +295,19 @@ def _as_files(paths: Paths | pd.DataFrame) -> Iterator[Paths]:
 
 def _as_dataset(data: CohortStream | xr.Dataset, sheet: SampleSheet | None) -> xr.Dataset:
     if isinstance(data, xr.Dataset):
-        return _joined_store(data, sheet)
-    cohort = _joined_stream(data, sheet)
+        return joined_store(data, sheet)
+    cohort = joined_stream(data, sheet)
     arrays = _in_memory(cohort, data.size)
-    if "positions" in arrays and not _has_ids(arrays["positions"]):
+    if "positions" in arrays and not has_ids(arrays["positions"]):
         del arrays["positions"]
-    matrices = {name: (_DIMS, array) for name, array in arrays.items() if array.ndim == 2}
+    matrices = {name: (DIMS, array) for name, array in arrays.items() if array.ndim == 2}
     coords = {name: ("positions", array) for name, array in arrays.items() if array.ndim == 1}
     dataset = xr.Dataset(matrices, coords)
     dataset["value"].attrs.update(cohort.attrs)
     return dataset.merge(cohort.samples)
 
 
-def _in_memory(cohort: _Cohort, size: int | None) -> Block:
+def _in_memory(cohort: JoinedCohort, size: int | None) -> Block:
     """All blocks as one. `size` is the number of positions, where it is known beforehand."""
     held: list[Block] = []
     whole: Block = {}
@@ -340,146 +325,3 @@ def _in_memory(cohort: _Cohort, size: int | None) -> Block:
         for name, array in block.items():
             whole[name][rows] = array
     return whole or concatenate(held)
-
-
-def _has_ids(ids: np.ndarray) -> bool:
-    return any(name not in ("", ".") for name in ids)
-
-
-def _joined_stream(stream: CohortStream, sheet: SampleSheet | None) -> _Cohort:
-    first = next(stream.blocks, None)
-    if first is None:
-        raise ValueError("no site has enough reads in any sample; lower min_coverage")
-    blocks: Iterator[Block] = chain([first], stream.blocks)
-    attrs: dict[str, Any] = dict(stream.attrs)
-    taken = set(first) - {attrs.get("coverage")}
-    kept, described = _joined_samples(stream, sheet, taken)
-    if stream.fill is not None and kept[-1] >= len(stream.samples):
-        blocks = _filled(regroup(blocks, block_rows(kept[-1] + 1)), kept[-1] + 1, stream.fill)
-    if kept != list(range(max(len(stream.samples), kept[-1] + 1))):
-        blocks = (select_samples(block, kept) for block in blocks)
-    if attrs.get("coverage") in described:
-        reads = attrs["coverage"] = _name_for_reads({*taken, *described})
-        blocks = ({reads if n == "coverage" else n: a for n, a in b.items()} for b in blocks)
-    return _Cohort(described, blocks, attrs, len(kept))
-
-
-def _joined_samples(
-    stream: CohortStream, sheet: SampleSheet | None, taken: set[str]
-) -> tuple[list[int], xr.Dataset]:
-    """Which of the samples are kept, and their variables."""
-    kept, called = list(range(len(stream.samples))), stream.samples
-    about = pd.DataFrame() if stream.about is None else stream.about.reindex(stream.samples)
-    columns: dict[str, Column] = {
-        variable_name(name, taken, "sample"): plain_column(about[name]) for name in about
-    }
-    if sheet is not None:
-        kept, called, given = join(
-            stream.samples,
-            sheet,
-            taken,
-            titles=[str(title) for title in columns.get("title", ())],
-            numbered=stream.numbered,
-            fill=stream.fill,
-            if_absent=stream.if_absent,
-        )
-        columns = {name: values[kept] for name, values in columns.items()} | given
-    variables = {name: as_variable(values) for name, values in columns.items()}
-    return kept, xr.Dataset(variables, {"samples": np.array(called, object)})
-
-
-def _filled(blocks: Iterator[Block], width: int, fill: float) -> Iterator[Block]:
-    for block in blocks:
-        more = (0, 0), (0, width - block["value"].shape[1])
-        yield block | {"value": np.pad(block["value"], more, constant_values=fill)}
-
-
-def _name_for_reads(taken: Collection[object]) -> str:
-    """A sheet's column called coverage keeps its name, and the reads step aside."""
-    name = "read_coverage"
-    while name in taken:
-        name = f"read_{name}"
-    return name
-
-
-def _joined_store(cohort: xr.Dataset, sheet: SampleSheet | None) -> xr.Dataset:
-    """The sheet's columns replace the store's own of the same name."""
-    if "positions" in cohort.coords and not _has_ids(cohort["positions"].values):
-        cohort = cohort.drop_vars("positions")
-    if sheet is None:
-        return cohort
-    if "samples" not in cohort.coords:
-        raise ValueError(
-            "the store does not name its samples, and a sheet is never joined by order; give the "
-            "store a coordinate of sample names"
-        )
-    taken = list(map(str, cohort.coords))
-    kept, called, columns = join(list(cohort["samples"].values), sheet, taken)
-    if len(kept) < cohort.sizes["samples"]:
-        cohort = cohort.isel(samples=kept)
-    cohort = cohort.assign_coords(samples=np.array(called, object))
-    if (reads := cohort["value"].attrs.get("coverage")) in columns and reads in cohort:
-        free = _name_for_reads({*cohort.variables, *columns})
-        cohort = cohort.rename({reads: free})
-        cohort["value"] = cohort["value"].assign_attrs(coverage=free)
-    return cohort.assign({name: as_variable(values) for name, values in columns.items()})
-
-
-def _store_in_blocks(cohort: xr.Dataset, scratch: Path) -> _Cohort:
-    along = [str(name) for name, found in cohort.variables.items() if "positions" in found.dims]
-    width = cohort.sizes["samples"]
-
-    def alone(name: str) -> Iterator[np.ndarray]:
-        parts = ({"value": part} for part in in_rows(cohort.variables[name].data, scratch))
-        return (block["value"] for block in regroup(parts, block_rows(width)))
-
-    def blocks() -> Iterator[Block]:
-        with progress_bar("Converting", cohort.sizes["positions"]) as bar:
-            for arrays in zip(*map(alone, along), strict=True):
-                yield dict(zip(along, arrays, strict=True))
-                bar.update(len(arrays[0]))
-
-    searched = without_codes(blocks(), (), "the store")
-    return _Cohort(cohort.drop_vars(along), searched, cohort["value"].attrs, width)
-
-
-def _write(cohort: _Cohort, path: Path) -> None:
-    """A kill leaves the draft behind. It is marked and lacks its metadata, so nothing opens it."""
-    texts = [name for name, column in cohort.samples.items() if column.dtype == object]
-    encoding = {name: {"missing_value": ""} for name in texts}
-    cohort.samples.to_zarr(
-        path, zarr_format=3, consolidated=False, encoding=encoding, write_empty_chunks=True
-    )
-    (path / INCOMPLETE).write_text(INCOMPLETE_NOTE)
-    metadata = (path / "zarr.json").read_bytes()
-    (path / "zarr.json").unlink()
-    _write_positions(cohort, path)
-    (path / "zarr.json").write_bytes(metadata)
-    (path / INCOMPLETE).unlink()
-    lost_chunks.record(zarr.open_group(path, mode="r+"))
-    zarr.consolidate_metadata(path)
-
-
-def _write_positions(cohort: _Cohort, path: Path) -> None:
-    arrays: dict[str, Any] = {}
-    has_ids = False
-    for block in regroup(cohort.blocks, block_rows(cohort.width)):
-        has_ids = has_ids or _has_ids(block.get("positions", np.empty(0)))
-        for name, array in block.items():
-            if name not in arrays:
-                arrays[name] = zarr.create_array(
-                    path / name,
-                    shape=(0, *array.shape[1:]),
-                    chunks=array.shape,
-                    dtype=str if array.dtype == object else array.dtype,
-                    fill_value=_FILL.get(array.dtype.kind),
-                    dimension_names=_DIMS[: array.ndim],
-                    config={"write_empty_chunks": True},
-                )
-            arrays[name].append(array)
-    if "positions" in arrays and not has_ids:
-        shutil.rmtree(path / "positions")
-    coords = [name for name, array in arrays.items() if array.ndim == 1 and name != "positions"]
-    arrays["value"].attrs.update(cohort.attrs)
-    # xarray separates these names by spaces, so one with a space stays a plain variable.
-    arrays["value"].attrs["coordinates"] = " ".join(name for name in coords if " " not in name)

@@ -22,7 +22,7 @@ from xcherry.model.study import Study
 from xcherry.procedures.discover.statistic import log_pvalue, tail_terms
 from xcherry.procedures.discover.sums import Sums, sum_windows
 
-PRODUCT, GAPS, WELCH, HAZARD = 0, 1, 2, 4  # how a window is tested; GAPS and WELCH add up
+GAPS, WELCH, HAZARD = 1, 2, 4  # a window's test, or 0 for the product; GAPS and WELCH add up
 _BATCH = 1024
 
 
