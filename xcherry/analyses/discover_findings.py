@@ -204,7 +204,7 @@ def _whitener_caveats(whitener: Whitener, run: DiscoverInputs) -> Iterator[str]:
 
 def _limits(envelope: Envelope, z: Floats, run: DiscoverInputs) -> Iterator[str]:
     """Why the study could find less than it seems."""
-    design, m = run.plan.study.design, np.count_nonzero(~np.isnan(z))
+    design, m = run.plan.study.design, int(np.sum(~np.isnan(z)))
     if abs(envelope.windows.score.min(initial=np.inf) - min(envelope.threshold, 1e9)) < _TIED:
         yield (
             "the best position is no better than one that a permutation fits perfectly too, so "
