@@ -4,11 +4,13 @@ Nearly all the time goes into one matrix product in float32. What passes its scr
 again in float64, so the screen's rounding does not show in any result.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from xcherry._kernels.interrupts import check_abandoned
 from xcherry._kernels.jit import vector_kernel
@@ -19,6 +21,20 @@ _TILE = 256  # columns of a product; with a batch of rows it stays in the proces
 _POSITIONS, _SHARED = 1024, 64  # of one product, and the widest windows that share it
 # Windows by number, and rows of which each is the difference of two.
 _Batch = tuple[Ints, Floats, Ints, Ints]
+
+
+class _Room:
+    """Work arrays that last from batch to batch. dask's worker processes tell malloc to give freed
+    memory back at once, so there each new array would be paid for in page faults."""
+
+    def __init__(self) -> None:
+        self._held: dict[str, np.ndarray] = {}
+
+    def array(self, name: str, shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
+        size = math.prod(shape)
+        if name not in self._held or self._held[name].size < size:
+            self._held[name] = np.empty(2 * size, dtype)
+        return self._held[name][:size].reshape(shape)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,25 +58,29 @@ class PermutedContrasts:
     def screen(self, tests: WindowTests, by_position: bool) -> Iterator[tuple[Ints, Ints, Floats]]:
         """As `reaching`, for all the windows. `by_position` says that the sums have a cut at each
         position, and that a window's row is their plain difference."""
+        room = _Room()
         for batch, rows, lo, hi in _batches(tests, by_position):
             check_abandoned()
-            if hits := list(self.reaching(rows, lo, hi, tests.least[batch])):
+            if hits := list(self.reaching(rows, lo, hi, tests.least[batch], room)):
                 which, permutation, squares = map(np.concatenate, zip(*hits, strict=True))
                 yield batch[which], permutation, squares
 
     def reaching(
-        self, rows: Floats, lo: Ints, hi: Ints, least: Floats
+        self, rows: Floats, lo: Ints, hi: Ints, least: Floats, room: _Room | None = None
     ) -> Iterator[tuple[Ints, Ints, Floats]]:
         """The windows rows[hi] - rows[lo] whose squared product with a permutation may reach
         `least`: their numbers, the permutations' numbers, and those squares."""
-        single = np.empty(rows.shape, np.float32)
+        room = room or _Room()
+        single = room.array("single", rows.shape, np.float32)
         unit = _shrink(rows, single)
         _, d, n = self.contrasts.shape
         margin = 4 * np.sqrt(n * d) * np.finfo(np.float32).eps
         limits = (np.clip(np.sqrt(least) / unit - margin, 0, 1e9) ** 2).astype(np.float32)
-        found, squares = np.empty((2, lo.size * _TILE), np.int32), np.empty(lo.size * _TILE)
+        found = room.array("found", (2, lo.size * _TILE), np.int32)
+        squares = room.array("squares", (lo.size * _TILE,), np.float64)
         for first, tile in self._tiles:
-            products = (single @ tile).reshape(len(rows), d, -1)
+            out = room.array("products", (len(rows), tile.shape[1]), np.float32)
+            products = np.matmul(single, tile, out=out).reshape(len(rows), d, -1)
             count = _screen(products, lo, hi, limits, rows, self.contrasts[first:], found, squares)
             if count:
                 yield found[0, :count].copy(), found[1, :count] + first, squares[:count].copy()
