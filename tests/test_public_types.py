@@ -41,7 +41,8 @@ def test_no_public_call_returns_any():
 
 
 @pytest.mark.parametrize(
-    ("method", "keywords"), [("region", regions._Scan), ("permutation_bounds", regions._Model)]
+    ("method", "keywords"),
+    [("region", regions._ScanOptions), ("permutation_bounds", regions._ModelOptions)],
 )
 def test_the_overloads_take_every_keyword(method, keywords):
     parameters = inspect.signature(getattr(xr.Dataset().cherry, method)).parameters

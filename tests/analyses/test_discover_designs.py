@@ -267,9 +267,9 @@ def test_six_pairs_say_what_their_few_permutations_cost():
         assert run(ds, subject="who").loci.empty
 
 
-def test_few_events_are_said_to_limit_what_is_found():
-    ds = study(1.0 + np.arange(30), 0, died=np.arange(30) % 4 == 0)
-    with pytest.warns(UserWarning, match="'died' has only 8 events"):
+def test_few_survival_times_are_said_to_limit_what_is_found():
+    ds = study(1.0 + np.arange(12), 0, died=np.arange(12) % 4 > 0)
+    with pytest.warns(UserWarning, match="only 12 survival times"):
         run(ds, event="died")
 
 

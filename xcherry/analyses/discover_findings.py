@@ -173,7 +173,7 @@ def _read(
         del tracks["error"], tracks["next"]
     if study.could_use_welch:
         welch = [view.observed._replace(score=view.welch) for view in found.findings]
-        margin = 0 if noisy else np.log(RefitLimits.UNCONFIRMED)
+        margin = 0 if noisy else np.log(RefitLimits.UNCONFIRMED[study.counts])
         least = np.maximum(envelope.threshold, own + margin)
         columns["spread_only"] = best_inside(offsets.observed(welch), *ends) > least
     if run.facts["hidden"] == "both":

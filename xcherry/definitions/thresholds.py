@@ -78,7 +78,7 @@ PRIOR_READS, DISPERSION_RANGE, USUAL_DISPERSION = 1.0, (0.01, 0.5), 0.05
 DEPTH_LEVEL, DEPTH_RATIO = 0.01, 1.5
 # Views are aligned at this quantile of their permutations' pivots, but at no lower rank.
 VIEW_QUANTILE, VIEW_RANK = 0.1, 10
-FEW_EVENTS = 10  # with no more, survival finds under half of what Cox's model with Bonferroni does
+FEW_FOLLOWED = 15  # samples; with no more, survival finds under half of what t-tests do
 LEAST_PAIRS = 7  # for a view of the pairs alone; fewer have too few permutations to add anything
 
 
@@ -113,7 +113,9 @@ class RefitLimits:
     HAZARD_SCREEN = 0.3  # a rare lesion's squared score over its deviance, at a hazard ratio of 10
     NORMAL_DF = 1e4  # a t-test on so many degrees of freedom stands for a normal one
     CONFIRMED = 1e-6  # a q that is below any threshold
-    UNCONFIRMED = 10  # without unequal spread in the genome, Welch's p must be so many times larger
+    # Without unequal spread in the genome, Welch's p must be so many times larger to be noted. The
+    # second is for counts, whose plain test knows the variance from the depth, as Welch's does not.
+    UNCONFIRMED = 10, 10_000
 
 
 class WarningLimits:

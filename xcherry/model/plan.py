@@ -13,7 +13,12 @@ import pandas as pd
 from scipy import special
 
 from xcherry.arguments.checks import listing
-from xcherry.definitions.thresholds import FEW_EVENTS, LEAST_UNEXPLAINED, RANK_MARGINS, VISITS_LEVEL
+from xcherry.definitions.thresholds import (
+    FEW_FOLLOWED,
+    LEAST_UNEXPLAINED,
+    RANK_MARGINS,
+    VISITS_LEVEL,
+)
 from xcherry.definitions.types import Floats, Ints
 from xcherry.model.columns import covariate_columns
 from xcherry.model.covariate_bands import cut_bands, fitted_within
@@ -124,10 +129,10 @@ def make_plan(
                 f"a p-value of about {best / m:.1g}, which some of {m:,} positions reach by "
                 "chance, so little can be found; pass transform='standardize'"
             )
-    if outcome.event is not None and outcome.event.sum() <= FEW_EVENTS:
+    if outcome.event is not None and outcome.n <= FEW_FOLLOWED:
         limits.append(
-            f"{outcome.names['event']!r} has only {outcome.event.sum():.0f} events, so little can "
-            "be found; add samples or follow-up, or choose an endpoint that more samples reached"
+            f"the order of only {outcome.n} survival times is often matched by chance, so little "
+            "can be found; add samples"
         )
     count = np.unique(bands).size
     caveats = list(_caveats(outcome, covariates, variables, curves))

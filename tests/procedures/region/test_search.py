@@ -171,7 +171,7 @@ def test_loci(implications, signs, loci):
 
 @pytest.mark.parametrize("width", [6, 150])
 def test_skipping_the_ranking_of_diluted_findings_changes_no_p_value(monkeypatch, width):
-    y, skipped, diluted = np.arange(40) % 2, [], run._all_diluted
+    y, skipped, diluted = np.arange(40) % 2, [], run._none_can_improve
 
     def noted(test, left, *rest):
         answer = diluted(test, left, *rest)
@@ -183,7 +183,7 @@ def test_skipping_the_ranking_of_diluted_findings_changes_no_p_value(monkeypatch
         x[100 : 100 + width] += y
         found = []
         for shortcut in (noted, lambda _, left, *rest: not left.size):
-            monkeypatch.setattr(run, "_all_diluted", shortcut)
+            monkeypatch.setattr(run, "_none_can_improve", shortcut)
             found.append(xcherry.region(localtests.AdaptiveTest(x, y)).implications.p_adjusted)
         np.testing.assert_allclose(*found, rtol=1e-9)
     assert (width == 6) in skipped
