@@ -98,7 +98,7 @@ def assemble(
         facts = with_caveats(facts, [_FOLLOWS_FACTORS[facts["hidden"]]])
     if study.paired is not None and study.paired.sum() < 2 * LEAST_PAIRS:
         announce(unpaired_noise(tally.noise, study.paired), UserWarning)
-    announce(_limits(envelope, tracks["z"], run), UserWarning)
+    announce(_limits(envelope, tracks["z"], layout.size - facts["n_untestable"], run), UserWarning)
     return DiscoverResult.of(layout, facts, envelope, loci, tracks, columns)
 
 
@@ -202,9 +202,9 @@ def _whitener_caveats(whitener: Whitener, run: DiscoverInputs) -> Iterator[str]:
         )
 
 
-def _limits(envelope: Envelope, z: Floats, run: DiscoverInputs) -> Iterator[str]:
-    """Why the study could find less than it seems."""
-    design, m = run.plan.study.design, int(np.sum(~np.isnan(z)))
+def _limits(envelope: Envelope, z: Floats, m: int, run: DiscoverInputs) -> Iterator[str]:
+    """Why the study could find less than it seems. `m` positions could be tested."""
+    design = run.plan.study.design
     if abs(envelope.windows.score.min(initial=np.inf) - min(envelope.threshold, 1e9)) < _TIED:
         yield (
             "the best position is no better than one that a permutation fits perfectly too, so "
